@@ -1,0 +1,1 @@
+"""Networks and files in and out."""
