@@ -1,0 +1,94 @@
+"""From a file to its bytes and its text: the one place that unpacks and decodes."""
+
+import codecs
+import gzip
+import warnings
+import zlib
+from pathlib import Path
+
+from pypsa_ward.errors import WardError, WardWarning
+
+# A year of hourly data for 13659pegase unpacks to about 1 GB.
+MAX_UNPACKED_BYTES = 4 * 2**30
+# The data of a grid packs by a factor of 5 to 50; gzip's own ceiling is 1032.
+MAX_PACKING_RATIO = 500
+_ALWAYS_ALLOWED_BYTES = 2**26
+_CHUNK_BYTES = 2**24
+_GZIP = b"\x1f\x8b"
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def check_unpacked_size(unpacked: int, packed: int) -> None:
+    """Refuse `unpacked` bytes if no grid would need them, or none would pack into `packed` bytes."""
+    if unpacked > MAX_UNPACKED_BYTES:
+        raise WardError(f"it holds more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB")
+    if unpacked > max(_ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO * packed):
+        raise WardError(f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size")
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, unpacked if it is gzipped."""
+    size = path.stat().st_size
+    check_unpacked_size(size, size)
+    with path.open("rb") as file:
+        if not file.peek(2).startswith(_GZIP):
+            return file.read()
+        chunks, unpacked = [], 0
+        try:
+            with gzip.open(file) as stream:
+                while chunk := stream.read(_CHUNK_BYTES):
+                    unpacked += len(chunk)
+                    check_unpacked_size(unpacked, size)
+                    chunks.append(chunk)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise WardError(
+                f"the gzip data is cut short or damaged near byte {file.tell()} ({error})"
+            ) from error
+    return b"".join(chunks)
+
+
+def decode(data: bytes, *, names_matter: bool = True) -> str:
+    """Return the text in `data`, with Unix line ends and without a byte-order mark.
+
+    Parameters
+    ----------
+    data : bytes
+        UTF-8, UTF-16, UTF-32 or Windows-1252.
+    names_matter : bool
+        Whether to warn when the code page is a guess. Only letters outside ASCII depend on it.
+    """
+    marked = _marked_encoding(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise WardError(f"byte {error.start}: the text is cut short or is not {marked}") from error
+        # Latin-1 fills the five gaps of Windows-1252, so that distinct names stay distinct.
+        gaps = {0xDC00 + byte: byte for byte in b"\x81\x8d\x8f\x90\x9d"}
+        text = data.decode("cp1252", errors="surrogateescape").translate(gaps)
+        if names_matter:
+            line = data.count(b"\n", 0, error.start) + 1
+            warnings.warn(
+                f"line {line} is not UTF-8, so the text was read as Windows-1252; "
+                "if names look wrong, save it as UTF-8",
+                WardWarning,
+                stacklevel=2,
+            )
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Every format starts in ASCII, so without a mark UTF-16 still shows by its zero bytes.
+    zeros = tuple(byte == 0 for byte in data[:4])
+    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)
