@@ -1,0 +1,114 @@
+"""Lines and transformers as one list, exactly as the installed PyPSA's optimiser sees them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pypsa.optimization import constraints
+
+from pypsa_ward.adapters.pypsa.coverage import not_understood
+from pypsa_ward.adapters.pypsa.phase_shift import optimizer_shifts_phase
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
+from pypsa_ward.adapters.pypsa.validation import refuse
+from pypsa_ward.grid import BoolArray, FloatArray, Grid, IntArray, Units
+from pypsa_ward.grid.model import connected_parts
+
+_LIMITS_ANGLES = hasattr(constraints, "define_voltage_angle_constraints")  # from PyPSA 1.4
+
+
+@dataclass(frozen=True)
+class Branches:
+    """All passive branches, lines first."""
+
+    labels: pd.MultiIndex  # (component, name)
+    grid: Grid  # with every branch, active or not, and no injections
+    rating: FloatArray  # (periods, branches) the thermal limit; the limits of `grid` include angle limits
+    active: BoolArray  # (periods, branches)
+    carrier: np.ndarray  # (buses,) that of the bus's island: "AC" uses reactances, any other resistances
+    reasons: dict[str, BoolArray]  # why a branch has to stay as it is
+    steerable: BoolArray  # its flow is not the same function of the injections in all periods
+
+    def of(self, component: str) -> BoolArray:
+        return np.asarray(self.labels.get_level_values(0) == component)
+
+    def name(self, branch: int) -> str:
+        return str(self.labels[branch][1])
+
+
+def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
+    """Read a network whose dependent values are up to date.
+
+    If `solved`, the optimised capacities and phase shifts count; otherwise the widest possible limits.
+    """
+
+    def dense(attribute: str, default: float = np.nan) -> FloatArray:
+        return np.hstack([tables.dense(component, attribute, default) for component in PASSIVE])
+
+    def flag(attribute: str) -> BoolArray:
+        return np.concatenate([tables.flag(component, attribute) for component in PASSIVE])
+
+    bus0, bus1 = (np.concatenate([tables.bus_numbers(c, end) for c in PASSIVE]) for end in ("bus0", "bus1"))
+    labels = pd.MultiIndex.from_arrays(
+        [
+            np.repeat(PASSIVE, [len(tables.names(component)) for component in PASSIVE]),
+            np.concatenate([tables.names(component).to_numpy(dtype=object) for component in PASSIVE]),
+        ],
+        names=["component", "name"],
+    )
+    active = np.hstack([tables.active(component) for component in PASSIVE])
+    switched_on = flag("active")
+    island = connected_parts(len(tables.buses), bus0[switched_on], bus1[switched_on])
+    carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)[np.unique(island, return_index=True)[1]][island]
+    susceptance = 1 / _impedance(tables, carrier[bus0] == "AC", switched_on)
+
+    extendable = flag("s_nom_extendable")
+    size = dense("s_nom")
+    if extendable.any():
+        size = np.where(extendable, np.nan_to_num(dense("s_nom_opt" if solved else "s_nom_max"), nan=np.inf, posinf=np.inf), size)
+    rating = times(dense("s_max_pu"), size)
+
+    shifter = np.zeros(len(labels), dtype=bool)
+    bias = np.broadcast_to(0.0, rating.shape)
+    if optimizer_shifts_phase() and len(tables.names("Transformer")):
+        shifter = (dense("phase_shift_min", 0.0) < dense("phase_shift_max", 0.0)).any(axis=0)
+        shift = np.where(shifter & solved, dense("phase_shift_opt", 0.0), dense("phase_shift", 0.0))
+        bias = -susceptance * np.deg2rad(np.nan_to_num(shift))
+
+    lower, upper = -rating, rating
+    if _LIMITS_ANGLES and np.isfinite(angle := dense("v_ang_max")).any():
+        limited = np.isfinite(angle) & (solved | ~shifter)
+        limited[:, : len(tables.names("Line"))] &= (tables.static("Line")["carrier"] == "AC").to_numpy()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cap = np.deg2rad(angle) / dense("x_pu_eff")
+        limited &= np.isfinite(cap)
+        lower = np.where(limited, np.maximum(lower, bias - cap), lower)
+        upper = np.where(limited, np.minimum(upper, bias + cap), upper)
+
+    unknown = np.concatenate([not_understood(tables, component) for component in PASSIVE])
+    comes_and_goes = switched_on & ~active.all(axis=0)
+    reasons = {
+        "extendable branch": extendable & switched_on,
+        "branch not in service in every period": comes_and_goes,
+        "optimised phase shift": shifter & switched_on,
+        "branch with an attribute that pypsa-ward does not know": unknown & switched_on,
+    }
+    no_injection = np.broadcast_to(0.0, (tables.n_periods, len(tables.buses)))
+    grid = Grid(bus0, bus1, susceptance, bias, lower, upper, no_injection, Units.none(tables.n_periods))
+    steerable = switched_on & (comes_and_goes | shifter | unknown)
+    return Branches(labels, grid, rating, active, carrier, reasons, steerable)
+
+
+def _impedance(tables: Tables, is_ac: BoolArray, used: BoolArray) -> FloatArray:
+    parts: list[FloatArray] = []
+    for component in PASSIVE:
+        static = tables.static(component)
+        own: IntArray = sum(map(len, parts)) + np.arange(len(static))
+        values = np.where(is_ac[own], static["x_pu_eff"].to_numpy(float), static["r_pu_eff"].to_numpy(float))
+        bad = (values == 0) | ~np.isfinite(values)
+        if (culprits := bad & used[own]).any():
+            what = "reactance x" if is_ac[own][culprits.argmax()] else "resistance r (its buses are not AC)"
+            needs = "and a finite, positive s_nom" if component == "Transformer" else "or a standard type"
+            cure = f"give it a value {needs}, or merge its two buses"
+            refuse(tables, component, culprits, f"its {what} is zero or missing in per unit", cure)
+        parts.append(np.where(bad, 1.0, values))
+    return np.concatenate(parts)

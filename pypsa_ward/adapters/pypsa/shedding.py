@@ -1,0 +1,51 @@
+"""Tell load shedding from ordinary generators."""
+
+import numpy as np
+
+from pypsa_ward.adapters.pypsa.coverage import not_understood
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.grid import BoolArray, Units
+
+_CARRIERS = r"load|load[ _-]?shed.*|shed.*|voll|unserved.*|lost[ _-]load"
+_FAR_ABOVE = 10.0  # times the dearest ordinary generator
+
+
+def find_shedding(tables: Tables, generators: Units, loaded: BoolArray) -> BoolArray:
+    """(generators,): a last resort that can be left out without touching any other row of the model.
+
+    That is a plain generator with a shedding carrier, or one of a group priced far above all others
+    that covers at least half of the `loaded` buses.
+    """
+    if not len(generators):
+        return np.zeros(0, dtype=bool)
+    plain = _plain(tables, generators)
+    carrier = tables.static("Generator")["carrier"].astype(str)
+    named = plain & carrier.str.fullmatch(_CARRIERS, case=False).to_numpy(dtype=bool)
+    if named.any():
+        return np.asarray(named)
+    price = generators.cost.mean(axis=0)
+    levels = np.unique(price[price > 0])
+    jumps = levels[1:][levels[1:] >= _FAR_ABOVE * levels[:-1]]
+    dear = plain & (price >= jumps.max(initial=0.0)) & bool(len(jumps))
+    covered = loaded[np.unique(generators.bus[dear])].sum()
+    return np.asarray(dear & (covered >= max(3, loaded.sum() / 2)) & (~dear).any())
+
+
+def _plain(tables: Tables, generators: Units) -> BoolArray:
+    def value(attribute: str) -> np.ndarray:
+        return tables.dense("Generator", attribute)
+
+    plain = (generators.lower == 0) & (generators.upper >= 0) & (generators.cost > 0)
+    plain &= (value("sign") > 0) & (value("e_sum_min") == -np.inf) & (value("e_sum_max") == np.inf)
+    for attribute in ("p_set", "ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down"):
+        plain &= np.isnan(value(attribute))
+    found = plain.all(axis=0) & ~tables.piecewise("Generator") & ~not_understood(tables, "Generator")
+    for attribute in ("committable", "maintainable", "p_nom_extendable", "marginal_cost_quadratic"):
+        found &= ~tables.flag("Generator", attribute)
+
+    # A global constraint counts a carrier by its name, or by one of its attributes such as its emissions.
+    carriers = tables.static("Carrier")
+    counted = set(tables.static("GlobalConstraint")["carrier_attribute"])
+    for attribute in counted & set(carriers.columns):
+        counted |= set(carriers.index[carriers[attribute] != 0])
+    return np.asarray(found & ~tables.static("Generator")["carrier"].isin(counted).to_numpy())

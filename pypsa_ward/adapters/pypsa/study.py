@@ -1,0 +1,143 @@
+"""A PyPSA network as a `Grid`, with all that is needed to get back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.coverage import not_understood
+from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection, other_units
+from pypsa_ward.adapters.pypsa.shedding import find_shedding
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
+from pypsa_ward.adapters.pypsa.validation import validate
+from pypsa_ward.errors import WardError
+from pypsa_ward.grid import BoolArray, Grid, IntArray, PowerFlow, SingularIslandError, Units
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+CARRIER = "ward"  # of every component that the reduction adds
+
+
+@dataclass(frozen=True)
+class Study:
+    """A network read once. Bus i of `grid` is bus i of the network."""
+
+    tables: Tables  # of a private copy that shares its time series with the user's network
+    branches: Branches
+    grid: Grid  # without `shedding`; each end of a steerable branch is a unit
+    in_grid: IntArray  # (branches of `grid`,) positions in `branches`
+    shedding: Units
+    shedding_names: pd.Index
+    protected: dict[str, BoolArray]  # buses that have to stay, by reason
+
+    @cached_property
+    def power_flow(self) -> PowerFlow:
+        return power_flow(self.grid, self.tables)
+
+    @property
+    def pinned(self) -> BoolArray:
+        """(branches of `grid`,): those that have to stay as they are."""
+        return np.asarray(np.any(list(self.branches.reasons.values()), axis=0)[self.in_grid])
+
+    def in_grid_of(self, positions: IntArray) -> BoolArray:
+        """(branches of `grid`,): which are among `positions` in `branches`."""
+        return np.isin(self.in_grid, positions)
+
+
+def prepared_tables(network: Network, snapshots: pd.Index | None = None) -> Tables:
+    """The checked tables of a private copy, with standard types and per-unit values applied."""
+    tables = Tables(clone(network, share_series=True), snapshots)
+    validate(tables)
+    try:
+        tables.network.calculate_dependent_values()
+    except ValueError as error:
+        raise WardError(f"{error}; add the type, or give the branch its own impedance.") from error
+    return tables
+
+
+def read_study(
+    network: Network,
+    snapshots: pd.Index | None = None,
+    *,
+    last_resort: bool = True,
+    use_initial_state: bool = True,
+) -> Study:
+    """Read `network` without changing it. With `last_resort`, load shedding is set apart."""
+    tables = prepared_tables(network, snapshots)
+    branches = read_branches(tables)
+    fixed = load_injection(tables)
+    generators = generator_units(tables, use_initial_state=use_initial_state)
+    sheds = find_shedding(tables, generators, np.asarray(fixed.any(axis=0))) & last_resort
+
+    every = branches.grid
+    n_buses = len(tables.buses)
+    protected = {
+        reason: np.isin(np.arange(n_buses), [*every.bus0[which], *every.bus1[which]])
+        for reason, which in branches.reasons.items()
+    }
+    carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)
+    foreign = ~np.isin(branches.carrier, ["AC", "DC"]) | ((carrier != branches.carrier) & (carrier != CARRIER))
+    has_branch = np.isin(np.arange(n_buses), [*every.bus0, *every.bus1])
+    protected["bus that is not electric, or not of its island's carrier"] = foreign & has_branch
+    unknown = _unknown_buses(tables)
+    protected["component or attribute that pypsa-ward does not know"] = unknown
+
+    # Whatever is not understood, or not tied to the angles, may inject anything that its rating allows.
+    steered = np.flatnonzero(branches.steerable)
+    free_buses = np.concatenate([every.bus0[steered], every.bus1[steered], np.flatnonzero(unknown)])
+    reach = np.full((tables.n_periods, len(free_buses)), np.inf)
+    reach[:, : 2 * len(steered)] = np.tile(branches.rating[:, steered], 2)
+    units = generators[~sheds] + other_units(tables) + Units(free_buses, -reach, reach, np.zeros(reach.shape))
+
+    in_grid = np.flatnonzero(branches.active.all(axis=0) & ~branches.steerable)
+    grid = every if len(in_grid) == every.n_branches else every.part(np.arange(n_buses), in_grid)
+    grid = replace(grid, fixed=fixed, units=units)
+    return Study(tables, branches, grid, in_grid, generators[sheds], tables.names("Generator")[sheds], protected)
+
+
+def power_flow(grid: Grid, tables: Tables, grounded: IntArray | None = None) -> PowerFlow:
+    try:
+        return PowerFlow(grid, grounded)
+    except SingularIslandError as error:
+        raise WardError(
+            f"Bus {tables.buses[error.bus]!r}: its island is singular, because positive and negative "
+            "reactances cancel, so the flows are not determined; correct the reactances."
+        ) from None
+
+
+def find_names(
+    tables: Tables, names: str | Iterable[Any], components: tuple[str, ...], option: str
+) -> dict[str, IntArray]:
+    """Positions per component for `names`, each a name or a (component, name) pair."""
+    found: dict[str, list[int]] = {component: [] for component in components}
+    known = {component: tables.names(component) for component in components}
+    for entry in [names] if isinstance(names, str) else names:
+        kinds, name = ((entry[0],), entry[-1]) if isinstance(entry, tuple | list) else (components, entry)
+        matches = [kind for kind in kinds if kind in known and str(name) in known[kind]]
+        if not matches:
+            raise WardError(f"{option}: the network has no {' or '.join(components)} {entry!r}; check the name.")
+        for kind in matches:
+            found[kind].append(known[kind].get_loc(str(name)))
+    return {component: np.unique(np.array(rows, dtype=np.intp)) for component, rows in found.items()}
+
+
+def branch_positions(tables: Tables, found: dict[str, IntArray]) -> IntArray:
+    """Positions in `Branches` for what `find_names` found."""
+    return np.concatenate([found["Line"], found["Transformer"] + len(tables.names("Line"))])
+
+
+def _unknown_buses(tables: Tables) -> BoolArray:
+    unknown = not_understood(tables, "Bus")
+    for component in tables.network.all_components - {"Bus", *PASSIVE}:
+        if len(tables.names(component)) and (which := not_understood(tables, component)).any():
+            for column in tables.bus_columns(component):
+                buses = tables.bus_numbers(component, column)[which]
+                unknown[buses[buses >= 0]] = True
+    return unknown

@@ -1,0 +1,52 @@
+"""Check a network once, so that everything after can trust it."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.errors import WardError
+from pypsa_ward.grid import BoolArray
+
+# The numbers that decide injections and limits. Elsewhere, as in `p_set` of a generator, NaN means "unset".
+_NEEDED = {
+    "Load": ("p_set", "sign"),
+    "Generator": ("p_nom", "p_min_pu", "p_max_pu", "sign", "marginal_cost"),
+    "StorageUnit": ("p_nom", "p_min_pu", "p_max_pu", "sign", "inflow", "marginal_cost"),
+    "Store": ("e_nom", "e_min_pu", "e_max_pu", "sign", "marginal_cost"),
+    "Link": ("p_nom", "p_min_pu", "p_max_pu", "efficiency", "marginal_cost"),
+    "Process": ("p_nom", "p_min_pu", "p_max_pu", "rate0", "rate1", "marginal_cost"),
+    "Line": ("s_nom", "s_max_pu"),
+    "Transformer": ("s_nom", "s_max_pu", "phase_shift"),
+}
+
+
+def validate(tables: Tables) -> None:
+    """Raise `WardError` for a missing bus or a missing number."""
+    for component in sorted(tables.network.all_components - {"GlobalConstraint"}):
+        for column in tables.bus_columns(component) if len(tables.names(component)) else ():
+            named = tables.static(component)[column]
+            missing = tables.bus_numbers(component, column) < 0
+            if column not in ("bus", "bus0", "bus1"):
+                missing &= (named.fillna("") != "").to_numpy()
+            if missing.any():
+                bus = named.iloc[missing.argmax()]
+                refuse(tables, component, missing, f"its {column} {bus!r} does not exist", "add the bus")
+    for component, attributes in _NEEDED.items():
+        for attribute in attributes if len(tables.names(component)) else ():
+            require_numbers(tables, component, attribute)
+
+
+def require_numbers(tables: Tables, component: str, attribute: str, used: BoolArray | bool = True) -> None:
+    values = tables.dense(component, attribute)
+    bad = ~np.isfinite(values) if component == "Load" else np.isnan(values)
+    if bad.any() and (bad := bad & tables.active(component) & used).any():
+        which = np.asarray(bad.any(axis=0))
+        period = bad[:, which.argmax()].argmax()
+        problem = f"{attribute} is {values[period, which.argmax()]} at snapshot {tables.period(period)}"
+        refuse(tables, component, which, problem.replace(" nan ", " NaN "), "fill in a number")
+
+
+def refuse(tables: Tables, component: str, which: BoolArray, problem: str, cure: str) -> NoReturn:
+    others = f" (and {which.sum() - 1} more)" if which.sum() > 1 else ""
+    raise WardError(f"{component} {tables.names(component)[which.argmax()]!r}{others}: {problem}; {cure}.")

@@ -1,0 +1,95 @@
+"""Flows after the loss of one branch, from line outage distribution factors in blocks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_ward.grid.arrays import BoolArray, FloatArray, IntArray, blocks
+from pypsa_ward.grid.power_flow import PowerFlow
+
+_SPLITS = 1e-9  # the share of a transfer that bypasses the branch; none does if it is the only path
+
+
+@dataclass(frozen=True)
+class Overloads:
+    """Limits that a flow passes or nearly reaches, one per entry."""
+
+    period: IntArray
+    branch: IntArray
+    outage: IntArray  # -1 on the intact grid
+    excess: FloatArray  # MW beyond the limit; negative while within it
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def __getitem__(self, which: IntArray | BoolArray) -> "Overloads":
+        return Overloads(self.period[which], self.branch[which], self.outage[which], self.excess[which])
+
+    def __add__(self, other: "Overloads") -> "Overloads":
+        return Overloads(
+            np.concatenate([self.period, other.period]),
+            np.concatenate([self.branch, other.branch]),
+            np.concatenate([self.outage, other.outage]),
+            np.concatenate([self.excess, other.excess]),
+        )
+
+    @classmethod
+    def where(cls, chosen: BoolArray, excess: FloatArray, outage: IntArray | None = None) -> "Overloads":
+        """The `chosen` entries of (periods, branches) arrays."""
+        period, branch = np.nonzero(chosen)
+        lost = np.full(len(period), -1) if outage is None else outage[period, branch]
+        return cls(period, branch, lost, excess[period, branch])
+
+
+class Outages:
+    """Single-branch outages of one grid, and the `rating` (periods, branches) that holds after them."""
+
+    def __init__(self, power_flow: PowerFlow, branches: IntArray, rating: FloatArray) -> None:
+        self.power_flow = power_flow
+        self.rating = rating
+        grid = power_flow.grid
+        self._width = max(grid.n_buses, grid.n_branches)
+        self._bypass = np.ones(grid.n_branches)
+        for block in blocks(branches, self._width):
+            self._bypass[block] = 1 - self._transfers(block)[np.arange(len(block)), block]
+        splits = abs(self._bypass[branches]) < _SPLITS
+        self.branches = branches[~splits]
+        self.splitting = branches[splits]
+
+    def factors(self) -> Iterator[tuple[IntArray, FloatArray]]:
+        """Blocks of outages with their (outages, branches) share of the lost flow on each branch."""
+        for block in blocks(self.branches, self._width):
+            factors = self._transfers(block) / self._bypass[block, None]
+            factors[np.arange(len(block)), block] = -1.0
+            yield block, factors
+
+    def factor_of(self, ptdf_rows: FloatArray, outage: IntArray) -> FloatArray:
+        """The share of each `outage`'s flow that moves to the branch with the matching PTDF row."""
+        grid, row = self.power_flow.grid, np.arange(len(outage))
+        return (ptdf_rows[row, grid.bus0[outage]] - ptdf_rows[row, grid.bus1[outage]]) / self._bypass[outage]
+
+    def worst(self, flows: FloatArray, floor: FloatArray | float) -> tuple[FloatArray, IntArray]:
+        """The largest excess over the rating of each branch in each period, and the outage behind it.
+
+        Both are (periods, branches). An excess below `floor` may be reported as minus infinity.
+        """
+        excess = np.full(flows.shape, -np.inf)
+        cause = np.full(flows.shape, -1)
+        room = (self.rating + floor - abs(flows)).min(axis=0, initial=np.inf)
+        peak = abs(flows).max(axis=0, initial=0.0)
+        for block, factors in self.factors():
+            near = abs(factors) * peak[block, None] >= room
+            near[np.arange(len(block)), block] = False
+            for row in np.flatnonzero(near.any(axis=1)):
+                hit = np.flatnonzero(near[row])
+                after = flows[:, hit] + flows[:, [block[row]]] * factors[row, hit]
+                over = abs(after) - self.rating[:, hit]
+                cause[:, hit] = np.where(over > excess[:, hit], block[row], cause[:, hit])
+                excess[:, hit] = np.maximum(excess[:, hit], over)
+        return excess, cause
+
+    def _transfers(self, branches: IntArray) -> FloatArray:
+        """(len(branches), branches): the flows when one MW goes from each branch's bus0 to its bus1."""
+        flow = self.power_flow
+        return flow.flows_at(flow.solve(flow.grid.incidence[branches].toarray()))

@@ -1,0 +1,19 @@
+"""Steps 2 to 5 of Colonetti and Finardi (PSCC 2024): which buses go, and the exact equivalent left."""
+
+from pypsa_ward.reduction.engine import Skeleton, eliminate
+from pypsa_ward.reduction.equivalent import Equivalent, build_equivalent
+from pypsa_ward.reduction.flat import flatten
+from pypsa_ward.reduction.rules import LoadChain, Meshed, NoInjection, Radial, Rule
+
+__all__ = [
+    "Equivalent",
+    "LoadChain",
+    "Meshed",
+    "NoInjection",
+    "Radial",
+    "Rule",
+    "Skeleton",
+    "build_equivalent",
+    "eliminate",
+    "flatten",
+]
