@@ -26,18 +26,18 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def check_unpacked_size(unpacked: int, packed: int) -> None:
+def check_unpacked_size(unpacked: int, packed: int | None = None) -> None:
     """Refuse `unpacked` bytes if no grid would need them, or none would pack into `packed` bytes."""
     if unpacked > MAX_UNPACKED_BYTES:
         raise WardError(f"it holds more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB")
-    if unpacked > max(_ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO * packed):
+    if packed is not None and unpacked > max(_ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO * packed):
         raise WardError(f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size")
 
 
 def read_bytes(path: Path) -> bytes:
     """Return a file's content, unpacked if it is gzipped."""
     size = path.stat().st_size
-    check_unpacked_size(size, size)
+    check_unpacked_size(size)
     with path.open("rb") as file:
         if not file.peek(2).startswith(_GZIP):
             return file.read()
@@ -55,7 +55,7 @@ def read_bytes(path: Path) -> bytes:
     return b"".join(chunks)
 
 
-def decode(data: bytes, *, names_matter: bool = True) -> str:
+def decode(data: bytes, *, names_matter: bool = True, keep_line_ends: bool = False) -> str:
     """Return the text in `data`, with Unix line ends and without a byte-order mark.
 
     Parameters
@@ -64,6 +64,8 @@ def decode(data: bytes, *, names_matter: bool = True) -> str:
         UTF-8, UTF-16, UTF-32 or Windows-1252.
     names_matter : bool
         Whether to warn when the code page is a guess. Only letters outside ASCII depend on it.
+    keep_line_ends : bool
+        Whether to leave carriage returns in place.
     """
     marked = _marked_encoding(data)
     try:
@@ -82,7 +84,7 @@ def decode(data: bytes, *, names_matter: bool = True) -> str:
                 WardWarning,
                 stacklevel=2,
             )
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text if keep_line_ends else text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:

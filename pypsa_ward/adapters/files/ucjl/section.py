@@ -59,9 +59,9 @@ class Section:
         self.require([not isinstance(value, list) for value in values], key, "must be one number")
         return self._table(key, values, 1, default)[0]
 
-    def series(self, key: str, default: Any = REQUIRED) -> NDArray[np.float64]:
+    def series(self, key: str, default: Any = REQUIRED, periods: int | None = None) -> NDArray[np.float64]:
         """Return a number per period and entry, in that shape; a single number holds throughout."""
-        return self._table(key, self.raw(key, default), self.periods, default)
+        return self._table(key, self.raw(key, default), periods or self.periods, default)
 
     def lists(self, key: str, default: Any = REQUIRED, *, periods: int = 1) -> list[NDArray[np.float64]]:
         """Return each entry's list of numbers or of time series, shaped (periods, items)."""
@@ -119,6 +119,8 @@ class Section:
     def _column(self, name: str, key: str, value: Any, periods: int) -> NDArray[np.float64]:
         if isinstance(value, list) and len(value) != periods:
             self.refuse(name, key, f"has {len(value)} values for {periods} period(s)")
+        if isinstance(value, bool):
+            self.refuse(name, key, "must be a number, not true or false")
         column = np.empty(periods)
         try:
             column[:] = value
