@@ -53,6 +53,11 @@ def add_dc_lines(network: pypsa.Network, model: BusBranchModel) -> float:
         carrier="dcline",
     )
     lossy = loss != 0
+    if lossy.any() and model.net.sn_mva != 1:
+        message = (
+            f"{listed(names[lossy])}: loss_mw is taken in MW, whereas rundcopp multiplies it by net.sn_mva"
+        )
+        warnings.warn(message, WardWarning, stacklevel=3)
     power = {"p_set": (loss * efficiency)[np.newaxis, lossy]}
     add_components(network, "Load", names[lossy] + "_loss", power, bus=to_buses[lossy], carrier="dcline")
     return float(constant)
