@@ -24,6 +24,10 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# For each byte that is not UTF-8. Latin-1 fills the code page's five gaps, so names stay distinct.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def check_unpacked_size(unpacked: int, packed: int | None = None) -> None:
@@ -73,13 +77,11 @@ def decode(data: bytes, *, names_matter: bool = True, keep_line_ends: bool = Fal
     except UnicodeDecodeError as error:
         if marked:
             raise WardError(f"byte {error.start}: the text is cut short or is not {marked}") from error
-        # Latin-1 fills the five gaps of Windows-1252, so that distinct names stay distinct.
-        gaps = {0xDC00 + byte: byte for byte in b"\x81\x8d\x8f\x90\x9d"}
-        text = data.decode("cp1252", errors="surrogateescape").translate(gaps)
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
         if names_matter:
             line = data.count(b"\n", 0, error.start) + 1
             warnings.warn(
-                f"line {line} is not UTF-8, so the text was read as Windows-1252; "
+                f"line {line} is not UTF-8, so such bytes were read as Windows-1252; "
                 "if names look wrong, save it as UTF-8",
                 WardWarning,
                 stacklevel=2,
@@ -92,5 +94,6 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # Every format starts in ASCII, so without a mark UTF-16 still shows by its zero bytes.
-    zeros = tuple(byte == 0 for byte in data[:4])
-    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)
+    if data[1:4:2] == b"\0\0":
+        return "utf-16-le"
+    return "utf-16-be" if data[0:4:2] == b"\0\0" else None

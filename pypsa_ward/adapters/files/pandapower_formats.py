@@ -65,11 +65,31 @@ def read_pandapower_excel(data: bytes) -> pypsa.Network:
         if name not in sheets:
             raise WardError(f'the workbook has no sheet "{name}", so pandapower.to_excel did not write it')
     sheets.pop("output_writer", None)
+    sheets = {name: sheet[sheet.index.notna() | sheet.notna().any(axis=1)] for name, sheet in sheets.items()}
+    _check_layout(sheets)
     for name, sheet in sheets.items():
         _check_names(sheet.select_dtypes(exclude="number").to_numpy().tolist(), f'sheet "{name}"')
     net = pandapower.io_utils.from_dict_of_dfs(sheets)
     pandapower.convert_format(net)
     return _convert(net, pandapower)
+
+
+def _check_layout(sheets: dict[str, pd.DataFrame]) -> None:
+    """Hold the sheets against the list of columns that the workbook carries."""
+    for name, column, dtype in sheets["dtypes"][["element", "column", "dtype"]].itertuples(index=False):
+        if name not in sheets or name.endswith("_geodata") or not isinstance(column, str):
+            continue
+        if column not in sheets[name]:
+            raise WardError(f'sheet "{name}": the first row lacks the heading "{column}"')
+        cells = sheets[name][column]
+        if cells.index.hasnans:
+            raise WardError(f'sheet "{name}": a row has no index in the first column')
+        if dtype.lower().startswith(("float", "int", "uint", "bool")):
+            # As a boolean, any text would count as true, "no" included.
+            for index, cell in cells[cells.notna() & pd.to_numeric(cells, errors="coerce").isna()].items():
+                raise WardError(
+                    f'sheet "{name}", index {index}, column "{column}": {cell!r:.40} is no {dtype}'
+                )
 
 
 def _import_pandapower() -> Any:

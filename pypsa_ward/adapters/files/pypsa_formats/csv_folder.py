@@ -27,6 +27,7 @@ from pypsa_ward.errors import WardError
 
 _GENERAL_FILES = ("network.csv", "snapshots.csv", "investment_periods.csv", "meta.json", "crs.json")
 _PORT = re.compile(r"bus\d*")
+_REQUIRED_PORTS = ("bus", "bus0", "bus1")  # a link need not use its further ones
 
 
 def read_csv_folder(folder: Path) -> pypsa.Network:
@@ -135,12 +136,22 @@ def _time_labels(table: CsvTable, column: int) -> NDArray[Any]:
 
 def _add_static(dataset: xr.Dataset, kind: str, table: CsvTable, defaults: pd.DataFrame) -> None:
     spelling = {name.lower(): name for name in defaults.index}
-    header = [spelling.get(heading.strip().lower(), heading.strip()) for heading in table.header]
+    header = [
+        spelling.get(re.sub(r"[\s-]+", "_", heading.strip().lower()), heading.strip())
+        for heading in table.header
+    ]
     name_column = header.index("name") if "name" in header else 0
     _check_unique(table, header, "column")
     _check_unique(table, list(table.cells[:, name_column]), "name")
     if not len(table.cells):
         return
+    # A global constraint may name a bus, and need not.
+    required = (
+        [] if kind == "global_constraints" else [port for port in _REQUIRED_PORTS if port in defaults.index]
+    )
+    for port in required:
+        if port not in header:
+            raise WardError(f'{table.file} has no column "{port}"')
     dataset.coords[f"{kind}_i"] = table.cells[:, name_column]
     for column, attribute in enumerate(header):
         if column == name_column or not attribute:
@@ -148,7 +159,7 @@ def _add_static(dataset: xr.Dataset, kind: str, table: CsvTable, defaults: pd.Da
         declared = defaults.at[attribute, "type"] if attribute in defaults.index else None
         values: NDArray[Any] = table.cells[:, column]
         if _PORT.fullmatch(attribute):
-            _check_buses(dataset, table, column)
+            _check_buses(dataset, table, column, required=attribute in required)
         elif declared == "boolean":
             values = table.truths(column, defaults.at[attribute, "default"])
         elif declared is None:
@@ -212,8 +223,8 @@ def _check_known(dataset: xr.Dataset, kind: str, table: CsvTable) -> None:
         raise WardError(f"{table.file}: the column {unknown[0]!r} is not a name in {kind}.csv")
 
 
-def _check_buses(dataset: xr.Dataset, table: CsvTable, column: int) -> None:
-    known = _names(dataset, "buses") | {""}  # a link need not use all of its ports
+def _check_buses(dataset: xr.Dataset, table: CsvTable, column: int, *, required: bool) -> None:
+    known = _names(dataset, "buses")
     for row, bus in enumerate(table.cells[:, column]):
-        if bus not in known:
+        if bus not in known and (bus or required):
             table.refuse(row, column, "is not a name in buses.csv")

@@ -38,9 +38,10 @@ class CsvTable:
             text = decode(read_bytes(path), keep_line_ends=True)
         except WardError as error:
             raise WardError(f"{path.name}: {error}") from error
+        text = re.sub(r"\Asep=[,;\t](?=\r?\n)", "", text)  # Excel's hint; the headings tell as much
         first_line = re.sub(r'"[^"]*"', "", text.lstrip("\r\n ")).partition("\n")[0]
         delimiter = "," if first_line.startswith((",", "name,")) else max(",;\t", key=first_line.count)
-        reader = _reader(text, delimiter)
+        reader = _reader(text, delimiter, padded=first_line.startswith(f"name{delimiter} "))
         try:
             numbered = [(reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
         except csv.Error as error:
@@ -112,9 +113,11 @@ def escape_formulas(path: Path) -> None:
         csv.writer(file).writerows([_escape(cell) for cell in row] for row in rows)
 
 
-def _reader(text: str, delimiter: str) -> Any:
+def _reader(text: str, delimiter: str, *, padded: bool = False) -> Any:
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
-    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
+    return csv.reader(
+        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=padded, strict=True
+    )
 
 
 def _escape(cell: str) -> str:

@@ -1,0 +1,139 @@
+import gzip
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pypsa_ward.adapters.files import read_case
+from pypsa_ward.errors import WardError, WardWarning
+from tests.files.reference import pypsa_cost, ucjl_cost
+
+pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.errors.WardWarning")
+
+
+def read_with_warnings(path):
+    with pytest.warns(WardWarning) as caught:
+        network = read_case(path)
+    return network, "\n".join(str(warning.message) for warning in caught)
+
+
+def test_a_paper_instance_has_the_size_that_the_paper_gives(shared):
+    network = read_case(shared / "cases" / "1354pegase.json.gz")
+    units = network.generators.query("committable")
+    assert (len(network.buses), len(units), len(network.snapshots)) == (1354, 260, 36)
+    assert units.p_nom.sum() == pytest.approx(128_867, abs=1)
+    assert network.loads_t.p_set.sum(axis=1).max() == pytest.approx(86_304, abs=1)
+    assert not units.stand_by_cost.any()
+    assert np.isinf(network.lines.s_nom).any()
+
+
+@pytest.mark.parametrize("name", ["case14-fixed-status", "case14-storage"])
+def test_a_sample_has_the_optimum_of_the_model_in_the_manual(shared, name):
+    path = shared / "ucjl" / f"{name}.json.gz"
+    network, _ = read_with_warnings(path)
+    assert pypsa_cost(network) == pytest.approx(ucjl_cost(json.loads(gzip.decompress(path.read_bytes()))))
+
+
+def test_whatever_varies_in_time_counts_in_half_hour_steps(instance, read_text):
+    instance["Parameters"] |= {
+        "Time horizon (h)": 1.5,
+        "Time step (min)": 30,
+        "Power balance penalty ($/MW)": [500, 90, 500],
+    }
+    instance["Transmission lines"]["tie"]["Normal flow limit (MW)"] = [80, 70, 30]
+    instance["Generators"]["cheap"]["Production cost curve (MW)"] = [10, [60, 40, 60], [100, 75, 100]]
+    instance["Generators"]["dear"]["Commitment status"] = [None, False, None]
+    instance["Generators"]["wind"] = {
+        "Bus": "Genève",
+        "Type": "Profiled",
+        "Minimum power (MW)": [2, 0, 0],
+        "Maximum power (MW)": [5, 3, 0],
+        "Cost ($/MW)": [60, 1, 1],
+    }
+    instance["Storage units"] = {
+        "battery": {
+            "Bus": "Genève",
+            "Maximum level (MWh)": 9,
+            "Initial level (MWh)": 4,
+            "Loss factor": 0.1,
+            "Charge efficiency": 0.9,
+            "Discharge efficiency": [0.8, 0.7, 0.8],
+            "Charge cost ($/MW)": 1,
+            "Discharge cost ($/MW)": 2,
+            "Maximum charge rate (MW)": 20,
+            "Maximum discharge rate (MW)": 15,
+        }
+    }
+    assert pypsa_cost(read_text(instance)) == pytest.approx(ucjl_cost(instance))
+
+
+def test_a_unit_that_must_run_pays_its_start_and_keeps_its_limits(instance, read_text):
+    instance["Generators"]["dear"] |= {"Must run?": True, "Startup limit (MW)": 16, "Ramp up limit (MW)": 5}
+    instance["Buses"]["Genève"]["Load (MW)"] = [50, 110, 40]
+    network = read_text(instance)
+    assert pypsa_cost(network) == pytest.approx(ucjl_cost(instance))
+    assert list(network.generators_t.status["dear"].round()) == [1, 1, 1]
+
+
+def test_only_positive_load_can_be_shed_and_names_never_collide(instance, read_text):
+    instance["Buses"] = {"Zürich": {"Load (MW)": -5}, "Genève": {"Load (MW)": [-10, 40, 20]}}
+    instance["Generators"]["Genève shedding"] = instance["Generators"].pop("dear")
+    network = read_text(instance)
+    shedding = network.generators.query("carrier == 'load'")
+    assert network.generators.committable["Genève shedding"]
+    assert shedding[["bus", "p_nom", "marginal_cost"]].to_numpy().tolist() == [["Genève", 40, 500]]
+    assert list(network.generators_t.p_max_pu[shedding.index[0]]) == [0, 1, 0.5]
+    network.consistency_check(strict=["unknown_carriers", "unknown_buses", "generators", "time_series"])
+
+
+def test_what_is_not_modelled_is_named(shared):
+    network, said = read_with_warnings(shared / "ucjl" / "case14-storage.json.gz")
+    for words in ("reserves", "tiers", "soft flow limits", "simultaneous", 'network.meta["contingencies"]'):
+        assert words in said
+    assert len(network.meta["contingencies"]) == 19
+    assert set(network.meta["contingencies"]) <= set(network.lines.index)
+    assert list(network.lines.s_nom_emergency[:2]) == [400, np.inf]
+    assert "Initial status" in read_with_warnings(shared / "ucjl" / "case118-initcond.json.gz")[1]
+
+
+def test_versions_of_one_instance_give_one_network(shared):
+    with warnings.catch_warnings(action="ignore"):
+        older, newer = (read_case(shared / "ucjl" / f"ucjl-{version}.json.gz") for version in ("0.2", "0.3"))
+    pd.testing.assert_frame_equal(older.generators, newer.generators)
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"Ramp limit (MW)": 5}, "Ramp limit"),
+        ({"Ramp up limit (MW)": 5}, "start-up or shut-down limit of dear"),
+        ({"Production cost curve (MW)": [0, 80], "Must run?": [True, False, False]}, "dear may be off"),
+    ],
+)
+def test_a_unit_that_is_not_modelled_exactly_is_named(instance, read_text, fields, words):
+    instance["Generators"]["dear"] |= fields
+    with pytest.warns(WardWarning, match=words):
+        read_text(instance)
+
+
+@pytest.mark.parametrize(
+    ("section", "name", "key", "value"),
+    [
+        ("Buses", "Genève", "Load (MW)", [1, 2]),
+        ("Buses", "Genève", "Load (MW)", [1, None, 2]),
+        ("Buses", "Genève", "Load (MW)", "1,5"),
+        ("Generators", "dear", "Bus", "Bern"),
+        ("Generators", "dear", "Production cost curve (MW)", [80, 15]),
+        ("Generators", "dear", "Production cost curve ($)", None),
+        ("Generators", "dear", "Initial status (h)", 0),
+        ("Generators", "dear", "Must run?", "false"),
+        ("Transmission lines", "tie", "Susceptance (S)", 0),
+    ],
+)
+def test_a_bad_value_is_refused_with_its_place(instance, read_text, section, name, key, value):
+    instance[section][name][key] = value
+    with pytest.raises(WardError) as error:
+        read_text(instance)
+    assert f'case.json: "{section}" > "{name}" > "{key}"' in str(error.value)
