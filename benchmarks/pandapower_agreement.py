@@ -68,6 +68,7 @@ def flow_error(net: Any) -> float:
 
 def rundcopp_cost(net: Any) -> float:
     """Return the cost from ``rundcopp``, or NaN if it does not converge."""
+    net.ext_grid["controllable"] = False  # concerns only the voltage; SimBench's NaN crashes rundcopp
     try:
         pandapower.rundcopp(net)
     except pandapower.OPFNotConverged:

@@ -15,7 +15,9 @@ import numpy as np
 import pandapower
 import pandapower.networks
 import pandas as pd
+from pandapower.control import ConstControl
 from pandapower.grid_equivalents import get_equivalent
+from pandapower.timeseries import DFData
 from pandapower.topology import create_nxgraph
 
 import pypsa_ward
@@ -44,9 +46,10 @@ def compare_dispatch(name: str, snapshots: int) -> None:
         costs[snapshot] = theirs.res_cost
     their_seconds = perf_counter() - start
 
+    ConstControl(ours, "load", "p_mw", loads.columns, loads.columns, DFData(loads))
     optimize = pypsa_ward.optimize  # imports are not timed on either side
     start = perf_counter()
-    _, condition = optimize(ours, time_series={"load.p_mw": loads}, log_to_console=False)
+    _, condition = optimize(ours, log_to_console=False)
     our_seconds = perf_counter() - start
 
     print(f"{name}, {len(ours.bus)} buses, {snapshots} snapshots")

@@ -41,6 +41,16 @@ def test_set_points_and_results_both_pass_through_chained_hubs():
         assert_same_flows(equivalent_flows(net), pypsa_flows(network, 1))
 
 
+def test_a_phase_shifter_becomes_a_trafo():
+    network = chained_hubs()
+    network.transformers["phase_shift"] = 4.0
+    net = to_pandapower(network, snapshot=0)
+    network.links["p_set"] = [100.0, 70.0]  # lpf does not work out the flows from the hubs
+    network.lpf(0)
+    assert net.trafo.name.tolist() == ["ca"]
+    assert_same_flows(equivalent_flows(net), pypsa_flows(network, 0))
+
+
 def test_a_round_trip_keeps_every_flow():
     net = awkward_net()
     found = equivalent_flows(to_pandapower(from_pandapower(net, setpoints=True)))

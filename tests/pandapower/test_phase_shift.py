@@ -45,8 +45,6 @@ def test_optimiser_and_power_flow_both_give_the_shifted_flows(shifts, transforme
             names = getattr(reference, table).index
             expected, found = (getattr(n, f"{table}_t").p0[names] for n in (reference, network))
             np.testing.assert_allclose(found, expected, atol=1e-6)
-    angles = network.buses_t.v_ang[reference.buses.index]
-    np.testing.assert_allclose(angles, reference.buses_t.v_ang[reference.buses.index], atol=1e-9)
 
 
 @pytest.mark.parametrize(("shifts", "transformer"), [([150], {}), ([0, 5], {"active": False})])
@@ -54,4 +52,3 @@ def test_a_shift_outside_every_mesh_costs_no_helper(shifts, transformer):
     network = two_levels(shifts, **transformer)
     make_phase_shifts_count(network)
     assert len(network.buses) == 6
-    assert network.transformers.phase_shift.tolist() == shifts

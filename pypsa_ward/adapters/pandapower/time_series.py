@@ -64,6 +64,8 @@ def read_profiles(net: Net, time_series: TimeSeries | None) -> Profiles:
         frames[table, column] = frame if earlier is None else frame.combine_first(earlier).loc[snapshots]
     if snapshots is not None and (snapshots.empty or snapshots.has_duplicates):
         raise WardError("time series need at least one time step, and no time step twice")
+    if getattr(snapshots, "tz", None) is not None:
+        raise WardError("PyPSA takes no time zone in snapshots; call tz_convert(None) on the time series")
     return Profiles(net, snapshots, frames)
 
 

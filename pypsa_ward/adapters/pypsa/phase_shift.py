@@ -26,7 +26,8 @@ def make_phase_shifts_count(network: pypsa.Network) -> None:
     Such a transformer keeps its name, rating and flow, and half of its reactance. The other half
     becomes an unlimited line behind it, round which two fixed loads drive the current that
     opens the same angle as the shift. Shifts on radial branches, and shifts that cancel round every
-    cycle, move no power and stay as they are. Nothing changes on PyPSA 1.3 and later.
+    cycle, move no power and cost no helper. Every ``phase_shift`` is zero afterwards, because a part
+    of the grid could keep only some of those that cancel. Nothing changes on PyPSA 1.3 and later.
 
     Parameters
     ----------
@@ -38,6 +39,9 @@ def make_phase_shifts_count(network: pypsa.Network) -> None:
         return
     network.calculate_dependent_values()  # fills in the shift and reactance of standard types
     degrees = _uncancelled_shifts(network)
+    shifting = network.transformers.phase_shift != 0
+    # A standard type would bring the shift back.
+    network.transformers.loc[shifting, ["type", "phase_shift"]] = "", 0.0
     if not degrees.empty:
         _replace_by_injections(network, degrees)
 
@@ -69,7 +73,7 @@ def _uncancelled_shifts(network: pypsa.Network) -> pd.Series:
 
 
 def _replace_by_injections(network: pypsa.Network, degrees: pd.Series) -> None:
-    """Take `degrees` off the named transformers and open the same angle on a line in series."""
+    """Open an angle of `degrees` on a new line in series with each named transformer."""
     names = degrees.index
     before = network.transformers.loc[names]
     far, helper = before.bus1.to_numpy(), names + "_shift"
@@ -77,9 +81,7 @@ def _replace_by_injections(network: pypsa.Network, degrees: pd.Series) -> None:
     x_pu = before.x_pu_eff.to_numpy() / 2
     circulating = np.deg2rad(degrees.to_numpy()) / x_pu  # MW
 
-    network.transformers.loc[names, "type"] = ""  # a standard type would restore the old values
     network.transformers.loc[names, ["x", "x_pu", "x_pu_eff"]] /= 2
-    network.transformers.loc[names, "phase_shift"] -= degrees
     network.transformers.loc[names, "bus1"] = helper
 
     if HELPER_CARRIER not in network.carriers.index:
