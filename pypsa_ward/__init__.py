@@ -4,21 +4,70 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.errors import WardError, WardWarning
 
+if TYPE_CHECKING:
+    from pypsa_ward._expand import expand
+    from pypsa_ward._optimize import optimize
+    from pypsa_ward._plan import Plan, ward_plan
+    from pypsa_ward._reduce import ward_reduce
+    from pypsa_ward._report import Report
+    from pypsa_ward._summary import Summary, summary
+    from pypsa_ward._verify import verify
+    from pypsa_ward.adapters.files import read_case
+    from pypsa_ward.adapters.pandapower import from_pandapower, to_pandapower
+    from pypsa_ward.commitment.solvers.settings import paper_gurobi_options
+    from pypsa_ward.grid import ActiveLimits, Grid
+    from pypsa_ward.screening import BoxScreener, LPScreener, Screener
+
 # Loaded on first use, so that the command line can print its help without importing PyPSA.
 _HOMES = {
-    "read_case": "adapters.files",
-    "from_pandapower": "adapters.pandapower",
-    "to_pandapower": "adapters.pandapower",
+    "_expand": ["expand"],
+    "_optimize": ["optimize"],
+    "_plan": ["Plan", "ward_plan"],
+    "_reduce": ["ward_reduce"],
+    "_report": ["Report"],
+    "_summary": ["Summary", "summary"],
+    "_verify": ["verify"],
+    "adapters.files": ["read_case"],
+    "adapters.pandapower": ["from_pandapower", "to_pandapower"],
+    "commitment.solvers.settings": ["paper_gurobi_options"],
+    "grid": ["ActiveLimits", "Grid"],
+    "screening": ["BoxScreener", "LPScreener", "Screener"],
 }
 
-__all__ = ["WardError", "WardWarning"]
+__all__ = [
+    "ActiveLimits",
+    "BoxScreener",
+    "Grid",
+    "LPScreener",
+    "Plan",
+    "Report",
+    "Screener",
+    "Summary",
+    "WardError",
+    "WardWarning",
+    "expand",
+    "from_pandapower",
+    "optimize",
+    "paper_gurobi_options",
+    "read_case",
+    "summary",
+    "to_pandapower",
+    "verify",
+    "ward_plan",
+    "ward_reduce",
+]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -122,6 +122,17 @@ class Grid:
             replace(units, bus=np.searchsorted(buses, units.bus)),
         )
 
+    def during(self, periods: IntArray) -> Grid:
+        units = self.units
+        return replace(
+            self,
+            bias=self.bias[periods],
+            lower=self.lower[periods],
+            upper=self.upper[periods],
+            fixed=self.fixed[periods],
+            units=Units(units.bus, units.lower[periods], units.upper[periods], units.cost[periods]),
+        )
+
     def outflow(self, flows: FloatArray) -> FloatArray:
         """(periods, buses): what the branches take away from each bus."""
         return np.asarray(self.incidence.T @ flows.T).T

@@ -1,45 +1,13 @@
 """Flows after the loss of one branch, from line outage distribution factors in blocks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ward.grid.arrays import BoolArray, FloatArray, IntArray, blocks
+from pypsa_ward.grid.arrays import FloatArray, IntArray, blocks
 from pypsa_ward.grid.power_flow import PowerFlow
 
 _SPLITS = 1e-9  # the share of a transfer that bypasses the branch; none does if it is the only path
-
-
-@dataclass(frozen=True)
-class Overloads:
-    """Limits that a flow passes or nearly reaches, one per entry."""
-
-    period: IntArray
-    branch: IntArray
-    outage: IntArray  # -1 on the intact grid
-    excess: FloatArray  # MW beyond the limit; negative while within it
-
-    def __len__(self) -> int:
-        return len(self.period)
-
-    def __getitem__(self, which: IntArray | BoolArray) -> "Overloads":
-        return Overloads(self.period[which], self.branch[which], self.outage[which], self.excess[which])
-
-    def __add__(self, other: "Overloads") -> "Overloads":
-        return Overloads(
-            np.concatenate([self.period, other.period]),
-            np.concatenate([self.branch, other.branch]),
-            np.concatenate([self.outage, other.outage]),
-            np.concatenate([self.excess, other.excess]),
-        )
-
-    @classmethod
-    def where(cls, chosen: BoolArray, excess: FloatArray, outage: IntArray | None = None) -> "Overloads":
-        """The `chosen` entries of (periods, branches) arrays."""
-        period, branch = np.nonzero(chosen)
-        lost = np.full(len(period), -1) if outage is None else outage[period, branch]
-        return cls(period, branch, lost, excess[period, branch])
 
 
 class Outages:
@@ -69,13 +37,13 @@ class Outages:
         grid, row = self.power_flow.grid, np.arange(len(outage))
         return (ptdf_rows[row, grid.bus0[outage]] - ptdf_rows[row, grid.bus1[outage]]) / self._bypass[outage]
 
-    def worst(self, flows: FloatArray, floor: FloatArray | float) -> tuple[FloatArray, IntArray]:
-        """The largest excess over the rating of each branch in each period, and the outage behind it.
+    def worst(self, flows: FloatArray, floor: FloatArray | float) -> tuple[FloatArray, IntArray, IntArray]:
+        """Each branch's largest excess over its rating, the outage behind it, and the sign of the flow.
 
-        Both are (periods, branches). An excess below `floor` may be reported as minus infinity.
+        All are (periods, branches). An excess below `floor` may be reported as minus infinity.
         """
         excess = np.full(flows.shape, -np.inf)
-        cause = np.full(flows.shape, -1)
+        cause, sign = np.full(flows.shape, -1), np.ones(flows.shape, dtype=np.intp)
         room = (self.rating + floor - abs(flows)).min(axis=0, initial=np.inf)
         peak = abs(flows).max(axis=0, initial=0.0)
         for block, factors in self.factors():
@@ -85,9 +53,11 @@ class Outages:
                 hit = np.flatnonzero(near[row])
                 after = flows[:, hit] + flows[:, [block[row]]] * factors[row, hit]
                 over = abs(after) - self.rating[:, hit]
-                cause[:, hit] = np.where(over > excess[:, hit], block[row], cause[:, hit])
+                worse = over > excess[:, hit]
+                cause[:, hit] = np.where(worse, block[row], cause[:, hit])
+                sign[:, hit] = np.where(worse, np.where(after < 0, -1, 1), sign[:, hit])
                 excess[:, hit] = np.maximum(excess[:, hit], over)
-        return excess, cause
+        return excess, cause, sign
 
     def _transfers(self, branches: IntArray) -> FloatArray:
         """(len(branches), branches): the flows when one MW goes from each branch's bus0 to its bus1."""

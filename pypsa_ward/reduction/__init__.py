@@ -1,9 +1,10 @@
 """Steps 2 to 5 of Colonetti and Finardi (PSCC 2024): which buses go, and the exact equivalent left."""
 
-from pypsa_ward.reduction.engine import Skeleton, eliminate
+from pypsa_ward.reduction.engine import Skeleton
 from pypsa_ward.reduction.equivalent import Equivalent, build_equivalent
 from pypsa_ward.reduction.flat import flatten
 from pypsa_ward.reduction.rules import LoadChain, Meshed, NoInjection, Radial, Rule
+from pypsa_ward.reduction.shape import choose_skeleton
 
 __all__ = [
     "Equivalent",
@@ -14,6 +15,6 @@ __all__ = [
     "Rule",
     "Skeleton",
     "build_equivalent",
-    "eliminate",
+    "choose_skeleton",
     "flatten",
 ]

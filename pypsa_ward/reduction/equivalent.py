@@ -1,6 +1,7 @@
 """The result of a reduction: the reduced grid, the split factors and the moved limits."""
 
 from dataclasses import dataclass, field
+from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -27,6 +28,23 @@ class Equivalent:
     ports: dict[int, dict[int, float]]
     hub_bands: dict[int, Band]  # radial limits, as bounds on what the hub passes on
     gauges: list[Band] = field(default_factory=list)
+
+    def hub_ranges(self, units: Units) -> dict[int, tuple[float, float]]:
+        """The least and the most that each hub can ever pass on, given the `units` of the original grid."""
+        own = units.by_bus()
+        ranges = dict.fromkeys(self.ports, (0.0, 0.0))
+        for bus, least, most in zip(
+            own.bus.tolist(), own.lower.min(axis=0), own.upper.max(axis=0), strict=True
+        ):
+            if bus in ranges:
+                ranges[bus] = float(least), float(most)
+        feeds = {hub: [target for target in row if target in ranges] for hub, row in self.ports.items()}
+        for hub in reversed(list(TopologicalSorter(feeds).static_order())):
+            for target in feeds[hub]:
+                share = self.ports[hub][target]
+                least, most = sorted(share * end for end in ranges[hub])
+                ranges[target] = ranges[target][0] + least, ranges[target][1] + most
+        return ranges
 
 
 def build_equivalent(grid: Grid, skeleton: Skeleton, active: ActiveLimits) -> Equivalent:
@@ -84,9 +102,7 @@ def _band(grid: Grid, active: ActiveLimits, idle: FloatArray, gains: dict[int, f
     return lower, upper
 
 
-def _ports(
-    skeleton: Skeleton, sources: set[int], bands: dict[int, Band]
-) -> dict[int, dict[int, float]]:
+def _ports(skeleton: Skeleton, sources: set[int], bands: dict[int, Band]) -> dict[int, dict[int, float]]:
     """Follow each source's power through the eliminations, stopping at kept buses and at radial limits."""
     # A radial limit that the fixed injections alone break must survive, to keep the problem infeasible.
     broken = {bus for bus, (lower, upper) in bands.items() if (lower > 0).any() or (upper < 0).any()}

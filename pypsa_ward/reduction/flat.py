@@ -24,7 +24,9 @@ def flatten(equivalent: Equivalent, sources: IntArray, anchored: BoolArray) -> E
 
     fed = np.isin(kept, [*sources, *(bus for row in equivalent.ports.values() for bus in row)])
     hubs = np.flatnonzero(fed & ~stays)
-    limited = np.flatnonzero(flat[grid.bus0] & (np.isfinite(grid.lower) | np.isfinite(grid.upper)).any(axis=0))
+    limited = np.flatnonzero(
+        flat[grid.bus0] & (np.isfinite(grid.lower) | np.isfinite(grid.upper)).any(axis=0)
+    )
     factors = np.zeros((len(hubs), len(limited)))
     for block in blocks(np.arange(len(limited)), grid.n_buses):
         factors[:, block] = flow.ptdf_rows(limited[block])[:, hubs].T
@@ -37,7 +39,9 @@ def flatten(equivalent: Equivalent, sources: IntArray, anchored: BoolArray) -> E
     meshed = np.flatnonzero(~flat[grid.bus0])
     remaining = replace(grid, fixed=fixed).part(np.flatnonzero(stays), meshed)
     ports = equivalent.ports | _gauge_ports(kept[hubs], kept[balance[hubs]], factors)
-    return Equivalent(kept[stays], remaining, equivalent.original[meshed], ports, equivalent.hub_bands, gauges)
+    return Equivalent(
+        kept[stays], remaining, equivalent.original[meshed], ports, equivalent.hub_bands, gauges
+    )
 
 
 def _gauge_ports(hubs: IntArray, balance: IntArray, factors: FloatArray) -> dict[int, dict[int, float]]:

@@ -56,11 +56,13 @@ class Meshed:
 
     max_degree: int = 20
     max_fill: int = 1  # net branches added
+    spared: frozenset[int] = frozenset()
     step: ClassVar[str] = "meshed"
 
     def allows(self, graph: Graph, bus: int) -> bool:
         return (
-            graph.degree(bus) <= self.max_degree
+            bus not in self.spared
+            and graph.degree(bus) <= self.max_degree
             and not graph.watched_edges(bus)
             and graph.fill(bus) <= self.max_fill
         )

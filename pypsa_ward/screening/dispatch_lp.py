@@ -41,7 +41,9 @@ class DispatchLP:
         highs.changeColsCost(size, self._units, cost)
         if period != self._period:
             self._period = period
-            highs.changeColsBounds(size, self._units, box.lower[period], box.lower[period] + box.width[period])
+            highs.changeColsBounds(
+                size, self._units, box.lower[period], box.lower[period] + box.width[period]
+            )
             highs.changeRowBounds(0, box.demand[period], box.demand[period])
             for position, row in enumerate(self.rows.tolist(), start=1):
                 highs.changeRowBounds(position, self._lower[period, row], self._upper[period, row])

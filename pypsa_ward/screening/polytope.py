@@ -62,7 +62,9 @@ class Polytope:
         for row, factors in enumerate(self.factors):
             for sign in (1, -1):
                 self.drop_below(sign, row, sign * factors, np.zeros(len(self.upper)))
-        self._remove(np.flatnonzero(np.isinf(self.lower).all(axis=0) & np.isinf(self.upper).all(axis=0)), active)
+        self._remove(
+            np.flatnonzero(np.isinf(self.lower).all(axis=0) & np.isinf(self.upper).all(axis=0)), active
+        )
 
     def drop_below(self, sign: int, row: int, weights: FloatArray, offset: FloatArray) -> None:
         """Drop the limit in each period where ``weights @ dispatch + offset``, which bounds it, stays below."""

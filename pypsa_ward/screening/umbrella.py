@@ -39,7 +39,9 @@ class LPScreener:
 
     def _screen_island(self, island: Grid) -> ActiveLimits:
         active = Box(island).active_limits()
-        return tighten(active, Polytope.of(island, island.units.by_bus(), active), self.effort, island.n_buses)
+        return tighten(
+            active, Polytope.of(island, island.units.by_bus(), active), self.effort, island.n_buses
+        )
 
 
 def tighten(active: ActiveLimits, polytope: Polytope, effort: float, n_buses: int) -> ActiveLimits:

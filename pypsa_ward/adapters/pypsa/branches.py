@@ -58,13 +58,19 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     active = np.hstack([tables.active(component) for component in PASSIVE])
     switched_on = flag("active")
     island = connected_parts(len(tables.buses), bus0[switched_on], bus1[switched_on])
-    carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)[np.unique(island, return_index=True)[1]][island]
+    carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)[np.unique(island, return_index=True)[1]][
+        island
+    ]
     susceptance = 1 / _impedance(tables, carrier[bus0] == "AC", switched_on)
 
     extendable = flag("s_nom_extendable")
     size = dense("s_nom")
     if extendable.any():
-        size = np.where(extendable, np.nan_to_num(dense("s_nom_opt" if solved else "s_nom_max"), nan=np.inf, posinf=np.inf), size)
+        size = np.where(
+            extendable,
+            np.nan_to_num(dense("s_nom_opt" if solved else "s_nom_max"), nan=np.inf, posinf=np.inf),
+            size,
+        )
     rating = times(dense("s_max_pu"), size)
 
     shifter = np.zeros(len(labels), dtype=bool)

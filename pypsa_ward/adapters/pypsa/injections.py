@@ -16,13 +16,11 @@ def load_injection(tables: Tables) -> FloatArray:
     return sum_by(power, tables.bus_numbers("Load"), len(tables.buses))
 
 
-def generator_units(tables: Tables, *, use_initial_state: bool) -> Units:
+def generator_units(tables: Tables, multi_period: bool) -> Units:
     """One unit per generator, in the order of its table."""
-    lower, upper = dispatch_range(tables, "Generator")
-    if use_initial_state:
-        lower, upper = _after_initial_state(tables, lower, upper)
+    lower, upper = _after_initial_state(tables, *dispatch_range(tables, "Generator"))
     sign = tables.dense("Generator", "sign")
-    weights = tables.objective_weights(multi_period=tables.network.has_investment_periods)
+    weights = tables.objective_weights(multi_period=multi_period)
     cost = tables.dense("Generator", "marginal_cost") * (weights * tables.scenario_weights())[:, None]
     cost = np.nan_to_num(cost / np.where(sign == 0, np.inf, sign))
     cost[:, tables.piecewise("Generator", "marginal_cost")] = 0.0
@@ -51,7 +49,10 @@ def dispatch_range(tables: Tables, component: str) -> Range:
     loose = tables.flag(component, "committable") & tables.flag(component, "p_nom_extendable")
     lower[:, loose & (lower < 0).any(axis=0)] = -np.inf
     can_stop = tables.flag(component, "committable") | tables.flag(component, "maintainable")
-    lower, upper = np.where(can_stop, np.minimum(lower, 0), lower), np.where(can_stop, np.maximum(upper, 0), upper)
+    lower, upper = (
+        np.where(can_stop, np.minimum(lower, 0), lower),
+        np.where(can_stop, np.maximum(upper, 0), upper),
+    )
     return _as_set(tables, component, lower, upper)
 
 
@@ -62,7 +63,10 @@ def _sized(tables: Tables, component: str, symbol: str) -> Range:
     low, high = (tables.dense(component, f"{symbol}_{end}_pu") for end in ("min", "max"))
     if not extendable.any():
         return times(low, nominal), times(high, nominal)
-    sizes = [np.where(extendable, tables.dense(component, f"{symbol}_nom_{end}"), nominal) for end in ("min", "max")]
+    sizes = [
+        np.where(extendable, tables.dense(component, f"{symbol}_nom_{end}"), nominal)
+        for end in ("min", "max")
+    ]
     sizes[1] = np.where(np.isnan(sizes[1]), np.inf, sizes[1])
     return np.fmin(*(times(low, size) for size in sizes)), np.fmax(*(times(high, size) for size in sizes))
 
@@ -122,8 +126,12 @@ def _after_initial_state(tables: Tables, lower: FloatArray, upper: FloatArray) -
     def value(attribute: str) -> FloatArray:
         return tables.dense("Generator", attribute)
 
-    plain = tables.flag("Generator", "committable") & tables.active("Generator")[0] & np.isfinite(value("p_nom")[0])
-    for attribute in ("p_nom_extendable", "p_nom_mod", "maintainable", "p_set"):
+    plain = (
+        tables.flag("Generator", "committable")
+        & tables.active("Generator")[0]
+        & np.isfinite(value("p_nom")[0])
+    )
+    for attribute in ("p_nom_extendable", "p_nom_mod", "maintainable"):
         plain &= ~tables.flag("Generator", attribute)
     up_for, down_for, size = value("up_time_before")[0], value("down_time_before")[0], value("p_nom")[0]
     was_on, was_off = plain & (up_for > 0) & (down_for == 0), plain & (up_for == 0)
@@ -147,4 +155,5 @@ def _after_initial_state(tables: Tables, lower: FloatArray, upper: FloatArray) -
     for period in range(tables.n_periods):
         least = lower[period] = np.fmax(lower[period], least - fall[period])
         most = upper[period] = np.fmin(upper[period], most + rise[period])
-    return lower, upper
+    # A range that has closed up means an infeasible network, whose units' own rows say so.
+    return np.minimum(lower, upper), upper

@@ -10,13 +10,13 @@ _CARRIERS = r"load|load[ _-]?shed.*|shed.*|voll|unserved.*|lost[ _-]load"
 _FAR_ABOVE = 10.0  # times the dearest ordinary generator
 
 
-def find_shedding(tables: Tables, generators: Units, loaded: BoolArray) -> BoolArray:
+def find_shedding(tables: Tables, generators: Units) -> BoolArray:
     """(generators,): a last resort that can be left out without touching any other row of the model.
 
     That is a plain generator with a shedding carrier, or one of a group priced far above all others
-    that covers at least half of the `loaded` buses.
+    that covers at least half of the buses with load.
     """
-    if not len(generators):
+    if not len(generators) or tables.network.has_risk_preference:
         return np.zeros(0, dtype=bool)
     plain = _plain(tables, generators)
     carrier = tables.static("Generator")["carrier"].astype(str)
@@ -27,6 +27,7 @@ def find_shedding(tables: Tables, generators: Units, loaded: BoolArray) -> BoolA
     levels = np.unique(price[price > 0])
     jumps = levels[1:][levels[1:] >= _FAR_ABOVE * levels[:-1]]
     dear = plain & (price >= jumps.max(initial=0.0)) & bool(len(jumps))
+    loaded = np.isin(np.arange(len(tables.buses)), tables.bus_numbers("Load")[tables.flag("Load", "p_set")])
     covered = loaded[np.unique(generators.bus[dear])].sum()
     return np.asarray(dear & (covered >= max(3, loaded.sum() / 2)) & (~dear).any())
 
@@ -37,7 +38,13 @@ def _plain(tables: Tables, generators: Units) -> BoolArray:
 
     plain = (generators.lower == 0) & (generators.upper >= 0) & (generators.cost > 0)
     plain &= (value("sign") > 0) & (value("e_sum_min") == -np.inf) & (value("e_sum_max") == np.inf)
-    for attribute in ("p_set", "ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down"):
+    for attribute in (
+        "p_set",
+        "ramp_limit_up",
+        "ramp_limit_down",
+        "ramp_limit_start_up",
+        "ramp_limit_shut_down",
+    ):
         plain &= np.isnan(value(attribute))
     found = plain.all(axis=0) & ~tables.piecewise("Generator") & ~not_understood(tables, "Generator")
     for attribute in ("committable", "maintainable", "p_nom_extendable", "marginal_cost_quadratic"):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,19 +31,22 @@ class Study:
     tables: Tables  # of a private copy that shares its time series with the user's network
     branches: Branches
     grid: Grid  # without `shedding`; each end of a steerable branch is a unit
+    power_flow: PowerFlow
     in_grid: IntArray  # (branches of `grid`,) positions in `branches`
     shedding: Units
-    shedding_names: pd.Index
+    sheds: BoolArray  # (generators,) those in `shedding`; the others are the first units of `grid`
+    looks_like_shedding: BoolArray  # (generators,) whether set apart or not
     protected: dict[str, BoolArray]  # buses that have to stay, by reason
-
-    @cached_property
-    def power_flow(self) -> PowerFlow:
-        return power_flow(self.grid, self.tables)
 
     @property
     def pinned(self) -> BoolArray:
         """(branches of `grid`,): those that have to stay as they are."""
         return np.asarray(np.any(list(self.branches.reasons.values()), axis=0)[self.in_grid])
+
+    @property
+    def foreign_branches(self) -> BoolArray:
+        """Which of `branches` lie in an island that is neither AC nor DC."""
+        return ~np.isin(self.branches.carrier[self.branches.grid.bus0], ["AC", "DC"])
 
     def in_grid_of(self, positions: IntArray) -> BoolArray:
         """(branches of `grid`,): which are among `positions` in `branches`."""
@@ -67,14 +69,20 @@ def read_study(
     snapshots: pd.Index | None = None,
     *,
     last_resort: bool = True,
-    use_initial_state: bool = True,
+    multi_period: bool | None = None,
 ) -> Study:
-    """Read `network` without changing it. With `last_resort`, load shedding is set apart."""
+    """Read `network` without changing it. With `last_resort`, load shedding is set apart.
+
+    Costs carry the investment periods' weights if `multi_period`, by default if the network has any.
+    """
     tables = prepared_tables(network, snapshots)
     branches = read_branches(tables)
     fixed = load_injection(tables)
-    generators = generator_units(tables, use_initial_state=use_initial_state)
-    sheds = find_shedding(tables, generators, np.asarray(fixed.any(axis=0))) & last_resort
+    generators = generator_units(
+        tables, network.has_investment_periods if multi_period is None else multi_period
+    )
+    looks_like_shedding = find_shedding(tables, generators)
+    sheds = looks_like_shedding & last_resort
 
     every = branches.grid
     n_buses = len(tables.buses)
@@ -83,7 +91,9 @@ def read_study(
         for reason, which in branches.reasons.items()
     }
     carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)
-    foreign = ~np.isin(branches.carrier, ["AC", "DC"]) | ((carrier != branches.carrier) & (carrier != CARRIER))
+    foreign = ~np.isin(branches.carrier, ["AC", "DC"]) | (
+        (carrier != branches.carrier) & (carrier != CARRIER)
+    )
     has_branch = np.isin(np.arange(n_buses), [*every.bus0, *every.bus1])
     protected["bus that is not electric, or not of its island's carrier"] = foreign & has_branch
     unknown = _unknown_buses(tables)
@@ -99,12 +109,22 @@ def read_study(
     in_grid = np.flatnonzero(branches.active.all(axis=0) & ~branches.steerable)
     grid = every if len(in_grid) == every.n_branches else every.part(np.arange(n_buses), in_grid)
     grid = replace(grid, fixed=fixed, units=units)
-    return Study(tables, branches, grid, in_grid, generators[sheds], tables.names("Generator")[sheds], protected)
+    return Study(
+        tables,
+        branches,
+        grid,
+        power_flow(grid, tables),
+        in_grid,
+        generators[sheds],
+        sheds,
+        looks_like_shedding,
+        protected,
+    )
 
 
-def power_flow(grid: Grid, tables: Tables, grounded: IntArray | None = None) -> PowerFlow:
+def power_flow(grid: Grid, tables: Tables) -> PowerFlow:
     try:
-        return PowerFlow(grid, grounded)
+        return PowerFlow(grid)
     except SingularIslandError as error:
         raise WardError(
             f"Bus {tables.buses[error.bus]!r}: its island is singular, because positive and negative "
@@ -122,7 +142,9 @@ def find_names(
         kinds, name = ((entry[0],), entry[-1]) if isinstance(entry, tuple | list) else (components, entry)
         matches = [kind for kind in kinds if kind in known and str(name) in known[kind]]
         if not matches:
-            raise WardError(f"{option}: the network has no {' or '.join(components)} {entry!r}; check the name.")
+            raise WardError(
+                f"{option}: the network has no {' or '.join(components)} {entry!r}; check the name."
+            )
         for kind in matches:
             found[kind].append(known[kind].get_loc(str(name)))
     return {component: np.unique(np.array(rows, dtype=np.intp)) for component, rows in found.items()}

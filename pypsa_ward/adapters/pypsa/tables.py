@@ -33,7 +33,9 @@ class Tables:
     def __init__(self, network: Network, snapshots: pd.Index | None = None) -> None:
         self.network = network
         everything = network.snapshots
-        self.rows: IntArray = np.arange(len(everything)) if snapshots is None else everything.get_indexer(snapshots)
+        self.rows: IntArray = (
+            np.arange(len(everything)) if snapshots is None else everything.get_indexer(snapshots)
+        )
         self.snapshots = everything[self.rows]
         self.scenarios: list[str] = list(network.scenarios) if network.has_scenarios else []
         self.n_scenarios = max(1, len(self.scenarios))
@@ -85,7 +87,11 @@ class Tables:
             table[:, position[position >= 0]] = frame.to_numpy(dtype=float)[self.rows][:, position >= 0]
         if not self.scenarios:
             return table
-        return table.reshape(len(self.rows), self.n_scenarios, count).swapaxes(0, 1).reshape(self.n_periods, count)
+        return (
+            table.reshape(len(self.rows), self.n_scenarios, count)
+            .swapaxes(0, 1)
+            .reshape(self.n_periods, count)
+        )
 
     def flag(self, component: str, attribute: str) -> BoolArray:
         """(names,): whether an attribute is ever set and not zero."""
@@ -118,7 +124,9 @@ class Tables:
 
     def weighting(self, kind: str) -> FloatArray:
         """(periods,): a column of the snapshot weightings."""
-        return np.tile(self.network.snapshot_weightings[kind].to_numpy(dtype=float)[self.rows], self.n_scenarios)
+        return np.tile(
+            self.network.snapshot_weightings[kind].to_numpy(dtype=float)[self.rows], self.n_scenarios
+        )
 
     def objective_weights(self, *, multi_period: bool) -> FloatArray:
         """(periods,): the weight of each period's operating cost in the objective."""
@@ -134,7 +142,9 @@ class Tables:
             return np.ones(self.n_periods)
         return np.repeat(self.network.scenario_weightings["weight"].to_numpy(dtype=float), len(self.rows))
 
-    def write(self, component: str, attribute: str, values: FloatArray, names: pd.Index | None = None) -> None:
+    def write(
+        self, component: str, attribute: str, values: FloatArray, names: pd.Index | None = None
+    ) -> None:
         """Set (periods, names) `values` in a time series. Other snapshots keep theirs, or get zero."""
         dynamic = self.network.c[component].dynamic
         labels = self.labels(self.names(component) if names is None else names)

@@ -1,0 +1,134 @@
+"""Reduce once for a range of scenarios, and apply that to each."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterable
+from dataclasses import asdict
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from pypsa_ward._envelope import Envelope
+from pypsa_ward._inputs import as_network
+from pypsa_ward._layout import Layout, build, decide, kept_on_request, screen
+from pypsa_ward._options import Options
+from pypsa_ward.adapters.files import atomic_output
+from pypsa_ward.adapters.pypsa.record import FORMAT, check_format
+from pypsa_ward.adapters.pypsa.study import read_study
+from pypsa_ward.errors import WardError
+from pypsa_ward.grid import ActiveLimits
+from pypsa_ward.reduction import Skeleton
+from pypsa_ward.reduction.graph import Edge, Elimination
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+def ward_plan(scenarios: Any, *, margin: float = 0.0, **options: Any) -> Plan:
+    """Screen and eliminate once for a whole range of loads and capacities on one grid.
+
+    Parameters
+    ----------
+    scenarios : pypsa.Network or list of pypsa.Network
+        Networks with the same buses, branches, ratings and number of snapshots. The range spans them all.
+    margin : float
+        Widen the range by this share of each bus's load and capacity, up and down.
+    **options
+        As for `ward_reduce`, except the screening methods that need a schedule.
+
+    Examples
+    --------
+    >>> plan = ward_plan(network, margin=0.1)
+    >>> reduced = plan.apply(colder_winter)
+    """
+    keep = options.pop("keep", ())
+    chosen = Options(keep=[keep] if isinstance(keep, str) else list(keep), **options)
+    if chosen.needs_schedule:
+        raise WardError(f"screening={chosen.screening!r} holds for one scenario only; use 'lp' or 'box'.")
+    if not 0 <= margin < np.inf:
+        raise WardError(f"margin must be a share of zero or more, not {margin}.")
+    several = (
+        isinstance(scenarios, Iterable) and not hasattr(scenarios, "bus") and not hasattr(scenarios, "buses")
+    )
+    last_resort = chosen.shedding == "last-resort"
+    studies = [
+        read_study(as_network(n), last_resort=last_resort) for n in (scenarios if several else [scenarios])
+    ]
+    if not studies:
+        raise WardError("ward_plan needs at least one network.")
+    first = studies[0]
+    envelope = Envelope.around(studies, margin, kept_on_request(first, chosen)[0])
+    grid, widest = envelope.grids(first.grid)
+    return Plan(envelope, decide(first, grid, widest, screen(first, widest, chosen), chosen), last_resort)
+
+
+class Plan:
+    """A reduction that holds for a range of scenarios. Get one from `ward_plan` or `Plan.load`."""
+
+    def __init__(self, envelope: Envelope, layout: Layout, last_resort: bool) -> None:
+        self._envelope, self._layout, self._last_resort = envelope, layout, last_resort
+
+    def apply(self, scenario: Any) -> Network:
+        """Reduce `scenario` without screening or elimination.
+
+        Raises
+        ------
+        WardError
+            If it is on another grid or outside the range.
+        """
+        started = time.perf_counter()
+        network = as_network(scenario)
+        study = read_study(network, last_resort=self._last_resort)
+        return build(network, study, self._envelope.admit(study), self._layout, started)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the plan as a NumPy ``.npz`` archive."""
+        layout, skeleton = self._layout, self._layout.skeleton
+        header = {
+            "format": FORMAT,
+            "last_resort": self._last_resort,
+            "flat": layout.flat,
+            "notes": layout.notes,
+            "edges": [asdict(edge) for edge in skeleton.edges],
+            "eliminations": [asdict(gone) for gone in skeleton.eliminations],
+        }
+        arrays = {f"envelope_{name}": values for name, values in vars(self._envelope).items()}
+        arrays |= {"lower": layout.active.lower, "upper": layout.active.upper, "untouched": layout.untouched}
+        arrays |= {
+            "kept": skeleton.kept,
+            "anchored": skeleton.anchored,
+            "header": np.array(json.dumps(header)),
+        }
+        with atomic_output(path) as temporary, temporary.open("wb") as file:
+            np.savez_compressed(file, **arrays)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Plan:
+        """Read what `save` wrote."""
+        try:
+            with np.load(path, allow_pickle=False) as archive:
+                arrays = dict(archive)
+            header = json.loads(str(arrays["header"]))
+        except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as error:
+            raise WardError(f"{path}: not a plan that Plan.save wrote ({error}).") from error
+        check_format(header.get("format"), str(path))
+
+        def numbered(fields: dict[str, Any]) -> dict[str, Any]:
+            """JSON turns the keys of a mapping into text."""
+            return {
+                k: {int(i): x for i, x in v.items()} if isinstance(v, dict) else v for k, v in fields.items()
+            }
+
+        edges = [Edge(**numbered(edge)) for edge in header["edges"]]
+        eliminations = [Elimination(**numbered(gone)) for gone in header["eliminations"]]
+        skeleton = Skeleton(arrays["kept"], edges, eliminations, arrays["anchored"])
+        active = ActiveLimits(arrays["lower"], arrays["upper"])
+        layout = Layout(active, skeleton, header["flat"], arrays["untouched"], header["notes"])
+        fields = {
+            name.removeprefix("envelope_"): a for name, a in arrays.items() if name.startswith("envelope_")
+        }
+        return cls(Envelope(**fields), layout, header["last_resort"])

@@ -1,0 +1,70 @@
+"""The record that a reduced network carries in its `meta`. docs/record.md describes the format."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pypsa_ward.adapters.pypsa.branches import Branches
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.errors import WardError
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+FORMAT = 1
+REDUCTION = "pypsa_ward"  # the key in a reduced network's `meta`
+SOLUTION = "pypsa_ward_solution"  # the key in a network that `expand` or `optimize` filled
+
+
+def read_record(network: Network) -> dict[str, Any]:
+    record = getattr(network, "meta", {}).get(REDUCTION)
+    if not isinstance(record, dict) or "format" not in record:
+        raise WardError(
+            f"This network has no reduction record in meta[{REDUCTION!r}]; pass the result of ward_reduce."
+        )
+    check_format(record["format"], "This network's record")
+    return record
+
+
+def check_format(version: Any, what: str) -> None:
+    if not isinstance(version, int) or version > FORMAT:
+        raise WardError(
+            f"{what} has format version {version}, and this pypsa-ward reads up to {FORMAT}; upgrade pypsa-ward."
+        )
+
+
+def read_solution(network: Network) -> dict[str, Any]:
+    """How the results were obtained, or nothing if the network has been solved again since."""
+    note = network.meta.get(SOLUTION, {})
+    stored, current = note.get("objective"), network._objective
+    return (
+        note if stored is not None and current is not None and np.isclose(stored, current, rtol=1e-12) else {}
+    )
+
+
+def fingerprint(tables: Tables, branches: Branches) -> dict[str, Any]:
+    """What identifies a grid, whatever its loads, costs and order, after a trip through any file format."""
+    grid, buses = branches.grid, tables.buses.astype(str).to_numpy(dtype=object)
+    rows = [
+        (component, str(name), buses[start], buses[end], bool(used))
+        for (component, name), start, end, used in zip(
+            branches.labels, grid.bus0, grid.bus1, branches.active.any(axis=0), strict=True
+        )
+    ]
+    order = sorted(range(len(rows)), key=rows.__getitem__)
+    text = json.dumps([sorted(buses), [rows[k] for k in order]])
+    # Text formats round reactances, so those go into a sum that is compared with a tolerance.
+    checksum = np.arcsinh(1e6 * grid.susceptance[order]) @ (2 + np.sin(np.arange(len(rows))))
+    return {"topology": hashlib.sha256(text.encode()).hexdigest(), "reactances": float(checksum)}
+
+
+def grid_difference(stored: dict[str, Any], current: dict[str, Any]) -> str | None:
+    if stored["topology"] != current["topology"]:
+        return "its buses or branches differ"
+    if abs(stored["reactances"] - current["reactances"]) > 1e-7:
+        return "its reactances differ"
+    return None

@@ -1,0 +1,106 @@
+"""Put results into PyPSA's usual tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, Flows, run_power_flow
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.grid import FloatArray
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+_NOMINAL = dict.fromkeys(("Generator", "StorageUnit", *MULTI_PORTS), "p_nom") | {"Store": "e_nom"}
+_NOMINAL |= dict.fromkeys(PASSIVE, "s_nom")
+_STATE = ("_objective", "_objective_constant", "_multi_invest", "_linearized_uc")
+
+
+def take_dispatch(source: Tables, target: Tables) -> None:
+    """Give `target` the results of `source`'s components, and zeros for those that `source` lacks."""
+    for component, nominal in _NOMINAL.items():
+        static = target.network.c[component].static
+        fixed = ~static[f"{nominal}_extendable"].astype(bool)
+        static.loc[fixed, f"{nominal}_opt"] = static.loc[fixed, nominal]
+    for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "GlobalConstraint"):
+        if len(target.names(component)):
+            _copy_outputs(source, target, component)
+    for attribute in _STATE:
+        if hasattr(source.network, attribute):
+            setattr(target.network, attribute, getattr(source.network, attribute))
+
+
+def write_flows(target: Tables) -> tuple[Branches, Flows]:
+    """Fill in the flows and angles that follow from the dispatch."""
+    write = target.write
+    if target.has("Transformer", "phase_shift_opt") and len(target.names("Transformer")):
+        chosen = target.dense("Transformer", "phase_shift_min") < target.dense(
+            "Transformer", "phase_shift_max"
+        )
+        shifts = (target.dense("Transformer", name, 0.0) for name in ("phase_shift_opt", "phase_shift"))
+        write("Transformer", "phase_shift_opt", np.where(chosen, *shifts))
+    branches = read_branches(target, solved=True)
+    flows = run_power_flow(target, branches)
+    write_branches(target, branches, "p0", flows.flows)
+    write_branches(target, branches, "p1", -flows.flows)
+    write("Load", "p", target.dense("Load", "p_set"))
+    write("Bus", "p", flows.injection)
+    if not target.scenarios:
+        write("Bus", "v_ang", flows.angles)
+    return branches, flows
+
+
+def write_branches(tables: Tables, branches: Branches, attribute: str, values: FloatArray) -> None:
+    for component in PASSIVE:
+        tables.write(component, attribute, values[:, branches.of(component)])
+
+
+def write_branch_duals(tables: Tables, branches: Branches, duals: FloatArray) -> None:
+    """Add (periods, branches) duals of flow limits to those that PyPSA assigned, with its signs."""
+    for attribute, part in (("mu_lower", np.maximum(duals, 0)), ("mu_upper", np.minimum(duals, 0))):
+        assigned = np.hstack([np.nan_to_num(tables.dense(component, attribute)) for component in PASSIVE])
+        write_branches(tables, branches, attribute, np.where(np.isnan(duals), assigned, part))
+
+
+def adopt(solved: Network, network: Network) -> None:
+    """Move the tables of `solved`, a private copy of `network`, into `network`."""
+    for c in solved.components:
+        if c.name in _NOMINAL or c.name in ("Bus", "Load", "GlobalConstraint"):
+            own = network.c[c.name]
+            if not own.static.index.equals(c.static.index):
+                own.static = c.static
+            for column in c.static.columns:
+                if column not in own.static or not own.static[column].equals(c.static[column]):
+                    own.static[column] = c.static[column]
+            for attribute, frame in c.dynamic.items():
+                own.dynamic[attribute] = frame
+    for attribute in (*_STATE, "_model", "_optimize_window"):
+        if hasattr(solved, attribute):
+            setattr(network, attribute, getattr(solved, attribute))
+    network.meta = solved.meta
+
+
+def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
+    theirs, ours = source.network.c[component], target.network.c[component]
+    inputs = theirs.defaults.index[theirs.defaults["status"].astype(str).str.startswith("Input")]
+    position = source.names(component).get_indexer(target.names(component))
+    ports = {column.replace("bus", "p") for column in source.bus_columns(component)}
+    foreign_ports = ports - {column.replace("bus", "p") for column in target.bus_columns(component)}
+    for attribute, frame in theirs.dynamic.items():
+        if frame.size and attribute not in inputs and attribute not in foreign_ports:
+            custom = attribute not in theirs.defaults.index and not attribute.startswith("mu_")
+            if custom and attribute in ours.dynamic and frame.equals(ours.dynamic[attribute]):
+                continue
+            held = target.names(component).isin(frame.columns.get_level_values(-1)) | (
+                (position < 0) & (not custom)
+            )
+            values = np.where(position >= 0, source.dense(component, attribute, 0.0)[:, position], 0.0)
+            target.write(component, attribute, values[:, held], target.names(component)[held])
+    shared: pd.Index = ours.static.index.intersection(theirs.static.index)
+    for column in theirs.static.columns:
+        if (column == "mu" or str(column).endswith("_opt")) and len(shared):
+            ours.static.loc[shared, column] = theirs.static.loc[shared, column]

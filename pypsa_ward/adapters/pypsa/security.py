@@ -1,0 +1,47 @@
+"""Outage lists and emergency ratings, as users give them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ward.adapters.pypsa.branches import Branches
+from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.errors import WardError
+from pypsa_ward.grid import FloatArray, IntArray
+
+BranchOutages: TypeAlias = str | Iterable[Any] | None
+EmergencyRatings: TypeAlias = float | str | Mapping[Any, float] | pd.Series | None
+
+
+def outage_positions(tables: Tables, branches: Branches, outages: BranchOutages) -> IntArray:
+    """Positions in `branches`. As in PyPSA, a bare name means the line of that name, if there is one."""
+    if outages is None:
+        return np.zeros(0, dtype=np.intp)
+    if isinstance(outages, str) and outages == "all":
+        return np.flatnonzero(branches.active.any(axis=0))
+    lines = tables.names("Line")
+    entries = [outages] if isinstance(outages, str) else outages
+    named = [("Line", e) if not isinstance(e, tuple | list) and str(e) in lines else e for e in entries]
+    return branch_positions(tables, find_names(tables, named, PASSIVE, "branch_outages"))
+
+
+def post_outage_rating(tables: Tables, branches: Branches, emergency: EmergencyRatings) -> FloatArray:
+    """(periods, branches): a multiple of the normal rating, or MW from a column or by name."""
+    if emergency is None:
+        return branches.rating
+    if isinstance(emergency, int | float):
+        if not emergency > 0:
+            raise WardError(f"emergency_ratings must be a positive multiple of the rating, not {emergency}.")
+        return branches.rating * emergency
+    if isinstance(emergency, str):
+        if not any(tables.has(component, emergency) for component in PASSIVE):
+            raise WardError(f"emergency_ratings: no line or transformer has a column {emergency!r}; add it.")
+        given = np.hstack([tables.dense(component, emergency) for component in PASSIVE])
+    else:
+        given = np.full(len(branches.labels), np.nan)
+        for name, value in emergency.items():
+            given[branch_positions(tables, find_names(tables, [name], PASSIVE, "emergency_ratings"))] = value
+    return np.where(np.isnan(given), branches.rating, given)

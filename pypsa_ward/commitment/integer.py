@@ -1,0 +1,144 @@
+"""The integer problem, with as few solves as possible.
+
+The relaxation collects the limits and gives a bound. Ever larger neighbourhoods of it give schedules, each
+repaired on the full grid. The whole problem is solved only if none of those is within the gap.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from pypsa_ward.commitment.problem import Problem, Schedule
+from pypsa_ward.commitment.program import Outcome, Rows
+from pypsa_ward.commitment.relaxation import solve_linear
+from pypsa_ward.commitment.solvers import Goal, Settings, open_session
+from pypsa_ward.grid import FloatArray, IntArray
+
+logger = logging.getLogger("pypsa_ward")
+
+_NEARLY_BINDING = 0.03  # of the limit
+_ON_CONGESTED = 0.15  # the same for a branch that binds in some period
+_NODES = 200  # per neighbourhood
+_TRIES = 3  # per neighbourhood, while its schedules keep turning up new limits
+
+
+@dataclass(frozen=True)
+class Answer:
+    condition: str
+    schedule: Schedule | None
+    bound: float  # for the full problem
+
+
+class IntegerSearch:
+    """`status` holds the (periods, units) columns of the on/off decisions, -1 where there is none."""
+
+    def __init__(self, problem: Problem, settings: Settings, status: IntArray) -> None:
+        self.problem, self.settings, self.status = problem, settings, status
+        self.integers = np.flatnonzero(problem.components.integer)
+        self.best: Schedule | None = None
+        self.bound = -np.inf
+        self.round = 0
+        self.reserve = 0.0  # seconds set aside to repair a schedule
+
+    def run(self) -> Answer:
+        condition, relaxation = solve_linear(self.problem, self.settings)
+        if relaxation is None:
+            return Answer(condition, None, -np.inf)
+        self.bound, self.reserve = (
+            relaxation.objective,
+            min(self.settings.elapsed, self.settings.remaining / 4),
+        )
+        self._seed_limits(relaxation)
+        for name, columns in self._neighbourhoods(relaxation):
+            for _ in range(_TRIES):
+                if self._closed() or not self._solve(name, columns, np.round(relaxation.x[columns]))[1]:
+                    break
+        condition, changed = "optimal", True
+        while changed and not self._closed():
+            outcome, changed = self._solve("whole problem", self.integers[:0], np.zeros(0))
+            condition = outcome.condition
+        if self._closed():
+            condition = "optimal"
+        elif self.settings.remaining <= self.reserve:
+            condition = "time_limit"
+        elif condition == "infeasible_or_unbounded":  # the relaxation was bounded
+            condition = "infeasible"
+        elif condition == "optimal" and not self._closed(slack=1e-6):
+            condition = "suboptimal" if self.best else "unknown"
+        return Answer(condition, self.best, min(self.bound, self._incumbent))
+
+    @property
+    def _incumbent(self) -> float:
+        return self.best.objective if self.best else np.inf
+
+    def _closed(self, slack: float = 1e-10) -> bool:
+        allowed = max(self.settings.absolute_gap, (self.settings.gap + slack) * abs(self._incumbent))
+        return self.best is not None and self._incumbent - self.bound <= allowed
+
+    def _seed_limits(self, relaxation: Schedule) -> None:
+        """Drop the slack rows, and add those that a rounded schedule is likely to run into."""
+        problem = self.problem
+        self.share = np.where(relaxation.branch_duals.any(axis=0), _ON_CONGESTED, _NEARLY_BINDING)
+        near = problem.monitor.near(relaxation.flows, self.share, set())
+        problem.keep_only(near + [limit for limit in problem.limits if limit.outage >= 0])
+
+    def _neighbourhoods(self, relaxation: Schedule) -> Iterator[tuple[str, IntArray]]:
+        """The status columns to fix at their relaxed values, fewer each time."""
+        exists = self.status >= 0
+        relaxed = np.where(exists, relaxation.x[self.status], 0.0)
+        undecided = abs(relaxed - np.round(relaxed)) > 1e-6
+        switches = np.diff(np.round(relaxed), axis=0, prepend=np.round(relaxed[:1])) != 0
+        for name, free in (
+            ("near fractional decisions", maximum_filter1d(undecided, 3, axis=0)),
+            ("near all switches", maximum_filter1d(undecided | switches, 5, axis=0) | undecided.any(axis=0)),
+        ):
+            if self.best is not None:
+                free = free | (abs(self.best.x[self.status] - relaxed) > 1e-6)
+            if (exists & ~free).any():
+                yield name, self.status[exists & ~free]
+
+    def _solve(self, name: str, fixed: IntArray, values: FloatArray) -> tuple[Outcome, bool]:
+        """One round, and whether it showed that the program lacked a limit or some shedding."""
+        problem, settings = self.problem, self.settings
+        seconds = settings.remaining - self.reserve
+        if seconds <= 0:
+            return Outcome("time_limit"), False
+        found_lazily = []
+
+        def lazy(x: FloatArray) -> Rows:
+            violated = problem.monitor.violated(problem.flows(x), set(problem.limits))
+            found_lazily.extend(violated)
+            return problem.rows_of(violated)
+
+        start = None if self.best is None else problem.columns_of(self.best)
+        goal = Goal(
+            seconds, settings.gap, self.bound + 0.999 * settings.gap * abs(self.bound), None, start, lazy
+        )
+        if len(fixed):
+            goal = replace(
+                goal, gap=settings.gap / 4, nodes=_NODES, seconds=seconds if start is None else seconds / 3
+            )
+        outcome = open_session(problem.program().fixing(fixed, values), settings).solve(goal)
+        if not len(fixed) and outcome.condition != "infeasible":
+            self.bound = max(self.bound, outcome.bound)
+
+        known, changed = len(problem.limits), False
+        problem.add(found_lazily)
+        if outcome.x is not None:
+            flows, wanted = problem.flows(outcome.x), problem.pooled_in_use(outcome.x)
+            changed = bool(wanted.any() or problem.monitor.violated(flows, set(problem.limits)))
+            problem.add(problem.monitor.near(flows, _NEARLY_BINDING, set()))
+            if wanted.any():
+                problem.open_shedding(wanted)
+            _, repaired = solve_linear(problem, settings, (self.integers, np.round(outcome.x[self.integers])))
+            if repaired is not None and repaired.objective < self._incumbent:
+                self.best = repaired
+        self.round += 1
+        logger.info(
+            "Integer round %d (%s): %d limits added, bound %.10g, incumbent %.10g, %.1f s",
+            *(self.round, name, len(problem.limits) - known, self.bound, self._incumbent, settings.elapsed),
+        )
+        return outcome, changed

@@ -1,0 +1,104 @@
+"""An optimisation problem as matrices, and what a solver makes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_ward.grid import BoolArray, FloatArray, IntArray
+
+
+class UnsupportedError(Exception):
+    """The study needs something that only stock PyPSA provides. The message says what."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """``lower <= matrix @ x <= upper``"""
+
+    matrix: sp.csr_array
+    lower: FloatArray
+    upper: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, which: IntArray) -> Rows:
+        return Rows(self.matrix[which], self.lower[which], self.upper[which])
+
+    def sides(self) -> list[tuple[str, IntArray, FloatArray]]:
+        """For solvers whose rows have one side: each sense, the rows that have it, and all rows' bounds."""
+        equal = self.lower == self.upper
+        sides = (("=", equal, self.upper), ("<", ~equal, self.upper), (">", ~equal, self.lower))
+        return [(sense, np.flatnonzero(which & np.isfinite(bound)), bound) for sense, which, bound in sides]
+
+    @classmethod
+    def stack(cls, parts: Sequence[Rows], n_columns: int) -> Rows:
+        """The `parts` in order, each padded to `n_columns`."""
+        matrices = [sp.csr_array((0, n_columns)), *(widened(part.matrix, n_columns) for part in parts)]
+        return cls(
+            sp.csr_array(sp.vstack(matrices, format="csr")),
+            np.concatenate([[], *(part.lower for part in parts)]),
+            np.concatenate([[], *(part.upper for part in parts)]),
+        )
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise ``cost @ x + x @ hessian @ x / 2`` within the bounds and the `rows`."""
+
+    cost: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    integer: BoolArray
+    rows: Rows
+    hessian: sp.csr_array | None = None
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.cost)
+
+    def relaxed(self) -> Program:
+        return replace(self, integer=np.zeros(self.n_columns, dtype=bool))
+
+    def fixing(self, columns: IntArray, values: FloatArray) -> Program:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
+
+    def with_columns(self, cost: FloatArray, lower: FloatArray, upper: FloatArray) -> Program:
+        """More continuous columns, in no row so far."""
+        size = self.n_columns + len(cost)
+        hessian = None
+        if self.hessian is not None:
+            hessian = self.hessian.copy()
+            hessian.resize((size, size))
+        return Program(
+            np.concatenate([self.cost, cost]),
+            np.concatenate([self.lower, lower]),
+            np.concatenate([self.upper, upper]),
+            np.concatenate([self.integer, np.zeros(len(cost), dtype=bool)]),
+            replace(self.rows, matrix=widened(self.rows.matrix, size)),
+            hessian,
+        )
+
+    def with_rows(self, *more: Rows) -> Program:
+        return replace(self, rows=Rows.stack([self.rows, *more], self.n_columns))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`x` is feasible if it is there. A dual is the objective's gain per unit that its row's bound rises."""
+
+    condition: str  # in linopy's words: "optimal", "infeasible", "time_limit", ...
+    x: FloatArray | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+    duals: FloatArray = field(default_factory=lambda: np.zeros(0))
+
+
+def widened(matrix: sp.csr_array, n_columns: int) -> sp.csr_array:
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], n_columns))
