@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios measured side by side. docs/benchmarks.md has the commands and results."""
