@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pypsa_ward.errors import WardError, WardWarning
 
 if TYPE_CHECKING:
+    from pypsa_ward._demo import demo_network
     from pypsa_ward._expand import expand
     from pypsa_ward._optimize import optimize
     from pypsa_ward._plan import Plan, ward_plan
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that the command line can print its help without importing PyPSA.
 _HOMES = {
+    "_demo": ["demo_network"],
     "_expand": ["expand"],
     "_optimize": ["optimize"],
     "_plan": ["Plan", "ward_plan"],
@@ -49,6 +51,7 @@ __all__ = [
     "Summary",
     "WardError",
     "WardWarning",
+    "demo_network",
     "expand",
     "from_pandapower",
     "optimize",
