@@ -17,6 +17,7 @@ _SUBSTATIONS = 40  # the first buses; they form the backbone and hold the plants
 _SIZE = np.array([500.0, 600.0])  # km from west to east, and from south to north
 _PEAK_LOAD = 7000.0  # MW
 _CORRIDOR = 2400.0  # MW over all lines between north and south
+_MESHING = 0.6  # the chance that two neighbouring towns are joined, on top of the feeders
 _WIND_FARMS, _WIND_FARM_SIZE = 6, 700.0
 _PENALTY = 5000.0  # per MWh shed
 _PLANTS = pd.DataFrame(
@@ -67,15 +68,19 @@ def demo_network(*, buses: int = 500, hours: int = 24, seed: int = 0) -> pypsa.N
     network.add("Carrier", ["AC", "wind", "load", *_PLANTS.index])
     names = [f"substation {k}" if k < _SUBSTATIONS else f"town {k}" for k in range(buses)]
     network.add("Bus", names, v_nom=380.0, x=5 + places[:, 0] / 72, y=47 + places[:, 1] / 111, carrier="AC")
-    _add_lines(network, places)
+    _add_lines(network, places, rng)
     _add_towns(network, places, rng)
     _add_plants(network, places, rng)
     return network
 
 
-def _add_lines(network: pypsa.Network, places: FloatArray) -> None:
-    backbone, feeders = _backbone(places[:_SUBSTATIONS]), _feeders(places)
-    north = places[:, 1] > _SIZE[1] / 2
+def _add_lines(network: pypsa.Network, places: FloatArray, rng: np.random.Generator) -> None:
+    _, home = KDTree(places[:_SUBSTATIONS]).query(places)
+    north = places[home, 1] > _SIZE[1] / 2
+    backbone, ties = _neighbours(places[:_SUBSTATIONS]), _neighbours(places)
+    ties = ties[(north[ties[:, 0]] == north[ties[:, 1]]) & (ties[:, 1] >= _SUBSTATIONS)]
+    ties = ties[rng.random(len(ties)) < _MESHING]
+    feeders = np.unique(np.sort(np.vstack([_feeders(places, home), ties])), axis=0)
     crossing = north[backbone[:, 0]] != north[backbone[:, 1]]
     rating = np.where(crossing, np.round(_CORRIDOR / crossing.sum(), -1), 3400.0)
     ends = np.vstack([backbone, feeders])
@@ -86,14 +91,14 @@ def _add_lines(network: pypsa.Network, places: FloatArray) -> None:
         bus0=network.buses.index[ends[:, 0]].tolist(),
         bus1=network.buses.index[ends[:, 1]].tolist(),
         length=length,
-        x=0.25 * length,
+        x=np.repeat([0.25, 1.5], [len(backbone), len(feeders)]) * length,
         r=0.03 * length,
         s_nom=np.concatenate([rating, np.full(len(feeders), 1700.0)]),
         carrier="AC",
     )
 
 
-def _backbone(places: FloatArray) -> IntArray:
+def _neighbours(places: FloatArray) -> IntArray:
     """(lines, 2): the Gabriel graph, which joins two places if no third lies in the circle between them."""
     corners = Delaunay(places).simplices
     pairs = np.unique(np.sort(corners[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
@@ -101,9 +106,8 @@ def _backbone(places: FloatArray) -> IntArray:
     return pairs[(nearest[:, None] == pairs).any(axis=1)]
 
 
-def _feeders(places: FloatArray) -> IntArray:
+def _feeders(places: FloatArray, home: IntArray) -> IntArray:
     """(lines, 2): the shortest tree over each substation and the towns nearest to it."""
-    _, home = KDTree(places[:_SUBSTATIONS]).query(places)
     trees = []
     for substation in range(_SUBSTATIONS):
         members = np.flatnonzero(home == substation)
