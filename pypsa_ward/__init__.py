@@ -1,6 +1,6 @@
 """Exact Ward reduction for PyPSA and pandapower.
 
-The names in ``__all__`` are the public interface. Every submodule is private.
+The names in ``__all__`` are the public interface. Every submodule but ``plot`` is private.
 """
 
 from importlib import import_module
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pypsa_ward.errors import WardError, WardWarning
 
 if TYPE_CHECKING:
+    from pypsa_ward import plot
     from pypsa_ward._demo import demo_network
     from pypsa_ward._expand import expand
     from pypsa_ward._optimize import optimize
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from pypsa_ward._verify import verify
     from pypsa_ward.adapters.files import read_case
     from pypsa_ward.adapters.pandapower import from_pandapower, to_pandapower
+    from pypsa_ward.batch import optimize_batch
     from pypsa_ward.commitment.solvers.settings import paper_gurobi_options
     from pypsa_ward.grid import ActiveLimits, Grid
     from pypsa_ward.screening import BoxScreener, LPScreener, Screener
@@ -35,6 +37,7 @@ _HOMES = {
     "_verify": ["verify"],
     "adapters.files": ["read_case"],
     "adapters.pandapower": ["from_pandapower", "to_pandapower"],
+    "batch": ["optimize_batch"],
     "commitment.solvers.settings": ["paper_gurobi_options"],
     "grid": ["ActiveLimits", "Grid"],
     "screening": ["BoxScreener", "LPScreener", "Screener"],
@@ -55,7 +58,9 @@ __all__ = [
     "expand",
     "from_pandapower",
     "optimize",
+    "optimize_batch",
     "paper_gurobi_options",
+    "plot",
     "read_case",
     "summary",
     "to_pandapower",
@@ -66,6 +71,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module(f"{__name__}.plot")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{home}"), name)

@@ -1,0 +1,48 @@
+"""Tell whether a stored result answers the question that is asked now."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+class _OpaqueError(Exception):
+    """A value, such as a function, whose effect cannot be read off it."""
+
+
+def question(network: Network, options: Mapping[str, Any]) -> str | None:
+    """A digest of all that decides the result, or None if some option cannot be compared."""
+    try:
+        digest = hashlib.sha256(repr((pypsa.__version__, _plain(options))).encode())
+    except _OpaqueError:
+        return None
+    # PyPSA's own export holds every table and attribute, also those of versions to come.
+    data = network.export_to_netcdf(None)
+    digest.update(repr(sorted(data.attrs.items())).encode())
+    for name in sorted(data.variables):
+        values = data[name].to_numpy()
+        digest.update(repr((name, values.shape, values.dtype.kind)).encode())
+        digest.update(values.tobytes() if values.dtype.kind in "biuf" else repr(values.tolist()).encode())
+    return digest.hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """Built-in values, whose `repr` leaves nothing out."""
+    if value is None or isinstance(value, str | int | float | np.generic | pd.Timestamp | os.PathLike):
+        return value
+    if isinstance(value, Mapping | pd.Series):
+        return {"items": sorted(((_plain(key), _plain(entry)) for key, entry in value.items()), key=repr)}
+    if isinstance(value, set | frozenset):
+        return sorted(map(_plain, value), key=repr)
+    if isinstance(value, list | tuple | range | np.ndarray | pd.Index):
+        return [_plain(entry) for entry in value]
+    raise _OpaqueError

@@ -1,0 +1,140 @@
+"""The commands that work on files. Each reads, calls one public function and reports."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any
+
+from pypsa_ward import expand, optimize, read_case, summary, verify, ward_reduce
+from pypsa_ward.adapters.pypsa.record import REDUCTION
+from pypsa_ward.cli import findings
+from pypsa_ward.cli.console import Console
+from pypsa_ward.cli.demo import demo
+from pypsa_ward.cli.destinations import check_destinations, draw_reduction, draw_schedule, save_network
+from pypsa_ward.cli.result import Exit, Result
+from pypsa_ward.commitment.solvers.settings import OPTION_NAMES
+from pypsa_ward.errors import WardError
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+def run(arguments: Namespace, console: Console) -> Result:
+    check_destinations(arguments)
+    commands = {"demo": demo, "reduce": _reduce, "solve": _solve, "expand": _expand, "verify": _verify}
+    return commands[arguments.command](arguments, console)
+
+
+def _reduce(arguments: Namespace, console: Console) -> Result:
+    network = _read(arguments.case, console, then="Reducing")
+    reduced = ward_reduce(
+        network,
+        keep=arguments.keep,
+        screening=arguments.screening,
+        preset=arguments.preset,
+        shape=arguments.shape,
+        branch_outages=_outages(arguments, network),
+    )
+    console.step("Writing")
+    return (
+        findings.of_reduction(reduced)
+        + save_network(reduced, arguments.output)
+        + draw_reduction(network, reduced, arguments.plot)
+    )
+
+
+def _solve(arguments: Namespace, console: Console) -> Result:
+    solver_options = _solver_options(arguments)
+    network = _read(arguments.case, console, then="Solving")
+    security = _security(arguments, network)
+    status, condition = optimize(
+        network,
+        linearized_unit_commitment=arguments.relax,
+        solver_name=arguments.solver,
+        solver_options=solver_options,
+        formulation=arguments.formulation,
+        progress=False,
+        **security,
+    )
+    if status != "ok":
+        complaint = f"no schedule: the solve ended as {condition!r}"
+        return Result.failure(Exit.NO_SCHEDULE, complaint, condition=condition)
+    console.step("Checking and writing")
+    heading = f"Condition  {condition}" + ", with linearised commitment" * arguments.relax
+    return (
+        Result([heading], {"condition": condition, "relaxed": arguments.relax})
+        + findings.of_schedule(network)
+        + findings.of_check(verify(network, **security))
+        + _scope(network)
+        + save_network(network, arguments.output)
+        + draw_schedule(network, arguments.plot)
+    )
+
+
+def _expand(arguments: Namespace, console: Console) -> Result:
+    network = _read(arguments.case, console, then="Expanding")
+    reduced = read_case(arguments.reduced)
+    solved = expand(reduced, network)
+    console.step("Checking and writing")
+    return (
+        findings.of_schedule(solved)
+        + findings.of_check(verify(solved, branch_outages=list(summary(reduced).branch_outages) or None))
+        + save_network(solved, arguments.output)
+        + draw_schedule(solved, arguments.plot)
+    )
+
+
+def _verify(arguments: Namespace, console: Console) -> Result:
+    network = _read(arguments.case, console, then="Checking")
+    tolerance = {} if arguments.tolerance is None else {"tolerance": arguments.tolerance}
+    report = verify(network, **_security(arguments, network), **tolerance)
+    console.step("Writing")
+    return findings.of_check(report) + _scope(network) + draw_schedule(network, arguments.plot)
+
+
+def _read(path: str, console: Console, then: str) -> Network:
+    """The first two of a command's three steps."""
+    console.expect(3)
+    console.step("Reading")
+    network = read_case(path)
+    console.step(then)
+    return network
+
+
+def _scope(network: Network) -> Result:
+    is_reduced = REDUCTION in network.meta
+    reminder = "This is a reduced network: `pypsa-ward expand` checks the original grid."
+    return Result([reminder] * is_reduced, {"reduced": is_reduced})
+
+
+def _solver_options(arguments: Namespace) -> dict[str, float]:
+    if arguments.gap is None and arguments.time_limit is None:
+        return {}
+    if arguments.solver not in OPTION_NAMES:
+        raise WardError(f"--gap and --time-limit need one of the solvers {', '.join(OPTION_NAMES)}.")
+    gap, _, time_limit = OPTION_NAMES[arguments.solver]
+    given = {gap: arguments.gap, time_limit: arguments.time_limit}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _outages(arguments: Namespace, network: Network) -> Any:
+    """A reduced network brings along the outages that it was made for, and holds for no others."""
+    asked = arguments.outage or arguments.outages
+    if REDUCTION in network.meta:
+        if asked:
+            raise WardError(f"{arguments.case} is reduced, which fixed its outages; name them in `reduce`.")
+        return list(summary(network).branch_outages) or None
+    if asked != "case":
+        return asked
+    if not network.meta.get("contingencies"):
+        raise WardError(f"{arguments.case} lists no outages; use --outages all, or --outage BRANCH.")
+    return network.meta["contingencies"]
+
+
+def _security(arguments: Namespace, network: Network) -> dict[str, Any]:
+    outages, ratings = _outages(arguments, network), arguments.emergency_ratings
+    if ratings is not None and not (arguments.outage or arguments.outages):
+        raise WardError("--emergency-ratings apply after an outage; add --outages or --outage.")
+    if ratings is None and arguments.outages == "case" and "s_nom_emergency" in network.lines:
+        ratings = "s_nom_emergency"
+    return {"branch_outages": outages, "emergency_ratings": ratings}

@@ -1,0 +1,76 @@
+"""The files that a command writes."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from pypsa_ward import plot
+from pypsa_ward.adapters.files import atomic_output, write_network
+from pypsa_ward.cli.result import Result
+from pypsa_ward.errors import WardError
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+_NETWORK_SUFFIXES = ("", ".csv", ".nc", ".h5", ".hdf5")
+
+
+def check_destinations(arguments: Namespace) -> None:
+    """Fail before the long work, not after it."""
+    given = {
+        name: Path(path).expanduser()
+        for name in ("case", "reduced", "output", "plot")
+        if (path := getattr(arguments, name, None)) is not None
+    }
+    inputs = [given[name] for name in ("case", "reduced") if name in given and given[name].exists()]
+    picture_suffixes = [f".{kind}" for kind in FigureCanvasBase.get_supported_filetypes()]
+    for name, suffixes, advice in (
+        ("output", _NETWORK_SUFFIXES, ".nc, .h5, or none for a CSV folder"),
+        ("plot", picture_suffixes, ".png, .svg or .pdf"),
+    ):
+        if (target := given.get(name)) is None:
+            continue
+        if target.suffix.lower() not in suffixes and not (name == "output" and target.is_dir()):
+            raise WardError(f"{target}: unknown suffix; use {advice}")
+        if target.exists() and any(target.samefile(source) for source in inputs):
+            raise WardError(f"{target}: this is an input; choose another name for the {name}")
+        if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+            raise WardError(f"{target}: cannot be written: its folder is missing or read-only")
+
+
+def save_network(network: Network, path: str | None) -> Result:
+    if path is None:
+        return Result()
+    write_network(network, path)
+    return Result([f"Saved {path}"], {"output": path})
+
+
+def draw_reduction(network: Network, reduced: Network, path: str | None) -> Result:
+    if path is None:
+        return Result()
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    plot.before_after(network, reduced, axes=list(figure.subplots(1, 2)))
+    return _save_figure(figure, path)
+
+
+def draw_schedule(solved: Network, path: str | None) -> Result:
+    if path is None:
+        return Result()
+    rows = 2 if solved.generators["committable"].any() else 1
+    figure = Figure(figsize=(10, 5 * rows), layout="constrained")
+    plot.loading(solved, ax=figure.add_subplot(rows, 1, 1))
+    if rows == 2:
+        plot.commitment(solved, ax=figure.add_subplot(rows, 1, 2))
+    return _save_figure(figure, path)
+
+
+def _save_figure(figure: Figure, path: str) -> Result:
+    with atomic_output(path) as temporary:
+        figure.savefig(temporary, dpi=150)
+    return Result([f"Saved {path}"], {"plot": path})

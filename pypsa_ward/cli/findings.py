@@ -1,0 +1,74 @@
+"""Put a reduction, a schedule or a check into words and into facts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pypsa_ward._report import Report
+from pypsa_ward._summary import summary
+from pypsa_ward.adapters.pypsa.injections import generator_units
+from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward.adapters.pypsa.shedding import find_shedding
+from pypsa_ward.adapters.pypsa.solution import solved_snapshots
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.cli.result import Exit, Result
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+def of_reduction(reduced: Network) -> Result:
+    done = summary(reduced)
+    facts = {
+        "sizes": done.to_frame().to_dict("index"),
+        "removed": done.removed.to_dict(),
+        "active_branches": list(done.active_branches),
+        "notes": done.notes,
+        "seconds": done.seconds,
+    }
+    return Result([str(done)], facts)
+
+
+def of_schedule(solved: Network) -> Result:
+    """The bound, the gap and the time are known only after `optimize`."""
+    note = solved.meta[SOLUTION]
+    facts = {"cost": note["objective"], "constant_cost": _constant_cost(solved)}
+    facts |= {key: note[key] for key in ("bound", "gap", "seconds") if key in note}
+    facts["shed_mwh"] = note["shed_mwh"] if "shed_mwh" in note else _shed_energy(solved)
+    words = {
+        "cost": "Cost       {:,.2f}",
+        "constant_cost": "           plus a constant {:,.2f}" if facts["constant_cost"] else "",
+        "bound": "Bound      {:,.2f}",
+        "gap": "Gap        {:.4%}",
+        "shed_mwh": "Shed load  {:,.2f} MWh",
+        "seconds": "Time       {:.1f} s",
+    }
+    return Result([line.format(facts[key]) for key, line in words.items() if line and key in facts], facts)
+
+
+def of_check(report: Report) -> Result:
+    facts = {
+        "ok": report.ok,
+        "checked_snapshots": report.checked_snapshots,
+        "total_snapshots": report.total_snapshots,
+        "skipped_outages": report.skipped_outages,
+        "violations": report.violations.to_dict("records"),
+    }
+    if report.ok:
+        return Result([str(report)], {"check": facts})
+    return Result.failure(Exit.CHECK_FAILED, str(report), check=facts)
+
+
+def _constant_cost(network: Network) -> float:
+    """What a MATPOWER case or a pandapower net pays whatever the dispatch; it is not in the objective."""
+    hourly = network.meta.get("constant_cost", 0.0)
+    return float(network.meta.get("fixed_cost", 0.0) + hourly * len(network.snapshots))
+
+
+def _shed_energy(solved: Network) -> float:
+    tables = Tables(solved, solved_snapshots(solved))
+    sheds = find_shedding(tables, generator_units(tables, multi_period=False))
+    if not sheds.any():
+        return 0.0
+    power = (tables.dense("Generator", "p", 0.0) * tables.dense("Generator", "sign"))[:, sheds]
+    return float(power.sum(axis=1) @ (tables.weighting("generators") * tables.scenario_weights()))

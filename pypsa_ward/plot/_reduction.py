@@ -1,0 +1,179 @@
+"""Pictures of what a reduction did."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pypsa_ward._inputs import as_network
+from pypsa_ward._summary import summary
+from pypsa_ward.adapters.pypsa.record import read_record
+from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.errors import WardError
+from pypsa_ward.grid import BoolArray, FloatArray
+from pypsa_ward.plot._canvas import BLUE, FAINT, GREY, INK, ORANGE, Canvas, legend_below
+from pypsa_ward.plot._positions import branch_ends
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+_MOST_LABELS = 6
+
+
+def before_after(network: Any, reduced: Network, *, axes: Sequence[Axes] | None = None) -> tuple[Axes, Axes]:
+    """Draw a grid and its reduction side by side, with the possibly active branches marked.
+
+    Buses stand at their coordinates, or in a graph layout if most have none.
+
+    Parameters
+    ----------
+    network : pypsa.Network or pandapowerNet
+        The original.
+    reduced : pypsa.Network
+        What `ward_reduce` made of it.
+    axes : two matplotlib axes, optional
+        Where to draw. By default, in a new figure.
+
+    Examples
+    --------
+    >>> before, after = plot.before_after(network, ward_reduce(network))
+    >>> before.figure.savefig("before-after.png")
+    """
+    view = _View(network, reduced)
+    canvas, sizes = view.canvas, summary(reduced).to_frame()
+    before, after = plt.subplots(1, 2, figsize=(11, 6), layout="constrained")[1] if axes is None else axes
+
+    def title(when: str) -> str:
+        buses, branches = sizes.loc[["buses", "branches"], when]
+        return (
+            f"{when.title()}: {buses:,} bus{'es' * (buses != 1)}, {branches:,} branch{'es' * (branches != 1)}"
+        )
+
+    canvas.lines(before, canvas.branches, GREY, 1.6, label="branch")
+    canvas.lines(before, canvas.branches[view.active], ORANGE, view.emphasis, label="possibly active branch")
+    canvas.dots(before, canvas.buses, INK, 7, label="bus")
+
+    segments, limited = view.reduced_branches()
+    canvas.lines(after, canvas.branches, FAINT, 1.6)
+    canvas.lines(after, segments[~limited], GREY, 1.6, label="branch without a limit")
+    canvas.lines(after, segments[limited], ORANGE, view.emphasis, label="branch with a limit")
+    canvas.lines(
+        after, view.limits_on_links(), ORANGE, view.emphasis, linestyles=":", label="limit on a link"
+    )
+    canvas.dots(after, view.hubs, BLUE, view.prominence(view.hubs), marker="^", label="hub")
+    canvas.dots(after, view.kept, INK, view.prominence(view.kept), label="kept bus")
+
+    for ax, when, named in ((before, "before", canvas.buses), (after, "after", view.kept.union(view.hubs))):
+        canvas.prepare(ax, title(when))
+        legend_below(ax)
+        for bus in named if canvas.is_small else ():
+            canvas.write(ax, bus, bus)
+    return before, after
+
+
+def split(network: Any, reduced: Network, generator: str, *, ax: Axes | None = None) -> Axes:
+    """Draw where the output of one generator lands in the reduced grid: its row of the split factors K.
+
+    Parameters
+    ----------
+    network : pypsa.Network or pandapowerNet
+        The original.
+    reduced : pypsa.Network
+        What `ward_reduce` made of it. In the flat shape, everything lands on the balance bus.
+    generator : str
+        The generator's name.
+    ax : matplotlib axes, optional
+        Where to draw. By default, in a new figure.
+    """
+    view = _View(network, reduced)
+    canvas, homes = view.canvas, view.after.static("Generator")["bus"]
+    if generator not in homes.index:
+        raise WardError(f"The reduced network has no generator {generator!r}; check the name.")
+    home = homes[generator]
+    shares = summary(reduced).split_factors.loc[home] if home in view.hubs else pd.Series({home: 1.0})
+    shares = shares[shares != 0].sort_values(key=abs, ascending=False)
+    ax = ax or plt.subplots(figsize=(7, 6), layout="constrained")[1]
+
+    source, targets = canvas.at([home])[0], canvas.at(shares.index)
+    canvas.lines(ax, canvas.branches, FAINT, 2.0)
+    canvas.dots(ax, view.kept, GREY, view.prominence(view.kept), label="kept bus")
+    for target, share in zip(targets, shares, strict=True):
+        ax.plot(*np.column_stack([source, target]), color=ORANGE, linewidth=0.5 + 4 * min(abs(share), 1))
+    areas = 15 + 300 * abs(shares.to_numpy()).clip(max=1)
+    ax.scatter(targets[:, 0], targets[:, 1], s=areas, c=ORANGE, zorder=3, label="share of its output")
+    ax.scatter(source[0], source[1], s=110, c=BLUE, marker="^", zorder=4, label="generator")
+    for bus, share in shares.head(_MOST_LABELS).items():
+        canvas.write(ax, bus, f"{bus}: {share:.1%}")
+    is_flat = view.record["shape"] == "flat" and len(shares) == 1
+    canvas.prepare(ax, f"Where the output of {generator} lands" + " (flat: one balance bus)" * is_flat)
+    if not canvas.is_small and not is_flat:
+        _zoom(ax, np.vstack([source, targets]), 0.04 * np.ptp(canvas.places, axis=0).max())
+    legend_below(ax)
+    return ax
+
+
+def _zoom(ax: Axes, places: FloatArray, least: float) -> None:
+    low, high = places.min(axis=0), places.max(axis=0)
+    (x, y), reach = (low + high) / 2, max(0.75 * (high - low).max(), least)
+    ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
+
+
+class _View:
+    """A reduced network laid over its original."""
+
+    def __init__(self, network: Any, reduced: Network) -> None:
+        self.record = read_record(reduced)
+        before, self.after = Tables(as_network(network)), Tables(reduced)
+        self.is_helper = np.asarray(self.after.buses.str.startswith(self.record["prefix"]), dtype=bool)
+        own = self.after.buses[~self.is_helper]
+        if len(before.buses) != self.record["sizes"]["buses"][0] or not own.isin(before.buses).all():
+            raise WardError("The original is not the network that was reduced: its buses differ.")
+        feeding = [
+            bus
+            for link, bus in self.after.static("Link")["bus0"].items()
+            if str(link).startswith(self.record["prefix"])
+        ]
+        self.hubs, self.kept = own[own.isin(feeding)], own[~own.isin(feeding)]
+        self.canvas = Canvas(before)
+        named = find_names(before, self.record["active_branches"], PASSIVE, "The original network")
+        self.active = branch_positions(before, named)
+        self.active_ends = np.vstack([branch_ends(before, component) for component in PASSIVE])[self.active]
+        self.emphasis = 3.2 if len(self.active) > 100 else 2.4 / self.canvas.scale**0.8
+
+    def prominence(self, buses: pd.Index) -> float:
+        """The size of a marker: a few buses on a large grid must still catch the eye."""
+        return float(np.clip(60 / np.sqrt(len(buses) + 1) / self.canvas.scale, 9, 8 / self.canvas.scale + 1))
+
+    def reduced_branches(self) -> tuple[FloatArray, BoolArray]:
+        """The segments of the reduced network's branches, and which of them have a limit."""
+        ends = np.vstack([branch_ends(self.after, component) for component in PASSIVE])
+        limited = np.concatenate(
+            [
+                (
+                    np.isfinite(self.after.dense(c, "s_nom")) & np.isfinite(self.after.dense(c, "s_max_pu"))
+                ).any(0)
+                for c in PASSIVE
+            ]
+        )
+        places = np.zeros((len(self.is_helper), 2))
+        places[~self.is_helper] = self.canvas.at(self.after.buses[~self.is_helper])
+        # A helper bus on a line stands halfway between its neighbours.
+        bus, neighbour = np.vstack([ends, ends[:, ::-1]]).T
+        bus, neighbour = bus[self.is_helper[bus]], neighbour[self.is_helper[bus]]
+        degree = np.bincount(bus, minlength=len(places))
+        np.add.at(places, bus, places[neighbour] / degree[bus, None])
+        is_stub = (degree[ends] == 1).any(axis=1)
+        return places[ends[~is_stub]], limited[~is_stub]
+
+    def limits_on_links(self) -> FloatArray:
+        """The segments of the possibly active branches that became bounds of links."""
+        is_hub = self.canvas.buses.isin(self.hubs)
+        on_link = is_hub[self.active_ends].any(axis=1) | (self.record["shape"] == "flat")
+        on_link &= ~self.canvas.buses.isin(self.kept)[self.active_ends].all(axis=1)
+        return np.asarray(self.canvas.branches[self.active[on_link]])
