@@ -32,6 +32,9 @@ def question(network: Network, options: Mapping[str, Any]) -> str | None:
         values = data[name].to_numpy()
         digest.update(repr((name, values.shape, values.dtype.kind)).encode())
         digest.update(values.tobytes() if values.dtype.kind in "biuf" else repr(values.tolist()).encode())
+    # The export drops a series that equals the default, though it overrides the static value.
+    series = {(c.name, name): frame.columns for c in network.components for name, frame in c.dynamic.items()}
+    digest.update(repr(_plain(series)).encode())
     return digest.hexdigest()
 
 
