@@ -58,7 +58,9 @@ class Results:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.rows = pd.read_csv(self.path, index_col="key").to_dict("index") if self.path.exists() else {}
 
-    def measure(self, job: Callable[..., dict[str, Any]], *inputs: Any, timeout: float = 7200) -> dict[str, Any]:
+    def measure(
+        self, job: Callable[..., dict[str, Any]], *inputs: Any, timeout: float = 7200
+    ) -> dict[str, Any]:
         """``job(*inputs)`` and its ``peak_mb``, from the file if it is there. ``error`` says why it failed."""
         key = json.dumps([job.__name__, *inputs])
         if key not in self.rows:
@@ -70,7 +72,9 @@ class Results:
         return {column: value for column, value in self.rows[key].items() if not pd.isna(value)}
 
 
-def _isolated(job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memory: float, timeout: float) -> dict[str, Any]:
+def _isolated(
+    job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memory: float, timeout: float
+) -> dict[str, Any]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(theirs, job, inputs, memory))
@@ -85,7 +89,9 @@ def _isolated(job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memor
         process.join()
 
 
-def _child(pipe: Connection, job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memory: float) -> None:
+def _child(
+    pipe: Connection, job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memory: float
+) -> None:
     resource.setrlimit(resource.RLIMIT_AS, (int(memory * 2**30),) * 2)
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")

@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.harness import HEADLINE, Results, case_path, geometric_mean, parser, stopwatch
+from benchmarks.harness import HEADLINE, HERE, Results, case_path, geometric_mean, parser, stopwatch
 from pypsa_ward import expand, optimize, read_case, verify, ward_reduce
+from pypsa_ward.adapters.files import write_network
 from pypsa_ward.commitment.solvers.settings import OPTION_NAMES
 
 INTERIOR_POINT = {"highs": {"solver": "ipm"}, "gurobi": {"Method": 2}}
@@ -45,7 +46,13 @@ def run(case: str, route: str, solver: str, gap: float | None, cap: float) -> di
     row["verified"] = status == "ok" and verify(network).ok
     if row["verified"]:
         note = network.meta.get("pypsa_ward_solution", {})
-        row |= {"objective": network.objective} | {k: note[k] for k in ("bound", "gap", "shed_mwh") if k in note}
+        row |= {"objective": network.objective} | {
+            k: note[k] for k in ("bound", "gap", "shed_mwh") if k in note
+        }
+        if route == "optimize" and gap is not None:
+            # Cost-driven screening in the paper's tables starts from these.
+            (schedules := HERE / "results" / "schedules").mkdir(parents=True, exist_ok=True)
+            write_network(network, schedules / f"{case_path(case).name.split('.')[0]}.nc")
     return row
 
 
@@ -59,7 +66,9 @@ def main() -> None:
     results = Results(chosen, "solve_times")
     table = pd.DataFrame.from_dict(
         {
-            (case, route): results.measure(run, case, route, chosen.solver, chosen.gap, chosen.cap, timeout=3 * chosen.cap + 600)
+            (case, route): results.measure(
+                run, case, route, chosen.solver, chosen.gap, chosen.cap, timeout=3 * chosen.cap + 600
+            )
             for case in chosen.cases
             for route in chosen.routes
         },
@@ -70,9 +79,14 @@ def main() -> None:
     for baseline in (route for route in chosen.routes if route.startswith("stock")):
         for route in (route for route in chosen.routes if not route.startswith("stock")):
             ratio = geometric_mean(seconds[baseline] / seconds[route])
-            bound = "at most " if not finished[route].all() else "" if finished[baseline].all() else "at least "
+            bound = (
+                "at most " if not finished[route].all() else "" if finished[baseline].all() else "at least "
+            )
             unknown = not finished[route].all() and not finished[baseline].all()
-            print(f"{route} against {baseline}: " + ("both hit the cap" if unknown else f"{bound}{ratio:.1f}x sooner"))
+            print(
+                f"{route} against {baseline}: "
+                + ("both hit the cap" if unknown else f"{bound}{ratio:.1f}x sooner")
+            )
 
 
 if __name__ == "__main__":

@@ -76,8 +76,8 @@ def expand(reduced: Network, original: Any) -> Network:
         warnings.warn(f"{report} {_advice(report, record)}", WardWarning, stacklevel=2)
     if hubs := saturated_hubs(source, record["prefix"]):
         warnings.warn(
-            f"Bus {hubs[0]!r} had more capacity in the solve than when it was reduced, so the result may not be "
-            f"the optimum. {_REDUCE_AGAIN}",
+            f"Bus {hubs[0]!r} had more capacity in the solve than when it was reduced, so the result "
+            f"may not be the optimum. {_REDUCE_AGAIN}",
             WardWarning,
             stacklevel=2,
         )
@@ -147,9 +147,9 @@ def _expand_prices(
             break
     else:
         warnings.warn(
-            f"The prices at {target.period(open_periods[0])} and {len(open_periods) - 1} more snapshots do not "
-            "follow from the limits that bind, so they are NaN at removed buses. If your own constraints "
-            "refer to a branch, pass it in keep=.",
+            f"The prices at {target.period(open_periods[0])} and {len(open_periods) - 1} more snapshots "
+            "do not follow from the limits that bind, so they are NaN at removed buses. If your own "
+            "constraints refer to a branch, pass it in keep=.",
             WardWarning,
             stacklevel=3,
         )

@@ -9,11 +9,13 @@ from pypsa_ward.adapters.pandapower import from_pandapower, is_pandapower
 from pypsa_ward.errors import WardError
 
 
-def as_network(given: Any) -> Network:
+def as_network(given: Any, time_series: Any = None) -> Network:
     if isinstance(given, Network):
+        if time_series is not None:
+            raise WardError("time_series= is for pandapower nets; a PyPSA network holds its own series.")
         return given
     if is_pandapower(given):
-        return from_pandapower(given)
+        return from_pandapower(given, time_series=time_series)
     raise WardError(
         f"Expected a pypsa.Network or a pandapower net, not {type(given).__name__}; use read_case for a file."
     )

@@ -75,8 +75,8 @@ def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, optio
     if len(lost):
         if every.steerable.any() or (grid.upper != outages.rating).any():
             raise WardError(
-                "branch_outages cannot be combined with angle limits, optimised phase shifts or branches that "
-                "come and go between periods; use PyPSA's optimize_security_constrained on the full network."
+                "branch_outages cannot be combined with angle limits, optimised phase shifts or branches "
+                "that come and go; use PyPSA's optimize_security_constrained on the full network."
             )
         active |= after_outages(screened, outages)
     secured = study.in_grid[outages.branches]

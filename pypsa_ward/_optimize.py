@@ -43,6 +43,7 @@ def optimize(
     branch_outages: BranchOutages = None,
     emergency_ratings: EmergencyRatings = None,
     seed_limits: Iterable[Sequence[Any]] = (),
+    time_series: Any = None,
     **kwargs: Any,
 ) -> tuple[str, str]:
     """Optimise a network as ``Network.optimize`` does, much sooner, and check the result on the full grid.
@@ -68,6 +69,8 @@ def optimize(
         branch name.
     seed_limits : list, optional
         Limits to start with: the ``"binding_limits"`` that a solve of a similar network left in its meta.
+    time_series : mapping of DataFrames, optional
+        For a pandapower net, as for `from_pandapower`.
 
     Returns
     -------
@@ -82,7 +85,7 @@ def optimize(
     """
     started = time.perf_counter()
     require_choice("formulation", formulation, ("ptdf", "btheta"))
-    given, network = network, as_network(network)
+    given, network = network, as_network(network, time_series)
     defaults = pypsa.options.params.optimize
     request = Request(
         snapshots=Request.snapshots_of(network, snapshots),
@@ -120,5 +123,5 @@ def optimize(
     logger.info("Objective %(objective).10g, bound %(bound).10g, gap %(gap).2g, %(seconds).1f s", note)
     adopt(solved, network)
     if is_pandapower(given):
-        write_results(given, network)
+        write_results(given, network, snapshots=request.snapshots)
     return "ok", condition

@@ -8,11 +8,11 @@ import pandas as pd
 COLUMNS = ["kind", "component", "name", "snapshot", "outage", "excess"]
 _WORDS = {
     "limit": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot}",
-    "outage": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot} after the loss of {outage!r}",
+    "outage": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot} without {outage!r}",
     "balance": "the island of bus {name!r} is {excess:.6g} MW out of balance at {snapshot}",
     "capacity": "{component} {name!r} is {excess:.6g} MW outside its range at {snapshot}",
     "shedding": "the price at bus {name!r} is {excess:.6g} above the shedding penalty at {snapshot}",
-    "stored flow": "the flow stored for {component} {name!r} is {excess:.6g} MW off the power flow at {snapshot}",
+    "stored flow": "the flow stored for {component} {name!r} is {excess:.6g} MW off at {snapshot}",
 }
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 _PROMISES = {
-    "solve": "Screened by solving: exact for the linear problem, a guess for the integer one until expand passes.",
+    "solve": "Screened by solving: exact for the linear problem, a guess for the integer one. Run expand.",
     "named": "The possibly active branches were named, not screened: expand checks the others.",
 }
 
@@ -102,7 +102,7 @@ class Summary:
         ]
         if record["shedding"]["left_out"]:
             notes.append(
-                "Load shedding is assumed idle at removed buses ({left_out} generators left out, {kept} kept); "
+                "Load shedding is assumed idle at removed buses ({left_out} left out, {kept} kept); "
                 "expand checks that.".format(**record["shedding"])
             )
         if "cost_cap" in record:

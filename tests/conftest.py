@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -14,3 +15,9 @@ def shared():
             pytest.fail(f"the reference data is missing: {SHARED}")
         pytest.skip("needs the reference data in ../shared")
     return SHARED
+
+
+@pytest.fixture(autouse=True)
+def _quiet_solvers(caplog):
+    for name in ("pypsa", "linopy"):
+        caplog.set_level(logging.ERROR, logger=name)

@@ -65,13 +65,11 @@ class ComponentModel:
 
     def columns(self, name: str, component: str) -> IntArray:
         """(periods, names of `component` in the study): a variable's columns, -1 where it has none."""
-        variables = self.model.variables
-        return self._positions(variables[name] if name in variables else None, component, self._column_of)
+        return self._positions(self.model.variables, name, component, self._column_of)
 
     def rows(self, name: str, component: str) -> IntArray:
-        """(periods, names of `component` in the study): a constraint's rows in `whole`, -1 where it has none."""
-        constraints = self.model.constraints
-        return self._positions(constraints[name] if name in constraints else None, component, self._row_of)
+        """(periods, names of `component` in the study): a constraint's rows in `whole`, or -1."""
+        return self._positions(self.model.constraints, name, component, self._row_of)
 
     def assign(
         self,
@@ -163,12 +161,12 @@ class ComponentModel:
         program.lower[columns[chosen]] = least[chosen] - _MARGIN
         program.upper[columns[chosen]] = most[chosen] + _MARGIN
 
-    def _positions(self, labelled: Any, component: str, position_of: IntArray) -> IntArray:
+    def _positions(self, parts: Any, name: str, component: str, position_of: IntArray) -> IntArray:
         tables = self.study.tables
         names = tables.names(component)
         found = np.full((tables.n_periods, len(names)), -1)
-        if labelled is not None:
-            labels = labelled.labels
+        if name in parts:
+            labels = parts[name].labels
             if tables.scenarios:
                 labels = labels.sel(scenario=tables.scenarios)
             values = labels.transpose(..., "snapshot", "name").to_numpy().reshape(tables.n_periods, -1)

@@ -32,7 +32,7 @@ class Formulation:
         return int(self._spread.shape[1])
 
     def flow_rows(self, branches: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For each of `branches`, its flow per kept angle, per MW at each bus given those, and its PTDF row."""
+        """Each branch's flow per kept angle, per MW at each bus given those angles, and its PTDF row."""
         missing = np.setdiff1d(branches, list(self._rows)).astype(np.intp)
         for block in blocks(missing, self.grid.n_buses):
             ptdf = self.reference.ptdf_rows(block)

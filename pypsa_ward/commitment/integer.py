@@ -22,6 +22,7 @@ logger = logging.getLogger("pypsa_ward")
 _NEARLY_BINDING = 0.03  # of the limit
 _ON_CONGESTED = 0.15  # the same for a branch that binds in some period
 _NODES = 200  # per neighbourhood
+_PATIENCE = 6  # times what the relaxation took, per neighbourhood
 _TRIES = 3  # per neighbourhood, while its schedules keep turning up new limits
 
 
@@ -41,6 +42,7 @@ class IntegerSearch:
         self.best: Schedule | None = None
         self.bound = -np.inf
         self.round = 0
+        self.patience = 0.0  # seconds for one neighbourhood
         self.reserve = 0.0  # seconds set aside to repair a schedule
 
     def run(self) -> Answer:
@@ -51,10 +53,14 @@ class IntegerSearch:
             relaxation.objective,
             min(self.settings.elapsed, self.settings.remaining / 4),
         )
+        self.patience = _PATIENCE * max(self.settings.elapsed, 5.0)
         self._seed_limits(relaxation)
         for name, columns in self._neighbourhoods(relaxation):
             for _ in range(_TRIES):
-                if self._closed() or not self._solve(name, columns, np.round(relaxation.x[columns]))[1]:
+                if self._closed():
+                    break
+                outcome, changed = self._solve(name, columns, np.round(relaxation.x[columns]))
+                if not changed or outcome.condition == "time_limit":
                     break
         condition, changed = "optimal", True
         while changed and not self._closed():
@@ -81,8 +87,8 @@ class IntegerSearch:
     def _seed_limits(self, relaxation: Schedule) -> None:
         """Drop the slack rows, and add those that a rounded schedule is likely to run into."""
         problem = self.problem
-        self.share = np.where(relaxation.branch_duals.any(axis=0), _ON_CONGESTED, _NEARLY_BINDING)
-        near = problem.monitor.near(relaxation.flows, self.share, set())
+        share = np.where(relaxation.branch_duals.any(axis=0), _ON_CONGESTED, _NEARLY_BINDING)
+        near = problem.monitor.near(relaxation.flows, share, set())
         problem.keep_only(near + [limit for limit in problem.limits if limit.outage >= 0])
 
     def _neighbourhoods(self, relaxation: Schedule) -> Iterator[tuple[str, IntArray]]:
@@ -118,9 +124,7 @@ class IntegerSearch:
             seconds, settings.gap, self.bound + 0.999 * settings.gap * abs(self.bound), None, start, lazy
         )
         if len(fixed):
-            goal = replace(
-                goal, gap=settings.gap / 4, nodes=_NODES, seconds=seconds if start is None else seconds / 3
-            )
+            goal = replace(goal, gap=settings.gap / 4, nodes=_NODES, seconds=min(seconds / 2, self.patience))
         outcome = open_session(problem.program().fixing(fixed, values), settings).solve(goal)
         if not len(fixed) and outcome.condition != "infeasible":
             self.bound = max(self.bound, outcome.bound)

@@ -1,7 +1,7 @@
 """Rows that tighten PyPSA's unit commitment without changing its integer optimum.
 
 With them a unit follows (1) to (6) of Colonetti and Finardi. The capacity rows are those of Gentile,
-Morales-España and Ramos (2017), and the ramp rows those of Damcı-Kurt, Küçükyavuz, Rajan and Atamtürk
+Morales-España and Ramos (2017), and the ramp rows those of Damci-Kurt, Küçükyavuz, Rajan and Atamtürk
 (2016). Each row of PyPSA's that they imply is left out.
 """
 

@@ -61,10 +61,7 @@ def eliminate(
             for again in filter(None, map(rank, changed)):
                 heappush(queue, again)
 
-    edges = graph.edges() + [
-        Edge(int(grid.bus0[k]), int(grid.bus1[k]), float(grid.susceptance[k]), k)
-        for k in np.flatnonzero(pinned).tolist()
-    ]
+    edges = graph.edges() + [Edge.of(grid, branch, watched) for branch in np.flatnonzero(pinned).tolist()]
     kept = np.setdiff1d(np.arange(grid.n_buses), [gone.bus for gone in graph.eliminations])
     return Skeleton(kept.astype(np.intp), edges, graph.eliminations, anchored)
 

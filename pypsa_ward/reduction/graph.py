@@ -27,6 +27,12 @@ class Edge:
     original: int = -1  # the branch that this edge still is, if nothing was merged into it
     watched: dict[int, float] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, grid: Grid, branch: int, watched: BoolArray) -> Edge:
+        susceptance = float(grid.susceptance[branch])
+        gains = {branch: susceptance} if watched[branch] else {}
+        return cls(int(grid.bus0[branch]), int(grid.bus1[branch]), susceptance, branch, gains)
+
     def gains_from(self, bus: int, scale: float = 1.0) -> dict[int, float]:
         """`watched`, scaled, as if `bus` were the tail."""
         signed = scale if bus == self.tail else -scale
@@ -52,9 +58,7 @@ class Graph:
         self.loaded: list[bool] = np.asarray(grid.fixed.any(axis=0)).tolist()
         self.eliminations: list[Elimination] = []
         for branch in np.flatnonzero(~pinned).tolist():
-            susceptance = float(grid.susceptance[branch])
-            gains = {branch: susceptance} if watched[branch] else {}
-            self._join(Edge(int(grid.bus0[branch]), int(grid.bus1[branch]), susceptance, branch, gains))
+            self._join(Edge.of(grid, branch, watched))
 
     def degree(self, bus: int) -> int:
         return len(self.neighbours[bus])

@@ -67,7 +67,7 @@ class Polytope:
         )
 
     def drop_below(self, sign: int, row: int, weights: FloatArray, offset: FloatArray) -> None:
-        """Drop the limit in each period where ``weights @ dispatch + offset``, which bounds it, stays below."""
+        """Drop the limit wherever ``weights @ dispatch + offset``, which bounds its flow, stays below it."""
         limit = self.limit(sign, row)
         periods = np.flatnonzero(np.isfinite(limit) & np.isfinite(offset))
         if len(periods):

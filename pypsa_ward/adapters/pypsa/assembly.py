@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.helpers import Helpers
+from pypsa_ward.adapters.pypsa.phase_shift import optimizer_shifts_phase
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
 from pypsa_ward.grid import BoolArray
@@ -28,6 +29,11 @@ def assemble(
     _forget_solution(tables)
     _remove_what_is_gone(tables, study, equivalent)
     _lift_redundant_limits(tables, study, equivalent, untouched)
+
+    if not optimizer_shifts_phase() and len(equivalent.kept) < study.grid.n_buses:
+        # The equivalent ignores phase shifts as this optimiser does. Left on the transformers that stay,
+        # without those that cancelled them, they would drive false loop flows in a power flow.
+        tables.network.c.transformers.static["phase_shift"] = 0.0
 
     helpers = Helpers(study, prefix)
     helpers.add_lines(equivalent)

@@ -32,9 +32,7 @@ def read_record(network: Network) -> dict[str, Any]:
 
 def check_format(version: Any, what: str) -> None:
     if not isinstance(version, int) or version > FORMAT:
-        raise WardError(
-            f"{what} has format version {version}, and this pypsa-ward reads up to {FORMAT}; upgrade pypsa-ward."
-        )
+        raise WardError(f"{what} has format version {version}, newer than {FORMAT}; upgrade pypsa-ward.")
 
 
 def read_solution(network: Network) -> dict[str, Any]:

@@ -97,7 +97,7 @@ class HighsSession:
         """Solve in a thread, so that Ctrl-C reaches this one and can stop the solver."""
         self._highs.HandleUserInterrupt = True
         try:
-            with ThreadPoolExecutor(1) as thread:
+            with ThreadPoolExecutor(1, "highs") as thread:
                 try:
                     thread.submit(self._highs.run).result()
                 except BaseException:

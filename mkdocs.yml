@@ -1,0 +1,44 @@
+site_name: pypsa-ward
+site_description: Exact Ward reduction for PyPSA and pandapower
+theme:
+  name: material
+  font: false
+nav:
+  - Getting started: index.md
+  - Use:
+      - In a PyPSA study: pypsa.md
+      - pandapower: pandapower.md
+      - Which route, which screening: choosing.md
+      - Solving with optimize: optimize.md
+      - Line outages: outages.md
+      - One reduction for many scenarios: plans.md
+      - Batches: batches.md
+      - Pictures: pictures.md
+      - Command line: command-line.md
+  - Reference:
+      - The method: method.md
+      - What is exact and what is kept: exactness.md
+      - File formats: formats.md
+      - The stored record: record.md
+      - Benchmarks: benchmarks.md
+      - Interface: interface.md
+      - Architecture: architecture.md
+markdown_extensions:
+  - tables
+  - toc:
+      permalink: true
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_unknown_params: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            heading_level: 3

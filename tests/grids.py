@@ -1,0 +1,169 @@
+"""Seeded random networks, and stock PyPSA as the judge."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+
+from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
+
+EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+KINDS = {
+    "mesh": {},
+    "tree": {"loops": 0},
+    "parallels": {"parallels": 8},
+    "capacitors": {"capacitors": 3},
+    "congested": {"tight": 0.6},
+}
+
+
+def random_grid(seed, buses=30, snapshots=4, loops=8, parallels=2, capacitors=0, tight=0.25, committable=False, penalty=None):
+    """A feasible network. A share `tight` of its lines is rated just above one feasible flow."""
+    rng = np.random.default_rng(seed)
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=snapshots, freq="h"))
+    names = np.array([f"b{i}" for i in range(buses)], dtype=object)
+    n.add("Carrier", ["AC", "thermal", "load"])
+    n.add("Bus", names, v_nom=220.0, x=rng.random(buses), y=rng.random(buses))
+
+    ends = [(i, rng.integers(max(0, i - 4), i)) for i in range(1, buses)]
+    ends += [tuple(rng.choice(buses, 2, replace=False)) for _ in range(loops)]
+    ends += [ends[k][::-1] for k in rng.choice(len(ends), parallels)]
+    ends = np.array(ends)
+    x = rng.uniform(5, 40, len(ends))
+    x[rng.choice(len(ends), capacitors, replace=False)] *= -0.1
+
+    loaded = np.sort(rng.choice(buses, buses * 6 // 10, replace=False))
+    load = rng.uniform(10, 60, len(loaded)) * rng.uniform(0.7, 1.0, (snapshots, 1))
+    load *= rng.uniform(0.9, 1.1, load.shape)
+    load[:, 0] *= -0.3
+    n.add("Load", names[loaded], bus=names[loaded], p_set=pd.DataFrame(load, n.snapshots, names[loaded]))
+
+    count = max(3, buses // 4)
+    sites = rng.choice(buses, count)
+    size = rng.uniform(0.5, 1.5, count)
+    size *= 1.6 * load.sum(axis=1).max() / size.sum()
+    commitment = {}
+    if committable:
+        least, on = rng.uniform(0.1, 0.3, count), rng.random(count) < 0.6
+        commitment = {
+            "committable": True,
+            "p_min_pu": least,
+            "min_up_time": rng.integers(0, 4, count),
+            "min_down_time": np.where(on, rng.integers(0, 4, count), 1),
+            "up_time_before": on * rng.integers(1, 3, count),
+            "down_time_before": ~on * 2,
+            "p_init": on * size * 0.5,
+            "start_up_cost": rng.uniform(0, 800, count),
+            "stand_by_cost": rng.uniform(0, 200, count),
+            "ramp_limit_up": rng.uniform(0.3, 1.0, count),
+            "ramp_limit_down": rng.uniform(0.3, 1.0, count),
+            "ramp_limit_start_up": rng.uniform(0.65, 1.0, count),
+            "ramp_limit_shut_down": rng.uniform(least, 0.8),
+        }
+    units = [f"g{i}" for i in range(count)]
+    costs = rng.uniform(10, 90, count)
+    n.add("Generator", units, bus=names[sites], p_nom=size, marginal_cost=costs, carrier="thermal", **commitment)
+
+    injection = np.zeros((snapshots, buses))
+    injection[:, loaded] -= load
+    np.add.at(injection, (slice(None), sites), load.sum(axis=1, keepdims=True) * size / size.sum())
+    incidence = np.eye(buses)[ends[:, 0]] - np.eye(buses)[ends[:, 1]]
+    weighted = incidence / x[:, None]
+    peak = abs(injection @ (weighted @ np.linalg.pinv(incidence.T @ weighted)).T).max(axis=0)
+    rating = np.where(rng.random(len(x)) < tight, rng.uniform(1.05, 1.3, len(x)) * peak + 1, 6 * peak + 500)
+    lines = [f"l{i}" for i in range(len(x))]
+    n.add("Line", lines, bus0=names[ends[:, 0]], bus1=names[ends[:, 1]], x=x, r=abs(x) / 10, s_nom=rating)
+    if penalty is not None:
+        add_shedding(n, penalty)
+    return n
+
+
+def add_shedding(n, penalty):
+    demand = n.get_switchable_as_dense("Load", "p_set").clip(lower=0)
+    demand = demand.loc[:, demand.max() > 0]
+    names = demand.columns + " shedding"
+    n.add(
+        "Generator",
+        names,
+        bus=n.loads.bus[demand.columns].to_numpy(),
+        carrier="load",
+        marginal_cost=penalty,
+        p_nom=demand.max().to_numpy(),
+        p_max_pu=(demand / demand.max()).set_axis(names, axis=1),
+    )
+
+
+def add_pocket(n, at="b3"):
+    """A load behind a line that is too weak to feed it."""
+    n.add("Bus", ["gate", "pocket"], v_nom=220.0)
+    n.add("Line", ["weak", "stub"], bus0=[at, "gate"], bus1=["gate", "pocket"], x=10.0, r=1.0, s_nom=[6.0, 99.0])
+    n.add("Load", "pocket", bus="pocket", p_set=10.0)
+
+
+def solve(n, **arguments):
+    """Stock PyPSA, in place."""
+    arguments = {"solver_options": EXACT, "include_objective_constant": True, "io_api": "direct"} | arguments
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        outcome = n.optimize(log_to_console=False, **arguments)
+    n.model.solver_model = None
+    return outcome
+
+
+def stock(n, **arguments):
+    """A copy of `n` solved by stock PyPSA."""
+    full = n.copy()
+    assert solve(full, **arguments) == ("ok", "optimal")
+    return full
+
+
+def through_reduction(n, options=None, **arguments):
+    reduced = ward_reduce(n, **(options or {}))
+    assert solve(reduced, **arguments) == ("ok", "optimal")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WardWarning)
+        return expand(reduced, n)
+
+
+def through_optimize(n, **arguments):
+    solved = n.copy()
+    assert optimize(solved, **({"solver_options": EXACT} | arguments)) == ("ok", "optimal")
+    return solved
+
+
+def assert_same_optimum(solved, full, prices=False):
+    assert solved.objective == pytest.approx(full.objective, rel=1e-7, abs=1e-6)
+    report = verify(solved)
+    assert report.ok, report
+    if prices:
+        assert_same_series(solved, full, "Bus", "marginal_price")
+
+
+def assert_same_series(solved, full, component, attribute):
+    expected = full.c[component].dynamic[attribute]
+    assert expected.size
+    np.testing.assert_allclose(solved.c[component].dynamic[attribute][expected.columns], expected, rtol=1e-6, atol=1e-5)
+
+
+def both_routes(n, prices=False, options=None, **arguments):
+    """Check `ward_reduce` and `optimize` against stock PyPSA, and return the three solved networks."""
+    full = stock(n, **arguments)
+    ours = through_reduction(n, options, **arguments), through_optimize(n, **arguments)
+    for solved in ours:
+        assert_same_optimum(solved, full, prices)
+    return full, *ours
+
+
+def state(n):
+    """Everything in a network that a call could change."""
+    tables = {(c.name, "static"): c.static.drop(columns="obj", errors="ignore").to_csv() for c in n.components}
+    tables |= {(c.name, name): frame.to_csv() for c in n.components for name, frame in c.dynamic.items()}
+    return tables, repr(n.meta), n._objective
+
+
+def first_hours(n, hours):
+    n.set_snapshots(n.snapshots[:hours])
+    return n

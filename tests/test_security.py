@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+
+from pypsa_ward import WardWarning, expand, summary, verify, ward_reduce
+from tests.grids import EXACT, assert_same_optimum, random_grid, solve, stock, through_optimize
+
+
+def grid(seed, **options):
+    """Ratings with some room, and dear power everywhere, so that a secure dispatch exists."""
+    n = random_grid(seed, buses=20, snapshots=2, loops=10, tight=0.4, **options)
+    n.lines["s_nom"] *= 1.5
+    sites = n.loads.bus[n.loads_t.p_set.max() > 0].to_numpy()
+    n.add("Generator", sites, suffix=" diesel", bus=sites, p_nom=70, marginal_cost=200 + np.arange(len(sites)))
+    return n
+
+
+def secure(n, outages):
+    solved = n.copy()
+    outcome = solved.optimize.optimize_security_constrained(branch_outages=outages, solver_options=EXACT, log_to_console=False, io_api="direct")
+    assert outcome == ("ok", "optimal")
+    solved.model.solver_model = None
+    return solved
+
+
+def lines_in_a_mesh(n):
+    return [name for _, name in summary(ward_reduce(n, branch_outages="all")).branch_outages]
+
+
+def loading_without(solved, line):
+    """Really take the line out, and run PyPSA's power flow."""
+    n = solved.copy()
+    n.generators_t.p_set = solved.generators_t.p
+    n.remove("Line", line)
+    n.lpf()
+    return n.lines_t.p0.abs() - n.lines.s_nom
+
+
+@pytest.mark.parametrize("seed, formulation, committable", [(0, "ptdf", False), (1, "btheta", False), (2, "ptdf", True)])
+def test_optimize_equals_pypsas_security_constrained_optimum(seed, formulation, committable):
+    n = grid(seed, committable=committable)
+    full = secure(n, lines_in_a_mesh(n))
+    assert full.objective > stock(n).objective + 1
+    solved = through_optimize(n, branch_outages="all", formulation=formulation)
+    assert_same_optimum(solved, full, prices=not committable)
+    skipped = solved.meta["pypsa_ward_solution"]["skipped_outages"]
+    assert sorted(skipped + lines_in_a_mesh(n)) == sorted(n.lines.index)
+
+
+def test_the_schedule_survives_really_removing_each_branch():
+    n = grid(0)
+    solved = through_optimize(n, branch_outages="all")
+    worst = max(loading_without(solved, line).max().max() for line in lines_in_a_mesh(n))
+    assert worst == pytest.approx(0, abs=1e-5)
+
+
+def test_verify_names_the_worst_pair():
+    n = grid(0)
+    solved, outages = stock(n), lines_in_a_mesh(n)[:8]
+    excess = pd.concat({line: loading_without(solved, line).stack() for line in outages})
+    report = verify(solved, branch_outages=outages)
+    assert report.excess == pytest.approx(excess.max())
+    assert excess[report.worst_outage, report.worst_snapshot, report.worst_branch] == pytest.approx(excess.max())
+
+
+def test_emergency_ratings_apply_after_an_outage_only():
+    n = grid(0)
+    n.lines["short_term"] = 1.2 * n.lines.s_nom
+    costs = [through_optimize(n, branch_outages="all", emergency_ratings=r) for r in (1.2, "short_term", n.lines.short_term)]
+    assert [solved.objective for solved in costs] == pytest.approx([costs[0].objective] * 3)
+    assert verify(costs[0], branch_outages="all", emergency_ratings=1.2).ok
+    assert not verify(costs[0], branch_outages="all").ok
+    n.lines["s_nom"] = n.lines.short_term
+    assert costs[0].objective >= secure(n, lines_in_a_mesh(n)).objective - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reduced_network_is_secure_under_stock_pypsa(seed):
+    n = grid(seed)
+    outages = verify(stock(n), branch_outages="all").violations["outage"].unique()[:2].tolist()
+    reduced = ward_reduce(n, branch_outages=outages)
+    assert len(reduced.lines) < len(n.lines)
+    solved = expand(secure(reduced, summary(reduced).branch_outages), n)
+    assert_same_optimum(solved, secure(n, outages), prices=True)
+    assert verify(solved, branch_outages=outages).ok
+    solve(reduced)
+    with pytest.warns(WardWarning, match="optimize_security_constrained"):
+        expand(reduced, n)
+
+
+def test_extendable_branches_are_secured_by_stock_pypsa():
+    n = grid(0)
+    n.lines.loc["l22", ["s_nom_extendable", "capital_cost"]] = True, 2.0
+    assert_same_optimum(through_optimize(n, branch_outages="all"), secure(n, lines_in_a_mesh(n)))
+
+
+def test_scigrid_equals_pypsas_security_constrained_optimum(shared):
+    n = pypsa.Network(shared / "pypsa" / "scigrid-de.nc")
+    n.set_snapshots(n.snapshots[:1])
+    n.lines["s_nom"] *= 2
+    outages = lines_in_a_mesh(n)[:15]
+    assert_same_optimum(through_optimize(n, branch_outages=outages), secure(n, outages))
