@@ -61,7 +61,7 @@ class Results:
     def measure(
         self, job: Callable[..., dict[str, Any]], *inputs: Any, timeout: float = 7200
     ) -> dict[str, Any]:
-        """``job(*inputs)`` and its ``peak_mb``, from the file if it is there. ``error`` says why it failed."""
+        """``job(*inputs)`` and its ``peak_mb``, or an ``error``; from the file if it is there."""
         key = json.dumps([job.__name__, *inputs])
         if key not in self.rows:
             self.rows[key] = _isolated(job, inputs, self.memory, timeout)

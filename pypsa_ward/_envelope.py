@@ -36,9 +36,9 @@ class Envelope:
             stressed = replace(
                 study.grid,
                 fixed=_widen(np.stack([study.grid.fixed] * 2), margin)[0],
-                units=_resized(study.grid.units, max(1 - margin, 1e-9)),
+                units=_resized(study.firm_grid.units, max(1 - margin, 1e-9)),
             )
-            sheds[study.shedding.bus[needed_shedding(study.grid, study.shedding)]] = True
+            sheds[study.shedding.bus[needed_shedding(study.firm_grid, study.shedding)]] = True
             if margin:
                 sheds[study.shedding.bus[needed_shedding(stressed, _resized(study.shedding, 1 + margin))]] = (
                     True
@@ -63,8 +63,8 @@ class Envelope:
         varies = (self.fixed[0] != self.fixed[1]).any(axis=0)
         cost = np.zeros(self.fixed.shape[1:])
         buses = np.arange(example.n_buses)
-        units = Units(buses, *self.units, cost)[self.controllable]
-        loads = Units(buses, *self.fixed, cost)[varies]
+        units = Units(buses, self.units[0], self.units[1], cost)[self.controllable]
+        loads = Units(buses, self.fixed[0], self.fixed[1], cost)[varies]
         return (
             replace(example, fixed=abs(self.fixed).max(axis=0), units=units),
             replace(example, fixed=np.where(varies, 0.0, self.fixed[0]), units=units + loads),
@@ -92,7 +92,7 @@ class Envelope:
             wide = _widen(ours, _ROUNDING)
             if (outside := (theirs[0] < wide[0] - _ROUNDING) | (theirs[1] > wide[1] + _ROUNDING)).any():
                 refuse(outside, f"it has a {what}")
-        needed = study.shedding.bus[needed_shedding(study.grid, study.shedding)]
+        needed = study.shedding.bus[needed_shedding(study.firm_grid, study.shedding)]
         if (new := np.isin(np.arange(len(self.sheds)), needed) & ~self.sheds).any():
             refuse(new, "it needs load shedding")
         return _with_shedding(study, self.sheds)
@@ -112,7 +112,7 @@ class Envelope:
             np.stack([grid.fixed] * 2),
             np.stack(units),
             np.isin(np.arange(grid.n_buses), grid.units.bus),
-            sheds if len(sheds) == grid.n_buses else np.zeros(grid.n_buses, dtype=bool),
+            sheds,
         )
 
     def _grid_difference(self, other: Envelope) -> str | None:

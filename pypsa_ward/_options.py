@@ -9,7 +9,7 @@ from typing import Any
 from pypsa_ward._inputs import require_choice
 from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.errors import WardError
-from pypsa_ward.reduction import LoadChain, Meshed, NoInjection, Radial, Rule
+from pypsa_ward.reduction import ALL_STEPS, LoadChain, Meshed, NoInjection, Radial, Rule
 from pypsa_ward.screening import BoxScreener, LPScreener, Screener
 
 
@@ -21,7 +21,7 @@ class _Preset:
 
 
 _PRESETS = {
-    "fast": _Preset(LPScreener(), (NoInjection(), Radial(), LoadChain(), Meshed()), "auto"),
+    "fast": _Preset(LPScreener(), ALL_STEPS, "auto"),
     "paper": _Preset(
         LPScreener(float("inf")), (NoInjection(), Radial(), LoadChain(1), Meshed(20, 1)), "mesh"
     ),

@@ -91,9 +91,8 @@ def ward_reduce(
     network = as_network(network)
     study = read_study(network, last_resort=shedding == "last-resort")
 
-    needed = (
-        needed_shedding(study.grid, study.shedding) | kept_on_request(study, options)[0][study.shedding.bus]
-    )
+    needed = needed_shedding(study.firm_grid, study.shedding)
+    needed |= kept_on_request(study, options)[0][study.shedding.bus]
     if options.needs_schedule:
         grid, limits, notes = screen_with_schedule(network, study, needed, options, schedule)
     else:

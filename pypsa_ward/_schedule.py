@@ -16,7 +16,7 @@ from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, run_power
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
 from pypsa_ward.errors import WardError
-from pypsa_ward.grid import ActiveLimits, BoolArray, Grid, Units
+from pypsa_ward.grid import ActiveLimits, BoolArray, Grid
 from pypsa_ward.screening import CostScreener, LPScreener
 
 if TYPE_CHECKING:
@@ -135,8 +135,7 @@ def _nearly_binding(solved: Study) -> ActiveLimits:
     )
     if tied.any() and not solved.branches.steerable.any():
         power = (tables.dense("Generator", "p") * tables.dense("Generator", "sign"))[:, ordinary]
-        shifts = Units(
-            units.bus, *(np.where(tied, end - power, 0.0) for end in (units.lower, units.upper)), units.cost
-        )
-        active |= LPScreener().screen(replace(grid, fixed=result.injection, units=shifts[tied.any(axis=0)]))
+        lower, upper = (np.where(tied, end - power, 0.0) for end in (units.lower, units.upper))
+        shifts = replace(units, lower=lower, upper=upper)[np.flatnonzero(tied.any(axis=0))]
+        active |= LPScreener().screen(replace(grid, fixed=result.injection, units=shifts))
     return active

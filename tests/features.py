@@ -27,7 +27,9 @@ def backup(n, rng):
     """Dear power and dear disposal at a few buses, so that most additions leave the network feasible."""
     sites = [f"b{k}" for k in range(0, 20, 4)]
     n.add("Generator", sites, suffix=" backup", bus=sites, p_nom=150, marginal_cost=rng.uniform(150, 200, 5))
-    n.add("Generator", sites, suffix=" dump", bus=sites, p_nom=150, sign=-1, marginal_cost=rng.uniform(5, 9, 5))
+    n.add(
+        "Generator", sites, suffix=" dump", bus=sites, p_nom=150, sign=-1, marginal_cost=rng.uniform(5, 9, 5)
+    )
 
 
 @feature
@@ -80,7 +82,16 @@ def process(n, rng):
 @feature
 def commitment(n, rng):
     shared = {"committable": True, "p_min_pu": 0.5, "up_time_before": 0}
-    n.add("Generator", "coal", bus=bus(rng), p_nom=90, marginal_cost=14, start_up_cost=150, min_up_time=2, **shared)
+    n.add(
+        "Generator",
+        "coal",
+        bus=bus(rng),
+        p_nom=90,
+        marginal_cost=14,
+        start_up_cost=150,
+        min_up_time=2,
+        **shared,
+    )
     n.add("Link", "switched", bus0="b1", bus1="b18", p_nom=20, stand_by_cost=3, **shared)
 
 
@@ -111,12 +122,30 @@ def weightings(n, rng):
 @feature
 def shedding_as_in_pypsa_eur(n, rng):
     sites = [f"b{k}" for k in range(20)]
-    n.add("Generator", sites, suffix=" load", bus=sites, carrier="load", sign=1e-3, p_nom=1e9, marginal_cost=10.0)
+    n.add(
+        "Generator",
+        sites,
+        suffix=" load",
+        bus=sites,
+        carrier="load",
+        sign=1e-3,
+        p_nom=1e9,
+        marginal_cost=10.0,
+    )
 
 
 @feature
 def standard_types(n, rng):
-    n.add("Line", "typed", bus0="b3", bus1="b15", type="Al/St 240/40 2-bundle 220.0", length=90, num_parallel=2, s_nom=40)
+    n.add(
+        "Line",
+        "typed",
+        bus0="b3",
+        bus1="b15",
+        type="Al/St 240/40 2-bundle 220.0",
+        length=90,
+        num_parallel=2,
+        s_nom=40,
+    )
 
 
 @feature
@@ -124,8 +153,12 @@ def voltage_levels(n, rng):
     n.add("Bus", ["low a", "low b", "low c"], v_nom=110.0)
     n.add("Transformer", "typed", bus0="b4", bus1="low a", type="100 MVA 220/110 kV", tap_position=2)
     shift = series(n, rng, -1, 1) if NEW_PYPSA else 0.7
-    n.add("Transformer", "shifter", bus0="b12", bus1="low c", x=0.1, s_nom=45, tap_ratio=1.05, phase_shift=shift)
-    n.add("Line", ["ab", "bc"], bus0=["low a", "low b"], bus1=["low b", "low c"], x=8.0, r=0.8, s_nom=[30, 500])
+    n.add(
+        "Transformer", "shifter", bus0="b12", bus1="low c", x=0.1, s_nom=45, tap_ratio=1.05, phase_shift=shift
+    )
+    n.add(
+        "Line", ["ab", "bc"], bus0=["low a", "low b"], bus1=["low b", "low c"], x=8.0, r=0.8, s_nom=[30, 500]
+    )
     n.add("Load", "low", bus="low b", p_set=12.0)
 
 
@@ -172,14 +205,34 @@ def investment(n, rng):
     grows = {"p_nom_extendable": True, "p_nom": 5.0}
     n.add("Generator", "solar", bus=bus(rng), p_max_pu=series(n, rng, 0.2, 1), capital_cost=45, **grows)
     n.add("StorageUnit", "battery", bus=bus(rng), capital_cost=11, p_nom_max=60, marginal_cost=0.1, **grows)
-    n.add("Link", "cable", bus0="b9", bus1="b14", capital_cost=7, p_nom_max=45, length=30, carrier="DC", **grows)
+    n.add(
+        "Link", "cable", bus0="b9", bus1="b14", capital_cost=7, p_nom_max=45, length=30, carrier="DC", **grows
+    )
 
 
 @feature
 def line_expansion(n, rng):
-    n.add("Line", "new", bus0="b0", bus1="b11", x=20.0, r=2.0, s_nom=2, s_nom_extendable=True, capital_cost=4, length=50)
+    n.add(
+        "Line",
+        "new",
+        bus0="b0",
+        bus1="b11",
+        x=20.0,
+        r=2.0,
+        s_nom=2,
+        s_nom_extendable=True,
+        capital_cost=4,
+        length=50,
+    )
     for kind, constant in (("volume_expansion_limit", 6000), ("expansion_cost_limit", 450)):
-        n.add("GlobalConstraint", kind, type=f"transmission_{kind}", carrier_attribute="AC", sense="<=", constant=constant)
+        n.add(
+            "GlobalConstraint",
+            kind,
+            type=f"transmission_{kind}",
+            carrier_attribute="AC",
+            sense="<=",
+            constant=constant,
+        )
 
 
 @feature

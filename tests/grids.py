@@ -19,7 +19,17 @@ KINDS = {
 }
 
 
-def random_grid(seed, buses=30, snapshots=4, loops=8, parallels=2, capacitors=0, tight=0.25, committable=False, penalty=None):
+def random_grid(
+    seed,
+    buses=30,
+    snapshots=4,
+    loops=8,
+    parallels=2,
+    capacitors=0,
+    tight=0.25,
+    committable=False,
+    penalty=None,
+):
     """A feasible network. A share `tight` of its lines is rated just above one feasible flow."""
     rng = np.random.default_rng(seed)
     n = pypsa.Network()
@@ -65,7 +75,9 @@ def random_grid(seed, buses=30, snapshots=4, loops=8, parallels=2, capacitors=0,
         }
     units = [f"g{i}" for i in range(count)]
     costs = rng.uniform(10, 90, count)
-    n.add("Generator", units, bus=names[sites], p_nom=size, marginal_cost=costs, carrier="thermal", **commitment)
+    n.add(
+        "Generator", units, bus=names[sites], p_nom=size, marginal_cost=costs, carrier="thermal", **commitment
+    )
 
     injection = np.zeros((snapshots, buses))
     injection[:, loaded] -= load
@@ -99,7 +111,9 @@ def add_shedding(n, penalty):
 def add_pocket(n, at="b3"):
     """A load behind a line that is too weak to feed it."""
     n.add("Bus", ["gate", "pocket"], v_nom=220.0)
-    n.add("Line", ["weak", "stub"], bus0=[at, "gate"], bus1=["gate", "pocket"], x=10.0, r=1.0, s_nom=[6.0, 99.0])
+    n.add(
+        "Line", ["weak", "stub"], bus0=[at, "gate"], bus1=["gate", "pocket"], x=10.0, r=1.0, s_nom=[6.0, 99.0]
+    )
     n.add("Load", "pocket", bus="pocket", p_set=10.0)
 
 
@@ -145,7 +159,9 @@ def assert_same_optimum(solved, full, prices=False):
 def assert_same_series(solved, full, component, attribute):
     expected = full.c[component].dynamic[attribute]
     assert expected.size
-    np.testing.assert_allclose(solved.c[component].dynamic[attribute][expected.columns], expected, rtol=1e-6, atol=1e-5)
+    np.testing.assert_allclose(
+        solved.c[component].dynamic[attribute][expected.columns], expected, rtol=1e-6, atol=1e-5
+    )
 
 
 def both_routes(n, prices=False, options=None, **arguments):
@@ -159,7 +175,9 @@ def both_routes(n, prices=False, options=None, **arguments):
 
 def state(n):
     """Everything in a network that a call could change."""
-    tables = {(c.name, "static"): c.static.drop(columns="obj", errors="ignore").to_csv() for c in n.components}
+    tables = {
+        (c.name, "static"): c.static.drop(columns="obj", errors="ignore").to_csv() for c in n.components
+    }
     tables |= {(c.name, name): frame.to_csv() for c in n.components for name, frame in c.dynamic.items()}
     return tables, repr(n.meta), n._objective
 

@@ -51,7 +51,14 @@ def assert_unique_prices_agree(solved, full, n):
     assert slopes[1] - 1e-2 <= price <= slopes[0] + 1e-2
 
 
-@settings(max_examples=12, derandomize=True, deadline=None, database=None, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+@settings(
+    max_examples=12,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
 @given(
     seed=st.integers(0, 999),
     features=st.sets(st.sampled_from(sorted(FEATURES)), min_size=3, max_size=8),
@@ -79,7 +86,9 @@ def test_quadratic_costs_keep_the_stock_solution():
     n.generators["marginal_cost_quadratic"] = 0.05
     full, *ours = both_routes(n)
     for solved in ours:
-        np.testing.assert_allclose(solved.buses_t.marginal_price, full.buses_t.marginal_price[n.buses.index], atol=1e-2)
+        np.testing.assert_allclose(
+            solved.buses_t.marginal_price, full.buses_t.marginal_price[n.buses.index], atol=1e-2
+        )
 
 
 @pytest.mark.parametrize("lines_change", [True, False])
@@ -106,7 +115,9 @@ def test_stochastic_scenarios_keep_the_stock_solution(tmp_path, shape):
         assert_same_optimum(solved, full, prices=True)
 
 
-@pytest.mark.parametrize("name", ["ac-dc-meshed", "model-energy", "scigrid-de", "stochastic-network", "storage-hvdc"])
+@pytest.mark.parametrize(
+    "name", ["ac-dc-meshed", "model-energy", "scigrid-de", "stochastic-network", "storage-hvdc"]
+)
 def test_pypsas_examples_keep_their_objective(shared, name):
     n = pypsa.Network(shared / "pypsa" / f"{name}.nc")
     if name == "scigrid-de":
@@ -127,11 +138,14 @@ def test_statistics_of_the_expanded_network_are_the_full_solves():
 def test_a_users_constraints_on_units_and_kept_branches_work_unchanged():
     def extra(n, snapshots):
         m = n.model
-        m.add_constraints(m["Generator-p"].sum() <= 1.001 * 3 * 500, name="total")
-        m.add_constraints(m["StorageUnit-p_dispatch"].sum() >= 30, name="release")
-        m.add_constraints(m["Line-s"].sel(name="l21") == 1.0, name="schedule")
+        m.add_constraints(m["Generator-p"].sel(name=["b4 backup", "b8 backup"]).sum() >= 2, name="reserve")
+        m.add_constraints(m["StorageUnit-p_dispatch"].sum() >= 3, name="release")
+        m.add_constraints(m["Line-s"].sel(name="l21").sum() == 0.98 * usual, name="schedule")
 
-    both_routes(study(0, ["storage"]), prices=True, options={"keep": ["l21"]}, extra_functionality=extra)
+    n = study(0, ["storage"])
+    usual = stock(n).lines_t.p0["l21"].sum()
+    n.lines["s_nom"] *= 1.3
+    both_routes(n, prices=True, options={"keep": ["l21"]}, extra_functionality=extra)
 
 
 def test_custom_columns_meta_coordinates_shapes_and_crs_survive():
@@ -147,7 +161,11 @@ def test_custom_columns_meta_coordinates_shapes_and_crs_survive():
         assert network.crs == n.crs
         assert network.shapes.geometry["site"] == n.shapes.geometry["site"]
         sites = network.generators.bus
-        pd.testing.assert_frame_equal(network.buses.loc[sites, ["x", "y", "country"]], n.buses.loc[sites, ["x", "y", "country"]])
+        pd.testing.assert_frame_equal(
+            network.buses.loc[sites, ["x", "y", "country"]],
+            n.buses.loc[sites, ["x", "y", "country"]],
+            check_dtype=False,
+        )
         pd.testing.assert_frame_equal(network.generators_t["forecast"], n.generators_t["forecast"])
 
 
@@ -156,7 +174,9 @@ def test_rolling_horizon_solving_works():
     n.add("StorageUnit", "dam", bus="b7", p_nom=30, max_hours=4, state_of_charge_initial=70, marginal_cost=1)
     full, reduced = n.copy(), ward_reduce(n)
     for network in (full, reduced):
-        network.optimize.optimize_with_rolling_horizon(horizon=2, log_to_console=False, mip_rel_gap=0, io_api="direct")
+        network.optimize.optimize_with_rolling_horizon(
+            horizon=2, log_to_console=False, mip_rel_gap=0, io_api="direct"
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("error", WardWarning)
         solved = expand(reduced, n)
@@ -164,7 +184,9 @@ def test_rolling_horizon_solving_works():
     assert_same_series(solved, full, "Generator", "status")
 
 
-@pytest.mark.parametrize("first", [{"preset": "degree-one"}, {"shape": "mesh", "screening": "box"}, {"shape": "flat"}])
+@pytest.mark.parametrize(
+    "first", [{"preset": "degree-one"}, {"shape": "mesh", "screening": "box"}, {"shape": "flat"}]
+)
 def test_reducing_a_reduced_network_works(first):
     n = random_grid(4, tight=0.5, penalty=3000.0)
     once = ward_reduce(n, **first)

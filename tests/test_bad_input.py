@@ -89,7 +89,12 @@ def test_expand_and_verify_refuse_what_is_unsolved_or_not_theirs():
     rewired, longer, richer = random_grid(1), n.copy(), n.copy()
     longer.lines.loc["l3", "x"] *= 1.0001
     richer.add("Generator", "new", bus="b0", p_nom=1)
-    for wrong, cause in ((rewired, "buses or branches"), (longer, "reactances"), (richer, "'new'"), (random_grid(0, snapshots=2), "snapshots")):
+    for wrong, cause in (
+        (rewired, "buses or branches"),
+        (longer, "reactances"),
+        (richer, "'new'"),
+        (random_grid(0, snapshots=2), "snapshots"),
+    ):
         with pytest.raises(WardError, match=f"not the network that was reduced.*{cause}"):
             expand(reduced, wrong)
 

@@ -21,7 +21,11 @@ from tests.grids import (
     through_optimize,
 )
 
-WAYS = [{"formulation": formulation, "reduce": reduce} for formulation in ("ptdf", "btheta") for reduce in (True, False)]
+WAYS = [
+    {"formulation": formulation, "reduce": reduce}
+    for formulation in ("ptdf", "btheta")
+    for reduce in (True, False)
+]
 
 
 def note(n):
@@ -83,7 +87,17 @@ def test_shedding_a_little_to_avoid_a_start_up_is_found():
     n.remove("Generator", n.generators.index)
     demand = n.loads_t.p_set.sum().sum()
     n.add("Generator", "base", bus="b0", p_nom=demand - 0.1, marginal_cost=10)
-    n.add("Generator", "peak", bus="b1", p_nom=100, p_min_pu=0.1, marginal_cost=20, committable=True, up_time_before=0, start_up_cost=5000)
+    n.add(
+        "Generator",
+        "peak",
+        bus="b1",
+        p_nom=100,
+        p_min_pu=0.1,
+        marginal_cost=20,
+        committable=True,
+        up_time_before=0,
+        start_up_cost=5000,
+    )
     add_shedding(n, 1000.0)
     solved = through_optimize(n)
     assert_same_optimum(solved, stock(n))
@@ -213,7 +227,9 @@ def test_extra_functionality_may_refer_to_any_line_and_to_the_loads():
         solved = through_optimize(n, extra_functionality=extra, formulation=formulation)
         assert note(solved)["route"] == formulation
         assert_same_optimum(solved, full, prices=True)
-        np.testing.assert_allclose(solved.model.constraints["corridor"].dual, full.model.constraints["corridor"].dual, atol=1e-6)
+        np.testing.assert_allclose(
+            solved.model.constraints["corridor"].dual, full.model.constraints["corridor"].dual, atol=1e-6
+        )
 
 
 def test_extra_functionality_that_rewrites_pypsas_rows_goes_to_stock_pypsa():

@@ -16,7 +16,9 @@ def varied(n, seed, share):
     rng, scenario = np.random.default_rng(seed), n.copy()
     scenario.loads_t.p_set *= rng.uniform(1 - share, 1 + share, n.loads_t.p_set.shape)
     scenario.generators["p_nom"] *= rng.uniform(1 - share, 1 + share, len(n.generators))
-    scenario.generators.loc[n.generators.carrier != "load", "marginal_cost"] *= rng.uniform(0.3, 2, (n.generators.carrier != "load").sum())
+    scenario.generators.loc[n.generators.carrier != "load", "marginal_cost"] *= rng.uniform(
+        0.3, 2, (n.generators.carrier != "load").sum()
+    )
     return scenario
 
 
@@ -53,7 +55,14 @@ def test_a_scenario_outside_the_range_or_on_another_grid_is_refused():
     derated.lines.loc["l1", "s_nom"] *= 0.99
     longer.lines.loc["l1", "x"] *= 1.01
     added.add("Generator", "new", bus="gate", p_nom=1)
-    cases = {"a load": loaded, "a capacity": bigger, "ratings": derated, "reactances": longer, "a unit": added, "buses or branches": random_grid(5)}
+    cases = {
+        "a load": loaded,
+        "a capacity": bigger,
+        "ratings": derated,
+        "reactances": longer,
+        "a unit": added,
+        "buses or branches": random_grid(5),
+    }
     for message, scenario in cases.items():
         with pytest.raises(WardError, match=message):
             plan.apply(scenario)

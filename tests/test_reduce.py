@@ -36,8 +36,18 @@ def test_the_14_node_example_gives_the_papers_equivalent(shared):
     expected = [[5 / 7, 1 / 7, 1 / 7, 0, 0], [1 / 2, 1 / 2, 0, 0, 0], [0, 0, 0, 1, 0]]
     np.testing.assert_allclose(split.loc[["b1", "b3", "b8"]], expected, atol=1e-12)
     load = reduced.get_switchable_as_dense("Load", "p_set").iloc[0].groupby(reduced.loads.bus).sum()
-    np.testing.assert_allclose(load.reindex(split.columns, fill_value=0), [192.857, 178.571, 528.571, 0, 200], atol=1e-3)
-    per_unit = {"b2-b4": 19.286, "b2-b6": 4.286, "b4-b6": 2.857, "b6-b9": 3.333, "b4-b7": 10, "b4-b9": 10, "b7-b9": 10}
+    np.testing.assert_allclose(
+        load.reindex(split.columns, fill_value=0), [192.857, 178.571, 528.571, 0, 200], atol=1e-3
+    )
+    per_unit = {
+        "b2-b4": 19.286,
+        "b2-b6": 4.286,
+        "b4-b6": 2.857,
+        "b6-b9": 3.333,
+        "b4-b7": 10,
+        "b4-b9": 10,
+        "b7-b9": 10,
+    }
     assert (susceptances(reduced) / 100).to_dict() == pytest.approx(per_unit, abs=1e-3)
 
 
@@ -64,7 +74,13 @@ def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, 
     full, solved = stock(n), through_reduction(n, {"shape": shape})
     assert full.buses_t.marginal_price.std(axis=1).max() > 1, "the grid should be congested"
     assert_same_optimum(solved, full, prices=True)
-    for component, attribute in (("Generator", "p"), ("Line", "p0"), ("Line", "p1"), ("Bus", "p"), ("Bus", "v_ang")):
+    for component, attribute in (
+        ("Generator", "p"),
+        ("Line", "p0"),
+        ("Line", "p1"),
+        ("Bus", "p"),
+        ("Bus", "v_ang"),
+    ):
         assert_same_series(solved, full, component, attribute)
 
 
@@ -74,7 +90,10 @@ def test_the_integer_optimum_is_the_full_networks(seed, kind):
     assert_same_optimum(through_reduction(n, {"shape": ["mesh", "flat"][seed % 2]}), stock(n))
 
 
-@pytest.mark.parametrize("options", [{"preset": "paper"}, {"preset": "degree-one"}, {"screening": "box"}, {"max_degree": 3, "max_fill": -1}])
+@pytest.mark.parametrize(
+    "options",
+    [{"preset": "paper"}, {"preset": "degree-one"}, {"screening": "box"}, {"max_degree": 3, "max_fill": -1}],
+)
 def test_every_preset_is_exact(options):
     n = random_grid(7, tight=0.4)
     assert_same_optimum(through_reduction(n, options), stock(n), prices=True)
@@ -111,7 +130,9 @@ def chain(loads, ratings):
     n = pypsa.Network(snapshots=range(2))
     buses = ["cheap", *(f"m{k}" for k in range(len(loads))), "dear"]
     n.add("Bus", buses)
-    n.add("Line", [f"l{k}" for k in range(len(ratings))], bus0=buses[:-1], bus1=buses[1:], x=0.1, s_nom=ratings)
+    n.add(
+        "Line", [f"l{k}" for k in range(len(ratings))], bus0=buses[:-1], bus1=buses[1:], x=0.1, s_nom=ratings
+    )
     n.add("Line", "round", bus0="cheap", bus1="dear", x=0.7, s_nom=1e4)
     n.add("Generator", ["cheap", "dear"], bus=["cheap", "dear"], p_nom=300, marginal_cost=[10, 50])
     n.add("Load", "town", bus="dear", p_set=150)
@@ -239,9 +260,9 @@ def test_shedding_is_recognised_by_its_price_alone_and_can_be_treated_as_ordinar
     assert len(ward_reduce(n, shedding="ordinary").generators) == len(n.generators)
 
 
-def test_shedding_that_only_an_energy_limit_forces_is_reported_and_keep_cures_it():
+def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
     n = chain([20, 30, 10], [900, 70, 900, 900])
-    n.generators.loc["dear", "e_sum_max"] = 0.0
+    n.generators.loc["dear", ["p_init", "ramp_limit_up"]] = 0.0
     n.add("Carrier", "load")
     add_shedding(n, 1000.0)
     reduced = ward_reduce(n)
@@ -249,6 +270,22 @@ def test_shedding_that_only_an_energy_limit_forces_is_reported_and_keep_cures_it
     with pytest.warns(WardWarning, match="above the shedding penalty"):
         report = verify(expand(reduced, n))
     assert_same_optimum(through_reduction(n, {"keep": report.keep}), stock(n))
+
+
+def test_shedding_that_an_empty_reservoir_forces_survives_reduction():
+    n = chain([20, 30, 10], [900, 70, 900, 900])
+    n.remove("Generator", "dear")
+    n.add("StorageUnit", "dam", bus="dear", p_nom=300, state_of_charge_initial=5)
+    add_shedding(n, 1000.0)
+    assert_same_optimum(through_reduction(n), stock(n))
+
+
+def test_dear_peaking_plants_are_not_taken_for_shedding():
+    n = random_grid(0)
+    n.add("Generator", "wind", bus="b2", p_nom=50, marginal_cost=0.1)
+    sites = n.loads.bus.to_numpy()[::2]
+    n.add("Generator", sites, suffix=" peaker", bus=sites, p_nom=10, marginal_cost=950)
+    assert len(ward_reduce(n).generators) == len(n.generators)
 
 
 def test_an_infeasible_network_stays_infeasible():

@@ -19,7 +19,11 @@ def extreme_flow(grid, period, branch, sign, enforced=None):
     weighted = incidence * grid.susceptance[:, None]
     ptdf = weighted @ np.linalg.pinv(incidence.T @ weighted)
     rows, idle, units = ptdf[:, grid.units.bus], ptdf @ grid.fixed[period], grid.units
-    low, high = (np.zeros(len(rows), bool),) * 2 if enforced is None else (enforced.lower[period], enforced.upper[period])
+    low, high = (
+        (np.zeros(len(rows), bool),) * 2
+        if enforced is None
+        else (enforced.lower[period], enforced.upper[period])
+    )
     result = linprog(
         -sign * rows[branch],
         np.vstack([rows[high], -rows[low]]),
@@ -36,9 +40,16 @@ def limits(grid):
 
 
 @settings(max_examples=12, derandomize=True, deadline=None, database=None)
-@given(seed=st.integers(0, 9999), loops=st.integers(0, 10), capacitors=st.integers(0, 2), committable=st.booleans())
+@given(
+    seed=st.integers(0, 9999),
+    loops=st.integers(0, 10),
+    capacitors=st.integers(0, 2),
+    committable=st.booleans(),
+)
 def test_no_dropped_limit_can_be_broken_while_the_kept_ones_hold(seed, loops, capacitors, committable):
-    n = random_grid(seed, buses=18, snapshots=2, loops=loops, capacitors=capacitors, committable=committable, tight=0.7)
+    n = random_grid(
+        seed, buses=18, snapshots=2, loops=loops, capacitors=capacitors, committable=committable, tight=0.7
+    )
     grid = read_study(n).grid
     box, lp = BoxScreener().screen(grid), LPScreener().screen(grid)
     for t, k, sign in limits(grid):
@@ -113,9 +124,11 @@ def test_cost_driven_screening_refuses_what_it_cannot_bound():
 
 
 @pytest.mark.parametrize("seed, ties", [(0, False), (1, True), (2, True)])
-def test_screening_by_solving_keeps_the_linear_optimum_with_the_fewest_limits(seed, ties):
+def test_screening_by_solving_keeps_the_linear_optimum_with_few_limits(seed, ties):
     n = random_grid(seed, buses=50, loops=20, tight=0.5)
     if ties:
         n.generators["marginal_cost"] = n.generators.marginal_cost // 45 * 45 + 1
-    assert len(summary(ward_reduce(n, screening="solve")).active_branches) <= len(summary(ward_reduce(n)).active_branches)
+    assert len(summary(ward_reduce(n, screening="solve")).active_branches) < len(
+        summary(ward_reduce(n, screening="box")).active_branches
+    )
     assert_same_optimum(through_reduction(n, {"screening": "solve"}), stock(n))

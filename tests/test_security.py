@@ -12,13 +12,17 @@ def grid(seed, **options):
     n = random_grid(seed, buses=20, snapshots=2, loops=10, tight=0.4, **options)
     n.lines["s_nom"] *= 1.5
     sites = n.loads.bus[n.loads_t.p_set.max() > 0].to_numpy()
-    n.add("Generator", sites, suffix=" diesel", bus=sites, p_nom=70, marginal_cost=200 + np.arange(len(sites)))
+    n.add(
+        "Generator", sites, suffix=" diesel", bus=sites, p_nom=70, marginal_cost=200 + np.arange(len(sites))
+    )
     return n
 
 
 def secure(n, outages):
     solved = n.copy()
-    outcome = solved.optimize.optimize_security_constrained(branch_outages=outages, solver_options=EXACT, log_to_console=False, io_api="direct")
+    outcome = solved.optimize.optimize_security_constrained(
+        branch_outages=outages, solver_options=EXACT, log_to_console=False, io_api="direct"
+    )
     assert outcome == ("ok", "optimal")
     solved.model.solver_model = None
     return solved
@@ -37,7 +41,9 @@ def loading_without(solved, line):
     return n.lines_t.p0.abs() - n.lines.s_nom
 
 
-@pytest.mark.parametrize("seed, formulation, committable", [(0, "ptdf", False), (1, "btheta", False), (2, "ptdf", True)])
+@pytest.mark.parametrize(
+    "seed, formulation, committable", [(0, "ptdf", False), (1, "btheta", False), (2, "ptdf", True)]
+)
 def test_optimize_equals_pypsas_security_constrained_optimum(seed, formulation, committable):
     n = grid(seed, committable=committable)
     full = secure(n, lines_in_a_mesh(n))
@@ -61,13 +67,18 @@ def test_verify_names_the_worst_pair():
     excess = pd.concat({line: loading_without(solved, line).stack() for line in outages})
     report = verify(solved, branch_outages=outages)
     assert report.excess == pytest.approx(excess.max())
-    assert excess[report.worst_outage, report.worst_snapshot, report.worst_branch] == pytest.approx(excess.max())
+    assert excess[report.worst_outage, report.worst_snapshot, report.worst_branch] == pytest.approx(
+        excess.max()
+    )
 
 
 def test_emergency_ratings_apply_after_an_outage_only():
     n = grid(0)
     n.lines["short_term"] = 1.2 * n.lines.s_nom
-    costs = [through_optimize(n, branch_outages="all", emergency_ratings=r) for r in (1.2, "short_term", n.lines.short_term)]
+    costs = [
+        through_optimize(n, branch_outages="all", emergency_ratings=r)
+        for r in (1.2, "short_term", n.lines.short_term)
+    ]
     assert [solved.objective for solved in costs] == pytest.approx([costs[0].objective] * 3)
     assert verify(costs[0], branch_outages="all", emergency_ratings=1.2).ok
     assert not verify(costs[0], branch_outages="all").ok

@@ -34,7 +34,9 @@ def test_the_worst_branch_snapshot_and_excess_are_named(full):
 
 
 @pytest.mark.parametrize("change", [1.0, np.nan])
-@pytest.mark.parametrize("component, attribute, kind", [("Generator", "p", "balance"), ("Line", "p0", "stored flow")])
+@pytest.mark.parametrize(
+    "component, attribute, kind", [("Generator", "p", "balance"), ("Line", "p0", "stored flow")]
+)
 def test_a_tampered_result_fails(full, component, attribute, kind, change):
     n = full.copy()
     n.c[component].dynamic[attribute].iloc[1, 0] += change

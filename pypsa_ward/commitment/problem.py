@@ -76,9 +76,7 @@ class Problem:
             np.where(self._pooled, shedding.upper, 0.0), grid.island[shedding.bus], grid.n_islands
         )
         penalty = np.full(capacity.shape, np.inf)
-        np.minimum.at(
-            penalty, (slice(None), grid.island[shedding.bus]), np.where(self._pooled, shedding.cost, np.inf)
-        )
+        np.minimum.at(penalty.T, grid.island[shedding.bus], np.where(self._pooled, shedding.cost, np.inf).T)
         self._pools = capacity > 0
         self._pool_column = (
             self._n_shared + self._open.sum() + np.cumsum(self._pools).reshape(capacity.shape) - 1

@@ -18,7 +18,7 @@ from pypsa_ward.commitment.solvers import Settings
 from pypsa_ward.commitment.units import tighten
 from pypsa_ward.grid import Grid, IntArray
 from pypsa_ward.grid.outages import Outages
-from pypsa_ward.reduction import LoadChain, Meshed, NoInjection, Radial
+from pypsa_ward.reduction import ALL_STEPS
 from pypsa_ward.reduction.engine import eliminate
 from pypsa_ward.screening import LPScreener
 from pypsa_ward.screening.merit_order import merit_order
@@ -83,5 +83,4 @@ def _angles_and_limits(study: Study, grid: Grid, reduce: bool) -> tuple[IntArray
     if not reduce:
         return np.arange(grid.n_buses), limits
     grounded = np.isin(np.arange(grid.n_buses), study.power_flow.grounded)
-    rules = [NoInjection(), Radial(), LoadChain(), Meshed()]
-    return eliminate(grid, active.branches, rules, protected=grounded, pinned=study.pinned).kept, limits
+    return eliminate(grid, active.branches, ALL_STEPS, protected=grounded, pinned=study.pinned).kept, limits

@@ -1,6 +1,7 @@
 """The result of a reduction: the reduced grid, the split factors and the moved limits."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -28,6 +29,12 @@ class Equivalent:
     ports: dict[int, dict[int, float]]
     hub_bands: dict[int, Band]  # radial limits, as bounds on what the hub passes on
     gauges: list[Band] = field(default_factory=list)
+
+    @cached_property
+    def fed_bus(self) -> int:
+        """A kept bus that some hub feeds, or any if none does. Helpers that need a bus hang on it."""
+        fed = (bus for row in self.ports.values() for bus in row if bus >= 0 and bus not in self.ports)
+        return next(fed, int(self.kept[0]))
 
     def hub_ranges(self, units: Units) -> dict[int, tuple[float, float]]:
         """The least and the most that each hub can ever pass on, given the `units` of the original grid."""

@@ -35,7 +35,7 @@ def flatten(equivalent: Equivalent, sources: IntArray, anchored: BoolArray) -> E
     gauges = [(grid.lower[:, k] - idle[:, k], grid.upper[:, k] - idle[:, k]) for k in limited]
 
     fixed = grid.fixed.copy()
-    np.add.at(fixed, (slice(None), balance[~stays]), grid.fixed[:, ~stays])
+    np.add.at(fixed.T, balance[~stays], grid.fixed[:, ~stays].T)
     meshed = np.flatnonzero(~flat[grid.bus0])
     remaining = replace(grid, fixed=fixed).part(np.flatnonzero(stays), meshed)
     ports = equivalent.ports | _gauge_ports(kept[hubs], kept[balance[hubs]], factors)

@@ -66,3 +66,6 @@ class Meshed:
             and not graph.watched_edges(bus)
             and graph.fill(bus) <= self.max_fill
         )
+
+
+ALL_STEPS: tuple[Rule, ...] = (NoInjection(), Radial(), LoadChain(), Meshed())

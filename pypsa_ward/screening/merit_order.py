@@ -52,7 +52,7 @@ def _solve_island(island: Grid) -> MeritOrder:
     for period in range(island.n_periods):
         lp.start(period, units.cost[period])
         while (dispatch := lp.solve()) is not None:
-            injection = np.bincount(units.bus, dispatch, island.n_buses)
+            injection = np.bincount(units.bus, dispatch, island.n_buses).astype(float)
             driven = flow.flows_at(flow.solve(injection[None]))[0]
             violated = lp.most_violated(driven, 50)
             if not len(violated):

@@ -80,7 +80,7 @@ class Polytope:
         lower, upper = sum_by(self.box.lower, group, len(first)), sum_by(self.box.upper, group, len(first))
         self.factors = self.factors[:, first]
         rows = np.flatnonzero(np.count_nonzero(self.factors, axis=1) == 1)
-        for row in rows:
+        for row in rows.tolist():
             unit = np.flatnonzero(self.factors[row])[0]
             factor = self.factors[row, unit]
             for sign in (1, -1):
@@ -105,7 +105,7 @@ class Polytope:
         scale = np.where(self.factors @ _probe(self.factors.shape[1]) < 0, -size, size) + (size == 0)
         _, group = _alike(self.factors / scale[:, None])
         for number in np.flatnonzero(np.bincount(group) > 1):
-            rows = np.flatnonzero(group == number)
+            rows: list[int] = np.flatnonzero(group == number).tolist()
             for direction in (1, -1):
                 signs = (direction * np.sign(scale[rows])).astype(int)
                 limits = [self.limit(s, r) / abs(scale[r]) for s, r in zip(signs, rows, strict=True)]

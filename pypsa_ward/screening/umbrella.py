@@ -74,7 +74,7 @@ def _feasible_points(polytope: Polytope) -> FloatArray:
     points = np.full(box.lower.shape, np.nan)
     lp = DispatchLP(box, polytope.lower, polytope.upper)
     for period in np.flatnonzero(np.isfinite(box.demand)).tolist():
-        lp.start(period, np.zeros(points.shape[1]))
+        lp.start(period, np.zeros_like(points[period]))
         while (point := lp.solve()) is not None:
             violated = lp.most_violated(polytope.factors @ point, 2 * _ROWS_PER_ROUND)
             if not len(violated):

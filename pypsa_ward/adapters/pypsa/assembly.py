@@ -40,7 +40,7 @@ def assemble(
     helpers.add_links(equivalent)
     helpers.add_loads(equivalent)
     if equivalent.ports and not helpers.parts["Line"] and not any(len(tables.names(c)) for c in PASSIVE):
-        helpers.add_stub(int(equivalent.kept[0]))
+        helpers.add_stub(equivalent.fed_bus)
     helpers.write(tables)
     return tables.network, prefix
 

@@ -1,6 +1,7 @@
 """Lines and transformers as one list, exactly as the installed PyPSA's optimiser sees them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         )
     rating = times(dense("s_max_pu"), size)
 
-    shifter = np.zeros(len(labels), dtype=bool)
+    shifter: Any = np.zeros(len(labels), dtype=bool)
     bias = np.broadcast_to(0.0, rating.shape)
     if optimizer_shifts_phase() and len(tables.names("Transformer")):
         shifter = (dense("phase_shift_min", 0.0) < dense("phase_shift_max", 0.0)).any(axis=0)

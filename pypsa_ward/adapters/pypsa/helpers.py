@@ -59,7 +59,7 @@ class Helpers:
         gauges = []
         for band in equivalent.gauges:
             # What reaches a gauge bus leaves through one link of efficiency zero, whose bounds are the limit.
-            near = int(equivalent.kept[0])
+            near = equivalent.fed_bus
             gauges.append(self._bus("gauge", near, CARRIER))
             self._link(gauges[-1], [(self.names[near], 0.0)], (-np.inf, np.inf), band)
         ranges = equivalent.hub_ranges(self.study.grid.units + self.study.shedding)

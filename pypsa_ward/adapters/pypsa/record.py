@@ -50,7 +50,7 @@ def fingerprint(tables: Tables, branches: Branches) -> dict[str, Any]:
     rows = [
         (component, str(name), buses[start], buses[end], bool(used))
         for (component, name), start, end, used in zip(
-            branches.labels, grid.bus0, grid.bus1, branches.active.any(axis=0), strict=True
+            branches.labels, grid.bus0, grid.bus1, np.asarray(branches.active.any(axis=0)), strict=True
         )
     ]
     order = sorted(range(len(rows)), key=rows.__getitem__)

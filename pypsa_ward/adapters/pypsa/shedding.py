@@ -3,10 +3,12 @@
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.coverage import not_understood
+from pypsa_ward.adapters.pypsa.injections import load_injection
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import BoolArray, Units
 
 _CARRIERS = r"load|load[ _-]?shed.*|shed.*|voll|unserved.*|lost[ _-]load"
+_COVERS = 0.8  # of the buses with load
 _FAR_ABOVE = 10.0  # times the dearest ordinary generator
 
 
@@ -14,7 +16,7 @@ def find_shedding(tables: Tables, generators: Units) -> BoolArray:
     """(generators,): a last resort that can be left out without touching any other row of the model.
 
     That is a plain generator with a shedding carrier, or one of a group priced far above all others
-    that covers at least half of the buses with load.
+    that covers nearly all buses with load.
     """
     if not len(generators) or tables.network.has_risk_preference:
         return np.zeros(0, dtype=bool)
@@ -24,12 +26,18 @@ def find_shedding(tables: Tables, generators: Units) -> BoolArray:
     if named.any():
         return np.asarray(named)
     price = generators.cost.mean(axis=0)
-    levels = np.unique(price[price > 0])
-    jumps = levels[1:][levels[1:] >= _FAR_ABOVE * levels[:-1]]
-    dear = plain & (price >= jumps.max(initial=0.0)) & bool(len(jumps))
-    loaded = np.isin(np.arange(len(tables.buses)), tables.bus_numbers("Load")[tables.flag("Load", "p_set")])
-    covered = loaded[np.unique(generators.bus[dear])].sum()
-    return np.asarray(dear & (covered >= max(3, loaded.sum() / 2)) & (~dear).any())
+    dear = plain & (price >= price[plain].max(initial=0.0) / 2)
+    demand = -load_injection(tables)
+    loaded = np.flatnonzero((demand > 0).any(axis=0))
+    everywhere = np.isin(loaded, generators.bus[dear]).sum() >= max(3, _COVERS * len(loaded))
+    far_above = price[dear].min(initial=np.inf) >= _FAR_ABOVE * price[~dear].max(initial=0.0) > 0
+    return np.asarray(dear & everywhere & far_above)
+
+
+def firm_generators(tables: Tables) -> BoolArray:
+    """(generators,): those whose capacity is there in each snapshot, with no budget that could run out."""
+    capped = np.isfinite(tables.dense("Generator", "e_sum_max")).any(axis=0) | _globally_counted(tables)
+    return ~(capped | tables.flag("Generator", "p_nom_extendable") | tables.flag("Generator", "maintainable"))
 
 
 def _plain(tables: Tables, generators: Units) -> BoolArray:
@@ -49,10 +57,13 @@ def _plain(tables: Tables, generators: Units) -> BoolArray:
     found = plain.all(axis=0) & ~tables.piecewise("Generator") & ~not_understood(tables, "Generator")
     for attribute in ("committable", "maintainable", "p_nom_extendable", "marginal_cost_quadratic"):
         found &= ~tables.flag("Generator", attribute)
+    return np.asarray(found & ~_globally_counted(tables))
 
-    # A global constraint counts a carrier by its name, or by one of its attributes such as its emissions.
+
+def _globally_counted(tables: Tables) -> BoolArray:
+    """A global constraint counts a carrier by its name, or by an attribute such as its emissions."""
     carriers = tables.static("Carrier")
     counted = set(tables.static("GlobalConstraint")["carrier_attribute"])
     for attribute in counted & set(carriers.columns):
-        counted |= set(carriers.index[carriers[attribute] != 0])
-    return np.asarray(found & ~tables.static("Generator")["carrier"].isin(counted).to_numpy())
+        counted |= set(carriers.index.get_level_values(-1)[carriers[attribute] != 0])
+    return np.asarray(tables.static("Generator")["carrier"].isin(counted))

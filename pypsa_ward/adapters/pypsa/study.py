@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection, other_units
-from pypsa_ward.adapters.pypsa.shedding import find_shedding
+from pypsa_ward.adapters.pypsa.shedding import find_shedding, firm_generators
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
 from pypsa_ward.adapters.pypsa.validation import validate
 from pypsa_ward.errors import WardError
@@ -47,6 +47,16 @@ class Study:
     def foreign_branches(self) -> BoolArray:
         """Which of `branches` lie in an island that is neither AC nor DC."""
         return ~np.isin(self.branches.carrier[self.branches.grid.bus0], ["AC", "DC"])
+
+    @property
+    def firm_grid(self) -> Grid:
+        """`grid` without help from storage, links or unbuilt capacity, to forecast shedding on."""
+        units = self.grid.units
+        firm = np.zeros(len(units), dtype=bool)
+        firm[: (~self.sheds).sum()] = firm_generators(self.tables)[~self.sheds]
+        idle = np.clip(0.0, units.lower, units.upper)
+        lower, upper = np.where(firm, units.lower, idle), np.where(firm, units.upper, idle)
+        return self.grid.with_units(replace(units, lower=lower, upper=upper))
 
     def in_grid_of(self, positions: IntArray) -> BoolArray:
         """(branches of `grid`,): which are among `positions` in `branches`."""

@@ -42,7 +42,7 @@ def require_numbers(tables: Tables, component: str, attribute: str, used: BoolAr
     bad = ~np.isfinite(values) if component == "Load" else np.isnan(values)
     if bad.any() and (bad := bad & tables.active(component) & used).any():
         which = np.asarray(bad.any(axis=0))
-        period = bad[:, which.argmax()].argmax()
+        period = int(bad[:, which.argmax()].argmax())
         problem = f"{attribute} is {values[period, which.argmax()]} at snapshot {tables.period(period)}"
         refuse(tables, component, which, problem.replace(" nan ", " NaN "), "fill in a number")
 

@@ -64,7 +64,8 @@ def _as_linopy(program: Program) -> tuple[linopy.Model, IntArray, dict[str, IntA
         ).labels.values
 
     # linopy pads each row of a constraint to the longest, so rows go in groups of similar length.
-    rows, groups = program.rows, {}
+    rows = program.rows
+    groups: dict[str, IntArray] = {}
     length = np.diff(rows.matrix.indptr)
     width = 2 ** np.ceil(np.log2(np.maximum(length, 1))).astype(int)
     for sense, which, bound in rows.sides():

@@ -36,7 +36,8 @@ class GurobiSession:
         self._gurobipy, self._settings = gurobipy, settings
         self._integer = bool(program.integer.any())
         env = settings.env or gurobipy.Env(params={"OutputFlag": 0})
-        self._model = model = gurobipy.Model(env=env)
+        model: Any = gurobipy.Model(env=env)
+        self._model = model
         model.Params.LogToConsole = int(settings.log_to_console)
         model.Params.OutputFlag = int(bool(settings.log_to_console or settings.log_file))
         model.Params.LogFile = settings.log_file or ""
@@ -76,7 +77,7 @@ class GurobiSession:
             return Outcome(condition, np.array(self._x.X), model.ObjVal, model.ObjBound)
         if condition != "optimal":
             return Outcome(condition)
-        duals = np.bincount(np.concatenate(self._owners), model.getAttr("Pi"), self._n_rows)
+        duals = np.bincount(np.concatenate(self._owners), model.getAttr("Pi"), self._n_rows).astype(float)
         model.Params.Method = 1  # the dual simplex method is the one that gains from the last round
         return Outcome(condition, np.array(self._x.X), model.ObjVal, model.ObjVal, duals)
 
