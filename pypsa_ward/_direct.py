@@ -55,7 +55,6 @@ def solve_directly(network: Network, request: Request) -> tuple[str, Network | N
     tables.network.meta[SOLUTION] = {
         "route": request.formulation,
         "bound": float(answer.bound),
-        "shed_mwh": _shed_energy(study),
         "limits": len(problem.limits),
         "binding_limits": _binding(study, problem, answer.schedule),
         "skipped_outages": [branches.name(k) for k in study.in_grid[outages.splitting]] if outages else [],
@@ -125,20 +124,12 @@ def _seeds(study: Study, outages: Outages | None, seeds: list[Any]) -> list[Limi
 
 def _binding(study: Study, problem: Problem, schedule: Schedule) -> list[list[Any]]:
     names = ["/".join(map(str, label)) for label in study.branches.labels[study.in_grid]]
-    rows = problem.rows_of(problem.limits) if problem.monitor.outages else None
-    limits = problem.monitor.near(schedule.flows, 0.0, set())
-    if rows is not None:
-        tight = rows.matrix @ problem.columns_of(schedule) >= rows.upper - 1e-6
-        limits = [limit for limit, binds in zip(problem.limits, tight, strict=True) if binds]
+    rows = problem.rows_of(problem.limits)
+    tight = rows.matrix @ problem.columns_of(schedule) >= rows.upper - 1e-6
+    limits = [limit for limit, binds in zip(problem.limits, tight, strict=True) if binds]
     return [
         [t, names[branch], names[outage] if outage >= 0 else None, sign] for t, branch, outage, sign in limits
     ]
-
-
-def _shed_energy(study: Study) -> float:
-    tables = study.tables
-    power = (tables.dense("Generator", "p") * tables.dense("Generator", "sign"))[:, study.looks_like_shedding]
-    return float(power.sum(axis=1) @ (tables.weighting("generators") * tables.scenario_weights()))
 
 
 def _write(

@@ -18,6 +18,8 @@ from pypsa_ward.adapters.pandapower import is_pandapower, write_results
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.results import adopt
 from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
+from pypsa_ward.adapters.pypsa.shedding import shed_energy
+from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.commitment.program import UnsupportedError
 
 if TYPE_CHECKING:
@@ -118,6 +120,7 @@ def optimize(
 
     note = solved.meta[SOLUTION]
     note["objective"], note["seconds"] = float(solved._objective), time.perf_counter() - started
+    note["shed_mwh"] = shed_energy(Tables(solved, request.snapshots))
     difference = max(note["objective"] - note["bound"], 0.0)
     note["gap"] = difference / abs(note["objective"]) if note["objective"] else np.inf if difference else 0.0
     logger.info("Objective %(objective).10g, bound %(bound).10g, gap %(gap).2g, %(seconds).1f s", note)

@@ -46,13 +46,17 @@ class Options:
     def __post_init__(self) -> None:
         require_choice("preset", self.preset, _PRESETS)
         require_choice("shape", self.shape or "auto", ("auto", "mesh", "flat"))
-        require_choice("shedding", self.shedding, ("last-resort", "ordinary"))
+        require_choice("shedding", self.shedding, ("last-resort", "ordinary", "drop"))
         if self.screening is not None and not isinstance(self.screening, Screener):
             require_choice("screening", self.screening, ("box", "lp", "cost", "solve"))
         if self.screening is not None and self.active is not None:
             raise WardError(
                 "active= names the possibly active branches in place of screening=; give only one."
             )
+
+    @property
+    def sets_shedding_apart(self) -> bool:
+        return self.shedding != "ordinary"
 
     @property
     def needs_schedule(self) -> bool:

@@ -49,12 +49,14 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, **options: Any) -> Plan:
     chosen = Options(keep=[keep] if isinstance(keep, str) else list(keep), **options)
     if chosen.needs_schedule:
         raise WardError(f"screening={chosen.screening!r} holds for one scenario only; use 'lp' or 'box'.")
+    if chosen.shedding == "drop":
+        raise WardError("A plan always keeps the shedding that is needed; use 'last-resort' or 'ordinary'.")
     if not 0 <= margin < np.inf:
         raise WardError(f"margin must be a share of zero or more, not {margin}.")
     several = (
         isinstance(scenarios, Iterable) and not hasattr(scenarios, "bus") and not hasattr(scenarios, "buses")
     )
-    last_resort = chosen.shedding == "last-resort"
+    last_resort = chosen.sets_shedding_apart
     studies = [
         read_study(as_network(n), last_resort=last_resort) for n in (scenarios if several else [scenarios])
     ]

@@ -63,9 +63,9 @@ def ward_reduce(
     max_degree, max_fill : int, optional
         A meshed bus goes only if it has at most `max_degree` neighbours (20), and if that adds at most
         `max_fill` branches net (1).
-    shedding : {"last-resort", "ordinary"}
-        Whether load-shedding generators are dropped at removed buses that do not seem to need them, or
-        are treated like any other generator.
+    shedding : {"last-resort", "ordinary", "drop"}
+        Whether load-shedding generators are left out at removed buses that do not seem to need them, are
+        treated like any other generator, or are left out at all removed buses, as in the paper.
     branch_outages : "all" or list, optional
         Make the reduction exact under the loss of any one of these branches. Solve the result with
         ``optimize.optimize_security_constrained(branch_outages=summary(reduced).branch_outages)``.
@@ -89,10 +89,11 @@ def ward_reduce(
             "schedule= is only used by screening='cost' and screening='solve'; choose one of those."
         )
     network = as_network(network)
-    study = read_study(network, last_resort=shedding == "last-resort")
+    study = read_study(network, last_resort=options.sets_shedding_apart)
 
-    needed = needed_shedding(study.firm_grid, study.shedding)
-    needed |= kept_on_request(study, options)[0][study.shedding.bus]
+    needed = kept_on_request(study, options)[0][study.shedding.bus]
+    if shedding == "last-resort":
+        needed |= needed_shedding(study.firm_grid, study.shedding)
     if options.needs_schedule:
         grid, limits, notes = screen_with_schedule(network, study, needed, options, schedule)
     else:

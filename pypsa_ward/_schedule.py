@@ -72,7 +72,7 @@ def _read_schedule(study: Study, schedule: Network, options: Options) -> Study:
     report = verify(schedule, branch_outages=options.branch_outages)
     if not report.ok or report.checked_snapshots < report.total_snapshots:
         raise WardError(f"schedule= must be feasible in every snapshot. {report}")
-    solved = read_study(schedule, last_resort=options.shedding == "last-resort")
+    solved = read_study(schedule, last_resort=options.sets_shedding_apart)
     cause = grid_difference(
         fingerprint(study.tables, study.branches), fingerprint(solved.tables, solved.branches)
     )

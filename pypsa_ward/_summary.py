@@ -72,9 +72,9 @@ class Summary:
         """The line that `ward_reduce` logs."""
         sizes = self._record["sizes"]
         return (
-            "Ward reduction: {} -> {} buses, {} -> {} branches".format(*sizes["buses"], *sizes["branches"])
-            + f" ({sizes['hubs'][1]} hubs, {sizes['helper buses'][1]} helper buses),"
-            + f" {len(self.active_branches)} possibly active branches, {self.seconds:.1f} s"
+            "Ward reduction: buses {} -> {}, branches {} -> {}".format(*sizes["buses"], *sizes["branches"])
+            + f", hubs {sizes['hubs'][1]}, helper buses {sizes['helper buses'][1]},"
+            + f" possibly active branches {len(self.active_branches)}, {self.seconds:.1f} s"
         )
 
     @property

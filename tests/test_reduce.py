@@ -29,8 +29,7 @@ def susceptances(reduced):
 
 def test_the_14_node_example_gives_the_papers_equivalent(shared):
     n = read_case(shared / "cases" / "14nodes.json.gz")
-    n.remove("Generator", n.generators.index[n.generators.carrier == "load"])
-    reduced = ward_reduce(n, active=["l4", "l13", "l14", "l16"], preset="paper")
+    reduced = ward_reduce(n, active=["l4", "l13", "l14", "l16"], preset="paper", shedding="drop")
     split = summary(reduced).split_factors
     assert list(split.columns) == ["b2", "b4", "b6", "b7", "b9"]
     expected = [[5 / 7, 1 / 7, 1 / 7, 0, 0], [1 / 2, 1 / 2, 0, 0, 0], [0, 0, 0, 1, 0]]
@@ -213,6 +212,17 @@ def test_expand_works_after_saving_loading_and_solving_elsewhere(tmp_path, suffi
     solve(elsewhere, io_api="lp")
     (elsewhere.export_to_netcdf if suffix else elsewhere.export_to_csv_folder)(path)
     assert_same_optimum(expand(pypsa.Network(path), n), stock(n), prices=True)
+
+
+def test_a_limit_of_zero_survives_saving(tmp_path):
+    n = chain([20], [900, 900])
+    n.add("Bus", "island")
+    n.add("Line", "open", bus0="m0", bus1="island", x=0.1, s_nom=0.0)
+    n.add("Generator", "sink", bus="island", p_nom=50, p_min_pu=-1, marginal_cost=99)
+    ward_reduce(n).export_to_netcdf(tmp_path / "small.nc")
+    loaded = pypsa.Network(tmp_path / "small.nc")
+    solve(loaded)
+    assert loaded.objective == pytest.approx(stock(n).objective)
 
 
 @pytest.mark.parametrize("where", ["original", "reduced"])

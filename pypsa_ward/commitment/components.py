@@ -44,7 +44,10 @@ class ComponentModel:
             _strip(tables, study)
         strict = [
             "unknown_buses",
-            *(["maintenance", "phase_shift_bounds"] * tables.has("Generator", "maintainable")),
+            *(
+                ["maintenance", "phase_shift_bounds"]
+                * ("maintainable" in network.c.generators.defaults.index)
+            ),
         ]
         network.consistency_check(strict=strict)
         network.cycle_matrix = lambda *args, **kwargs: pd.DataFrame()  # no cycles, so no voltage law

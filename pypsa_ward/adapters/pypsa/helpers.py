@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.study import CARRIER, Study
 from pypsa_ward.adapters.pypsa.tables import Tables
@@ -17,6 +19,14 @@ from pypsa_ward.reduction.equivalent import Band
 
 # PyPSA's build time and memory grow with the widest link, so a hub with more ports gets a chain of links.
 _MAX_PORTS = 32
+_PORT_ATTRIBUTES = {
+    "bus": "bus1",
+    "efficiency": "efficiency",
+    "delay": "delay",
+    "cyclic_delay": "cyclic_delay",
+    "p": "p1",
+}
+_NOT_DEFAULT = 1e-12
 _MARGIN = 0.01  # by which a link's bounds exceed what its hub can pass on, as a share and in MW
 
 
@@ -90,14 +100,20 @@ class Helpers:
     def write(self, tables: Tables) -> None:
         network = tables.network
         if any(self.parts.values()) and CARRIER not in tables.names("Carrier"):
-            network.add("Carrier", CARRIER)
+            tables.append("Carrier", pd.DataFrame(index=[CARRIER]))
         for component in ("Bus", "Line", "Link", "Load"):
             if parts := self.parts[component]:
                 frame = pd.DataFrame(list(parts.values()), index=list(parts))
-                frame = frame.fillna({name: "" if name.startswith("bus") else 1.0 for name in frame})
-                network.add(component, frame.index, **frame)
+                if component == "Link":
+                    _declare_ports(network, [name[3:] for name in frame if name.startswith("bus")])
+                tables.append(component, frame)
         for (component, attribute), series in self.series.items():
-            tables.write(component, attribute, np.column_stack(list(series.values())), pd.Index(list(series)))
+            tables.write(
+                component,
+                attribute,
+                np.column_stack(list(series.values())),
+                pd.Index(list(series), dtype=object),
+            )
 
     def _add(self, component: str, kind: str, **attributes: Any) -> str:
         name = f"{self.prefix}{kind} {len(self.parts[component])}"
@@ -111,10 +127,9 @@ class Helpers:
     def _line(self, near: int, bus0: str, bus1: str, susceptance: float) -> str:
         """`bus0` has the voltage of bus `near`, which PyPSA takes as the line's base."""
         ohms = self.buses[near, 0] ** 2 / susceptance
-        is_ac = self.study.branches.carrier[near] == "AC"
-        return self._add(
-            "Line", "line", bus0=bus0, bus1=bus1, x=ohms * is_ac, r=ohms * (not is_ac), s_nom=np.inf
-        )
+        unused = abs(ohms) * 1e-6  # PyPSA warns about a zero, though only one of the two counts
+        x, r = (ohms, unused) if self.study.branches.carrier[near] == "AC" else (unused, ohms)
+        return self._add("Line", "line", bus0=bus0, bus1=bus1, x=x, r=r, s_nom=np.inf)
 
     def _link(
         self, bus0: str, ports: list[tuple[str, float]], reach: tuple[float, float], limit: Band | None
@@ -132,8 +147,24 @@ class Helpers:
             attributes["efficiency" if number == 1 else f"efficiency{number}"] = share
         name = self._add("Link", "link", **attributes)
         if limit is not None:
-            self.series["Link", "p_min_pu"][name] = np.maximum(limit[0], least)
-            self.series["Link", "p_max_pu"][name] = np.minimum(limit[1], most)
+            # PyPSA does not export a series that equals the default throughout, such as a bound of zero.
+            self.series["Link", "p_min_pu"][name] = np.maximum(limit[0], least) - _NOT_DEFAULT
+            self.series["Link", "p_max_pu"][name] = np.minimum(limit[1], most) + _NOT_DEFAULT
+
+
+def _declare_ports(network: Network, ports: list[str]) -> None:
+    """Describe further link ports in one step. PyPSA does it row by row, at about 40 ms a port."""
+    links = network.c.links
+    like = {
+        f"{stem}{port}": model
+        for port in ports
+        for stem, model in _PORT_ATTRIBUTES.items()
+        if port not in ("0", "1") and f"{stem}{port}" not in links.defaults.index
+    }
+    added = links.defaults.loc[list(like.values())].set_axis(list(like))
+    links.ctype = replace(links.ctype, defaults=pd.concat([links.defaults, added]))
+    for attribute in added.index[added["varying"].astype(bool)]:
+        links.dynamic[attribute] = links.dynamic["p0"].iloc[:, :0].copy()
 
 
 def saturated_hubs(tables: Tables, prefix: str) -> list[str]:

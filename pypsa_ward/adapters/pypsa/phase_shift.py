@@ -3,21 +3,19 @@
 PyPSA 1.2 honours ``Transformer.phase_shift`` in its power flows and ignores it in its optimiser.
 """
 
-from functools import cache
-
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pypsa
+from pypsa.optimization import variables
 
 HELPER_CARRIER = "ward"
 NEGLIGIBLE_DEGREES = 1e-11  # rounding left when shifts are summed round a cycle
 
 
-@cache
 def optimizer_shifts_phase() -> bool:
     """Say whether ``Network.optimize`` honours ``Transformer.phase_shift``: it does from PyPSA 1.3."""
-    return "phase_shift_min" in pypsa.Network().transformers.columns
+    return hasattr(variables, "define_phase_shift_variables")
 
 
 def make_phase_shifts_count(network: pypsa.Network) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.coverage import not_understood
-from pypsa_ward.adapters.pypsa.injections import load_injection
+from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import BoolArray, Units
 
@@ -32,6 +32,13 @@ def find_shedding(tables: Tables, generators: Units) -> BoolArray:
     everywhere = np.isin(loaded, generators.bus[dear]).sum() >= max(3, _COVERS * len(loaded))
     far_above = price[dear].min(initial=np.inf) >= _FAR_ABOVE * price[~dear].max(initial=0.0) > 0
     return np.asarray(dear & everywhere & far_above)
+
+
+def shed_energy(tables: Tables) -> float:
+    """The load that a solved network sheds, in MWh, expected over its scenarios."""
+    sheds = find_shedding(tables, generator_units(tables, multi_period=False))
+    power = (tables.dense("Generator", "p", 0.0) * tables.dense("Generator", "sign"))[:, sheds]
+    return float(power.sum(axis=1) @ (tables.weighting("generators") * tables.scenario_weights()))
 
 
 def firm_generators(tables: Tables) -> BoolArray:

@@ -35,7 +35,6 @@ class Study:
     in_grid: IntArray  # (branches of `grid`,) positions in `branches`
     shedding: Units
     sheds: BoolArray  # (generators,) those in `shedding`; the others are the first units of `grid`
-    looks_like_shedding: BoolArray  # (generators,) whether set apart or not
     protected: dict[str, BoolArray]  # buses that have to stay, by reason
 
     @property
@@ -91,8 +90,7 @@ def read_study(
     generators = generator_units(
         tables, network.has_investment_periods if multi_period is None else multi_period
     )
-    looks_like_shedding = find_shedding(tables, generators)
-    sheds = looks_like_shedding & last_resort
+    sheds = find_shedding(tables, generators) & last_resort
 
     every = branches.grid
     n_buses = len(tables.buses)
@@ -127,7 +125,6 @@ def read_study(
         in_grid,
         generators[sheds],
         sheds,
-        looks_like_shedding,
         protected,
     )
 

@@ -164,6 +164,28 @@ class Tables:
             columns = columns.rename("name")
         dynamic[attribute] = pd.DataFrame(data, index=self.network.snapshots, columns=columns)
 
+    def append(self, component: str, given: pd.DataFrame) -> None:
+        """Add components, with defaults for whatever is missing. It is `Network.add` without the checks."""
+        c = self.network.c[component]
+        defaults = c.defaults[c.defaults["static"].astype(bool)].drop("name", errors="ignore")
+        rows = np.tile(np.arange(len(given)), self.n_scenarios)
+        labels = self.labels(pd.Index(given.index, dtype=object, name="name"))
+        new, extended = {}, {}
+        for name, default, dtype in zip(defaults.index, defaults["default"], defaults["dtype"], strict=True):
+            values = given[name].fillna(default).to_numpy()[rows] if name in given else [default] * len(rows)
+            new[name] = pd.Series(values, labels, dtype)
+            if name not in c.static:
+                extended[name] = pd.Series(default, c.static.index, dtype)
+        old = pd.concat([c.static, pd.DataFrame(extended, index=c.static.index)], axis=1)
+        frame = pd.DataFrame(new, index=labels)
+        static = pd.concat([old, frame]) if len(old) else frame.reindex(columns=old.columns)
+        if self.scenarios:
+            static = static.reindex(
+                self.labels(pd.Index([*self.names(component), *given.index], dtype=object))
+            )
+        c.static = static
+        self.buses = self.names("Bus")
+
     def remove(self, component: str, names: pd.Index) -> None:
         """Take components out, replacing each table that changes."""
         c = self.network.c[component]
