@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 from pypsa_ward._report import Report
 from pypsa_ward._summary import summary
-from pypsa_ward.adapters.pypsa.injections import generator_units
 from pypsa_ward.adapters.pypsa.record import SOLUTION
-from pypsa_ward.adapters.pypsa.shedding import find_shedding
+from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.cli.result import Exit, Result
@@ -34,7 +33,7 @@ def of_schedule(solved: Network) -> Result:
     note = solved.meta[SOLUTION]
     facts = {"cost": note["objective"], "constant_cost": _constant_cost(solved)}
     facts |= {key: note[key] for key in ("bound", "gap", "seconds") if key in note}
-    facts["shed_mwh"] = note["shed_mwh"] if "shed_mwh" in note else _shed_energy(solved)
+    facts["shed_mwh"] = shed_energy(Tables(solved, solved_snapshots(solved)))
     words = {
         "cost": "Cost       {:,.2f}",
         "constant_cost": "           plus a constant {:,.2f}" if facts["constant_cost"] else "",
@@ -63,12 +62,3 @@ def _constant_cost(network: Network) -> float:
     """What a MATPOWER case or a pandapower net pays whatever the dispatch; it is not in the objective."""
     hourly = network.meta.get("constant_cost", 0.0)
     return float(network.meta.get("fixed_cost", 0.0) + hourly * len(network.snapshots))
-
-
-def _shed_energy(solved: Network) -> float:
-    tables = Tables(solved, solved_snapshots(solved))
-    sheds = find_shedding(tables, generator_units(tables, multi_period=False))
-    if not sheds.any():
-        return 0.0
-    power = (tables.dense("Generator", "p", 0.0) * tables.dense("Generator", "sign"))[:, sheds]
-    return float(power.sum(axis=1) @ (tables.weighting("generators") * tables.scenario_weights()))
