@@ -75,7 +75,7 @@ class Results:
 def _isolated(
     job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memory: float, timeout: float
 ) -> dict[str, Any]:
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("fork")  # the parent has only imported, so the child starts clean
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(theirs, job, inputs, memory))
     process.start()

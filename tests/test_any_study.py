@@ -140,13 +140,13 @@ def test_a_users_constraints_on_units_and_kept_branches_work_unchanged():
         m = n.model
         m.add_constraints(m["Generator-p"].sel(name=["b4 backup", "b8 backup"]).sum() >= 2, name="reserve")
         m.add_constraints(m["StorageUnit-p_dispatch"].sum() >= 3, name="release")
-        m.add_constraints(m["Line-s"].sel(name="l19").sum() == usual, name="schedule")
+        m.add_constraints(m["Line-s"].sel(name="l20").sum() == usual, name="schedule")
 
     n = study(0, ["storage"])
     other = n.copy()
     other.generators["marginal_cost"] = other.generators.marginal_cost.to_numpy()[::-1]
-    usual = (stock(other).lines_t.p0["l19"].sum() + stock(n).lines_t.p0["l19"].sum()) / 2
-    both_routes(n, prices=True, options={"keep": ["l19"]}, extra_functionality=extra)
+    usual = (stock(other).lines_t.p0["l20"].sum() + stock(n).lines_t.p0["l20"].sum()) / 2
+    both_routes(n, prices=True, options={"keep": ["l20"]}, extra_functionality=extra)
 
 
 def test_custom_columns_meta_coordinates_shapes_and_crs_survive():
