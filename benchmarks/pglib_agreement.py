@@ -21,7 +21,10 @@ def size(case: str) -> int:
 def agreement(case: str, cap: float) -> dict[str, Any]:
     network = read_case(FOLDER / f"pglib_opf_{case}.m")
     reduced = ward_reduce(network)
-    row: dict[str, Any] = {"buses": len(network.buses), "kept": summary(reduced).to_frame().at["buses", "after"]}
+    row: dict[str, Any] = {
+        "buses": len(network.buses),
+        "kept": summary(reduced).to_frame().at["buses", "after"],
+    }
     if size(case) <= LARGEST_SOLVED:
         full = network.copy()
         for name, solved in (("full", full), ("reduced", reduced)):
