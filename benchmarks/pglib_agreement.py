@@ -1,4 +1,4 @@
-"""Every typical-operation PGLib-OPF case reads and reduces, and the smaller ones keep stock PyPSA's optimum."""
+"""Every typical-operation PGLib-OPF case reduces, and the smaller ones keep stock PyPSA's optimum."""
 
 import re
 from pathlib import Path
