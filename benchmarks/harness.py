@@ -93,7 +93,8 @@ def _child(
     pipe: Connection, job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memory: float
 ) -> None:
     resource.setrlimit(resource.RLIMIT_AS, (int(memory * 2**30),) * 2)
-    logging.disable(logging.WARNING)
+    for name, level in {"pypsa": logging.ERROR, "linopy": logging.ERROR, "pypsa_ward": logging.INFO}.items():
+        logging.getLogger(name).setLevel(level)
     warnings.simplefilter("ignore")
     try:
         row = job(*inputs)

@@ -8,6 +8,7 @@ import pypsa
 import pytest
 
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
+from pypsa_ward.adapters.pypsa.tables import clone
 
 EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 KINDS = {
@@ -129,7 +130,7 @@ def solve(n, **arguments):
 
 def stock(n, **arguments):
     """A copy of `n` solved by stock PyPSA."""
-    full = n.copy()
+    full = clone(n)
     assert solve(full, **arguments) == ("ok", "optimal")
     return full
 
@@ -143,7 +144,7 @@ def through_reduction(n, options=None, **arguments):
 
 
 def through_optimize(n, **arguments):
-    solved = n.copy()
+    solved = clone(n)
     assert optimize(solved, **({"solver_options": EXACT} | arguments)) == ("ok", "optimal")
     return solved
 

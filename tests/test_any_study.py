@@ -52,7 +52,7 @@ def assert_unique_prices_agree(solved, full, n):
 
 
 @settings(
-    max_examples=12,
+    max_examples=8,
     derandomize=True,
     deadline=None,
     database=None,

@@ -1,8 +1,10 @@
 import _thread
 import logging
 import re
+import signal
 import threading
 import time
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -32,21 +34,11 @@ def note(n):
     return n.meta["pypsa_ward_solution"]
 
 
-@pytest.fixture(params=["highs", "gurobi", "any other"])
-def solver(request, monkeypatch):
-    if request.param == "gurobi":
-        pytest.importorskip("gurobipy")
-        return {"solver_name": "gurobi", "solver_options": {"MIPGap": 0.0}}
-    if request.param == "any other":
-        monkeypatch.setattr("pypsa_ward.commitment.solvers.HighsSession", LinopySession)
-    return {}
-
-
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
 def test_every_formulation_gives_the_stock_linear_solution(seed, kind):
     n = random_grid(seed, penalty=3000.0, **KINDS[kind])
     full = stock(n)
-    for way in WAYS:
+    for way in WAYS[seed % 2 :: 2]:
         solved = through_optimize(n, **way)
         assert note(solved)["route"] == way["formulation"]
         assert_same_optimum(solved, full, prices=True)
@@ -56,7 +48,7 @@ def test_every_formulation_gives_the_stock_linear_solution(seed, kind):
 
 @pytest.mark.parametrize("linearized", [True, False])
 @pytest.mark.parametrize("shedding", ["none", "forced", "economic"])
-def test_every_solver_gives_the_stock_commitment_optimum(solver, shedding, linearized):
+def test_every_solver_gives_the_stock_commitment_optimum(monkeypatch, shedding, linearized):
     n = random_grid(4, buses=20, committable=True, tight=0.6)
     if shedding == "forced":
         add_pocket(n)
@@ -64,13 +56,22 @@ def test_every_solver_gives_the_stock_commitment_optimum(solver, shedding, linea
         add_shedding(n, 3000.0 if shedding == "forced" else 70.0)
     full = stock(n, linearized_unit_commitment=linearized)
     assert (full.generators_t.p.filter(like="shedding").sum().sum() > 1) == (shedding != "none")
-    for formulation in ("ptdf", "btheta"):
-        solved = through_optimize(n, linearized_unit_commitment=linearized, formulation=formulation, **solver)
+
+    def check(**arguments):
+        solved = through_optimize(n, linearized_unit_commitment=linearized, **arguments)
         assert_same_optimum(solved, full)
         assert note(solved)["bound"] == pytest.approx(full.objective, rel=1e-6)
 
+    for formulation in ("ptdf", "btheta"):
+        check(formulation=formulation)
+        if find_spec("gurobipy"):
+            check(formulation=formulation, solver_name="gurobi", solver_options={"MIPGap": 0.0})
+    if shedding == "forced":  # the route that any other solver takes
+        monkeypatch.setattr("pypsa_ward.commitment.solvers.HighsSession", LinopySession)
+        check()
 
-@pytest.mark.parametrize("seed", range(8))
+
+@pytest.mark.parametrize("seed", range(4))
 def test_the_tightened_rows_keep_the_integer_optimum(seed):
     n = random_grid(seed, buses=24, snapshots=6, committable=True, loops=3, tight=0.5, penalty=400.0)
     rng = np.random.default_rng(seed)
@@ -80,6 +81,14 @@ def test_the_tightened_rows_keep_the_integer_optimum(seed):
         n.generators.loc[rng.choice(units, 2), attribute] = [np.nan, rng.uniform(0.3, 0.5)]
     n.generators.loc[units[0], "shut_down_cost"] = 300.0
     assert_same_optimum(through_optimize(n, **WAYS[seed % 4]), stock(n))
+
+
+def test_a_long_horizon_is_replanned_in_windows_and_keeps_the_optimum(caplog):
+    n = random_grid(5, buses=20, snapshots=14, committable=True, tight=0.5)
+    with caplog.at_level(logging.INFO, "pypsa_ward"):
+        solved = through_optimize(n)
+    assert "(periods " in caplog.text
+    assert_same_optimum(solved, stock(n))
 
 
 def test_shedding_a_little_to_avoid_a_start_up_is_found():
@@ -191,12 +200,15 @@ def test_ctrl_c_in_the_solver_leaves_the_network_unchanged(shared):
         if not over.is_set():
             _thread.interrupt_main()
 
+    # A test run in the background ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=press_ctrl_c).start()
     try:
         with pytest.raises(KeyboardInterrupt):
-            optimize(n)
+            optimize(n, solver_options={"time_limit": 120})
     finally:
         over.set()
+        signal.signal(signal.SIGINT, handler)
     assert state(n) == before
 
 

@@ -66,21 +66,22 @@ def test_split_factors_and_lines_are_the_dense_schur_complement():
         assert value == pytest.approx(-schur.loc[tuple(pair.split("-"))])
 
 
-@pytest.mark.parametrize("shape", ["mesh", "flat"])
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
-def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, kind, shape):
+def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, kind):
     n = random_grid(seed, **KINDS[kind])
-    full, solved = stock(n), through_reduction(n, {"shape": shape})
+    full = stock(n)
     assert full.buses_t.marginal_price.std(axis=1).max() > 1, "the grid should be congested"
-    assert_same_optimum(solved, full, prices=True)
-    for component, attribute in (
-        ("Generator", "p"),
-        ("Line", "p0"),
-        ("Line", "p1"),
-        ("Bus", "p"),
-        ("Bus", "v_ang"),
-    ):
-        assert_same_series(solved, full, component, attribute)
+    for shape in ("mesh", "flat"):
+        solved = through_reduction(n, {"shape": shape})
+        assert_same_optimum(solved, full, prices=True)
+        for component, attribute in (
+            ("Generator", "p"),
+            ("Line", "p0"),
+            ("Line", "p1"),
+            ("Bus", "p"),
+            ("Bus", "v_ang"),
+        ):
+            assert_same_series(solved, full, component, attribute)
 
 
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))

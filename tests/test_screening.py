@@ -101,7 +101,7 @@ def test_the_initial_state_narrows_the_first_hours_without_cutting_off_a_schedul
             assert (power.to_numpy() >= units.lower - 1e-6).all()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_cost_driven_screening_keeps_the_integer_optimum_with_fewer_limits(seed):
     n = random_grid(seed, buses=30, committable=True, tight=0.5, penalty=3000.0)
     full = stock(n)

@@ -1,7 +1,7 @@
 """The integer problem, with as few solves as possible.
 
-The relaxation collects the limits and gives a bound. Ever larger neighbourhoods of it give schedules, each
-repaired on the full grid. The whole problem is solved only if none of those is within the gap.
+The relaxation collects the limits and gives a bound. Neighbourhoods of it, and then of the best schedule,
+give schedules, each repaired on the full grid. The whole problem is solved only if none is within the gap.
 """
 
 import logging
@@ -23,6 +23,8 @@ _NEARLY_BINDING = 0.03  # of the limit
 _ON_CONGESTED = 0.15  # the same for a branch that binds in some period
 _NODES = 200  # per neighbourhood
 _PATIENCE = 6  # times what the relaxation took, per neighbourhood
+_WINDOW = 6  # periods
+_REPLANNED = 0.5  # of the horizon, at most
 _TRIES = 3  # per neighbourhood, while its schedules keep turning up new limits
 
 
@@ -55,11 +57,11 @@ class IntegerSearch:
         )
         self.patience = _PATIENCE * max(self.settings.elapsed, 5.0)
         self._seed_limits(relaxation)
-        for name, columns in self._neighbourhoods(relaxation):
+        for name, columns, values in self._neighbourhoods(relaxation):
             for _ in range(_TRIES):
                 if self._closed():
                     break
-                outcome, changed = self._solve(name, columns, np.round(relaxation.x[columns]))
+                outcome, changed = self._solve(name, columns, np.round(values[columns]))
                 if not changed or outcome.condition == "time_limit":
                     break
         condition, changed = "optimal", True
@@ -91,8 +93,8 @@ class IntegerSearch:
         near = problem.monitor.near(relaxation.flows, share, set())
         problem.keep_only(near + [limit for limit in problem.limits if limit.outage >= 0])
 
-    def _neighbourhoods(self, relaxation: Schedule) -> Iterator[tuple[str, IntArray]]:
-        """The status columns to fix at their relaxed values, fewer each time."""
+    def _neighbourhoods(self, relaxation: Schedule) -> Iterator[tuple[str, IntArray, FloatArray]]:
+        """Each neighbourhood: its name, the status columns to fix, and the solution to fix them at."""
         exists = self.status >= 0
         relaxed = np.where(exists, relaxation.x[self.status], 0.0)
         undecided = abs(relaxed - np.round(relaxed)) > 1e-6
@@ -104,7 +106,19 @@ class IntegerSearch:
             if self.best is not None:
                 free = free | (abs(self.best.x[self.status] - relaxed) > 1e-6)
             if (exists & ~free).any():
-                yield name, self.status[exists & ~free]
+                yield name, self.status[exists & ~free], relaxation.x
+
+        # Then a few hours at a time are planned afresh, first where the schedule strays most.
+        visited = np.zeros(len(relaxed), dtype=bool)
+        while self.best is not None and len(relaxed) > 2 * _WINDOW and visited.mean() < _REPLANNED:
+            strays = (abs(self.best.x[self.status] - relaxed) * exists).sum(axis=1) * ~visited
+            if not strays.any():
+                return
+            first = int(np.convolve(strays, np.ones(_WINDOW), "valid").argmax())
+            window = np.isin(np.arange(len(relaxed)), range(first, first + _WINDOW))
+            visited |= window
+            free = window[:, None] | (abs(self.best.x[self.status] - relaxed) > 1e-6)
+            yield f"periods {first} to {first + _WINDOW - 1}", self.status[exists & ~free], self.best.x
 
     def _solve(self, name: str, fixed: IntArray, values: FloatArray) -> tuple[Outcome, bool]:
         """One round, and whether it showed that the program lacked a limit or some shedding."""

@@ -24,7 +24,14 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     memo: dict[int, Any] = {id(network._model): None}
     if share_series:
         memo |= {id(frame): frame for c in network.components for frame in c.dynamic.values()}
-    return copy.deepcopy(network, memo)
+    copied = copy.deepcopy(network, memo)
+    # Copying loses the name of a MultiIndex, without which PyPSA 1.2 cannot build a multi-period model.
+    for frame in (
+        copied._snapshots_data,
+        *(frame for c in copied.components for frame in c.dynamic.values()),
+    ):
+        frame.index.name = "snapshot"
+    return copied
 
 
 class Tables:
