@@ -70,7 +70,7 @@ def test_demo_shows_equal_costs_and_a_passed_check(run):
 
 def test_reduce_solve_expand_verify_give_stock_pypsas_optimum(run, case, stock):
     code, out, err = run("reduce", case, "-o", "small.nc")
-    assert (code, err) == (0, []) and "Ward reduction: 60 ->" in out
+    assert (code, err) == (0, []) and "Ward reduction: buses 60 ->" in out
     code, out, err = run("solve", "small.nc", "--relax", "-o", "small-solved.nc")
     assert (code, err) == (0, []) and "This is a reduced network" in out
     code, facts, err = run(

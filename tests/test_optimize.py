@@ -83,11 +83,12 @@ def test_the_tightened_rows_keep_the_integer_optimum(seed):
     assert_same_optimum(through_optimize(n, **WAYS[seed % 4]), stock(n))
 
 
-def test_a_long_horizon_is_replanned_in_windows_and_keeps_the_optimum(caplog):
-    n = random_grid(5, buses=20, snapshots=14, committable=True, tight=0.5)
+def test_replanning_where_prices_leap_keeps_the_optimum(caplog, monkeypatch):
+    monkeypatch.setattr("pypsa_ward.commitment.integer._PRICED_UNITS", 2)
+    n = random_grid(5, buses=40, snapshots=8, committable=True, tight=0.5)
     with caplog.at_level(logging.INFO, "pypsa_ward"):
         solved = through_optimize(n)
-    assert "(periods " in caplog.text
+    assert "where prices leap" in caplog.text
     assert_same_optimum(solved, stock(n))
 
 

@@ -23,8 +23,8 @@ _NEARLY_BINDING = 0.03  # of the limit
 _ON_CONGESTED = 0.15  # the same for a branch that binds in some period
 _NODES = 200  # per neighbourhood
 _PATIENCE = 6  # times what the relaxation took, per neighbourhood
-_WINDOW = 6  # periods
-_REPLANNED = 0.5  # of the horizon, at most
+_PRICED_UNITS = 20  # freed at a time, for the whole horizon
+_PRICED_ROUNDS = 4
 _TRIES = 3  # per neighbourhood, while its schedules keep turning up new limits
 
 
@@ -36,10 +36,10 @@ class Answer:
 
 
 class IntegerSearch:
-    """`status` holds the (periods, units) columns of the on/off decisions, -1 where there is none."""
+    """`status` has the (periods, units) columns of the on/off decisions, or -1; `buses` is per unit."""
 
-    def __init__(self, problem: Problem, settings: Settings, status: IntArray) -> None:
-        self.problem, self.settings, self.status = problem, settings, status
+    def __init__(self, problem: Problem, settings: Settings, status: IntArray, buses: IntArray) -> None:
+        self.problem, self.settings, self.status, self.buses = problem, settings, status, buses
         self.integers = np.flatnonzero(problem.components.integer)
         self.best: Schedule | None = None
         self.bound = -np.inf
@@ -59,10 +59,13 @@ class IntegerSearch:
         self._seed_limits(relaxation)
         for name, columns, values in self._neighbourhoods(relaxation):
             for _ in range(_TRIES):
-                if self._closed():
+                if self._closed() or not len(columns):
                     break
                 outcome, changed = self._solve(name, columns, np.round(values[columns]))
-                if not changed or outcome.condition == "time_limit":
+                repaired_cheaply = self._incumbent - outcome.objective <= self.settings.gap / 4 * abs(
+                    outcome.objective
+                )
+                if not changed or repaired_cheaply or outcome.condition == "time_limit":
                     break
         condition, changed = "optimal", True
         while changed and not self._closed():
@@ -99,26 +102,31 @@ class IntegerSearch:
         relaxed = np.where(exists, relaxation.x[self.status], 0.0)
         undecided = abs(relaxed - np.round(relaxed)) > 1e-6
         switches = np.diff(np.round(relaxed), axis=0, prepend=np.round(relaxed[:1])) != 0
-        for name, free in (
-            ("near fractional decisions", maximum_filter1d(undecided, 3, axis=0)),
-            ("near all switches", maximum_filter1d(undecided | switches, 5, axis=0) | undecided.any(axis=0)),
-        ):
-            if self.best is not None:
-                free = free | (abs(self.best.x[self.status] - relaxed) > 1e-6)
-            if (exists & ~free).any():
-                yield name, self.status[exists & ~free], relaxation.x
+        yield (
+            "near fractional decisions",
+            self.status[exists & ~maximum_filter1d(undecided, 3, axis=0)],
+            relaxation.x,
+        )
 
-        # Then a few hours at a time are planned afresh, first where the schedule strays most.
-        visited = np.zeros(len(relaxed), dtype=bool)
-        while self.best is not None and len(relaxed) > 2 * _WINDOW and visited.mean() < _REPLANNED:
-            strays = (abs(self.best.x[self.status] - relaxed) * exists).sum(axis=1) * ~visited
-            if not strays.any():
-                return
-            first = int(np.convolve(strays, np.ones(_WINDOW), "valid").argmax())
-            window = np.isin(np.arange(len(relaxed)), range(first, first + _WINDOW))
-            visited |= window
-            free = window[:, None] | (abs(self.best.x[self.status] - relaxed) > 1e-6)
-            yield f"periods {first} to {first + _WINDOW - 1}", self.status[exists & ~free], self.best.x
+        # With the commitment fixed, prices leap where the schedule is poor. Those units are planned afresh.
+        tried = ~exists.any(axis=0)
+        for _ in range(_PRICED_ROUNDS):
+            if self.best is None or (~tried).sum() <= _PRICED_UNITS:
+                break
+            leap = (self.best.prices - relaxation.prices)[:, self.buses]
+            leap = abs(leap - np.median(leap, axis=1, keepdims=True)).sum(axis=0) * ~tried
+            chosen = np.isin(np.arange(len(leap)), np.argsort(-leap, kind="stable")[:_PRICED_UNITS])
+            tried |= chosen
+            free = chosen | (abs(self.best.x[self.status] - relaxed) > 1e-6)
+            incumbent = self._incumbent
+            yield "where prices leap", self.status[exists & ~free], self.best.x
+            if self._incumbent >= incumbent:
+                break
+
+        free = maximum_filter1d(undecided | switches, 5, axis=0) | undecided.any(axis=0)
+        if self.best is not None:
+            free |= abs(self.best.x[self.status] - relaxed) > 1e-6
+        yield "near all switches", self.status[exists & ~free], relaxation.x
 
     def _solve(self, name: str, fixed: IntArray, values: FloatArray) -> tuple[Outcome, bool]:
         """One round, and whether it showed that the program lacked a limit or some shedding."""

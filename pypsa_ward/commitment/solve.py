@@ -70,8 +70,10 @@ def build_problem(model: ComponentModel, strategy: Strategy) -> tuple[Problem, I
 
 def solve(model: ComponentModel, problem: Problem, settings: Settings) -> Answer:
     if problem.components.integer.any():
-        status = np.hstack([model.columns(f"{c}-status", c) for c in ("Generator", "Link", "Process")])
-        return IntegerSearch(problem, settings, status).run()
+        ports = {"Generator": "bus", "Link": "bus1", "Process": "bus1"}
+        status = np.hstack([model.columns(f"{component}-status", component) for component in ports])
+        buses = np.concatenate([model.study.tables.bus_numbers(*port) for port in ports.items()])
+        return IntegerSearch(problem, settings, status, buses).run()
     condition, schedule = solve_linear(problem, settings)
     return Answer(condition, schedule, schedule.objective if schedule else -np.inf)
 
