@@ -10,7 +10,7 @@ from pypsa_ward.reduction.engine import Skeleton, eliminate
 from pypsa_ward.reduction.rules import Meshed, Rule
 
 # Fitted to the dual simplex method of HiGHS on grids of 1,354 to 3,120 buses.
-_PORTS_PER_MESH = 6.0  # a mesh of n loops costs as much as this many link ports, times n ** 1.5
+_PORTS_PER_MESH = 0.22  # a mesh of n loops costs as much as this many link ports, times n ** 2
 _SMALL_MESH = 2_000  # loops times periods: it solves at once, and a mesh is easier to read
 _MOST_ENTRIES = 10_000_000  # ports times periods: several GB in PyPSA
 
@@ -50,6 +50,6 @@ def _flat_is_faster(grid: Grid, skeleton: Skeleton, flattened: BoolArray) -> boo
     loops = len(edges) - len(buses) + len(np.unique(grid.island[buses]))
     return bool(
         loops * grid.n_periods >= _SMALL_MESH
-        and ports < _PORTS_PER_MESH * loops**1.5
+        and ports < _PORTS_PER_MESH * loops**2
         and ports * grid.n_periods <= _MOST_ENTRIES
     )

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.commitment.program import Outcome, Program, Rows
+from pypsa_ward.commitment.solvers.bounds import RowsAsBounds
 from pypsa_ward.commitment.solvers.settings import Goal, Settings
 from pypsa_ward.errors import WardError
 
@@ -28,6 +29,8 @@ class HighsSession:
     def __init__(self, program: Program, settings: Settings) -> None:
         self._integer = bool(program.integer.any())
         self._settings = settings
+        self._bounds = RowsAsBounds(program)
+        program = self._bounds.program
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", bool(settings.log_to_console or settings.log_file))
         highs.setOptionValue("log_to_console", settings.log_to_console)
@@ -79,9 +82,8 @@ class HighsSession:
             highs.setOptionValue("solver", "simplex")
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         solution, objective = highs.getSolution(), info.objective_function_value
-        return Outcome(
-            condition, np.array(solution.col_value), objective, objective, np.array(solution.row_dual)
-        )
+        duals = self._bounds.duals(np.array(solution.row_dual), np.array(solution.col_dual))
+        return Outcome(condition, np.array(solution.col_value), objective, objective, duals)
 
     def _aim(self, goal: Goal) -> None:
         highs = self._highs
