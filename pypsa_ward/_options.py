@@ -22,9 +22,7 @@ class _Preset:
 
 _PRESETS = {
     "fast": _Preset(LPScreener(), ALL_STEPS, "auto"),
-    "paper": _Preset(
-        LPScreener(float("inf")), (NoInjection(), Radial(), LoadChain(1), Meshed(20, 1)), "mesh"
-    ),
+    "paper": _Preset(LPScreener(effort=10), (NoInjection(), Radial(), LoadChain(1), Meshed(20, 1)), "mesh"),
     "degree-one": _Preset(BoxScreener(), (Radial(),), "mesh"),
 }
 

@@ -81,7 +81,8 @@ def test_every_feature_keeps_the_stock_optimum(part):
     both_routes(study(part, list(FEATURES)[part::3]))
 
 
-def test_quadratic_costs_keep_the_stock_solution():
+def test_quadratic_costs_keep_the_stock_solution(monkeypatch):
+    monkeypatch.setattr("pypsa_ward.commitment.solvers.separated._SMALLEST", 2)
     n = random_grid(4, buses=20, snapshots=2, tight=0.5)
     n.generators["marginal_cost_quadratic"] = 0.05
     full, *ours = both_routes(n)
