@@ -8,12 +8,20 @@ from pypsa_ward.screening.knapsack import Knapsack
 
 _SPARE_ROWS = 40  # slack rows tolerated before they are cleared out
 _CALL = 20_000  # the fixed cost of one solve, in matrix entries
+_PIVOTS_PER_PASS = 40  # take as long as one pass over the matrix
+_MOST_PIVOTS = 50_000
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_iteration_limit": _MOST_PIVOTS,
+}
 
 
 class DispatchLP:
     """Minimise a cost over `box` subject to those rows of `lower` and `upper` (periods, rows) added so far.
 
-    `work` counts matrix entries over all solves. Unlike a clock it is the same from run to run.
+    `work` counts the matrix entries that all solves pass over. Unlike a clock it is the same from run to run.
     """
 
     def __init__(self, box: Knapsack, lower: FloatArray, upper: FloatArray) -> None:
@@ -22,9 +30,9 @@ class DispatchLP:
         self._period = -1
         self.rows: IntArray = np.zeros(0, dtype=np.intp)
         self.duals: FloatArray = np.zeros(1)  # the balance, then `rows`
-        self.work = 0
+        self.work = 0.0
         self._highs = highspy.Highs()
-        for option, value in {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0}.items():
+        for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         size = len(self._units)
         self._highs.addVars(size, np.zeros(size), np.zeros(size))
@@ -65,8 +73,10 @@ class DispatchLP:
     def solve(self) -> FloatArray | None:
         """The best dispatch, or None where the solver finds none."""
         self._highs.run()
-        self.work += _CALL + (len(self.rows) + 10) * len(self._units)
+        passes = 1 + max(self._highs.getInfo().simplex_iteration_count, 0) / _PIVOTS_PER_PASS
+        self.work += _CALL + passes * (len(self.rows) + 10) * len(self._units)
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            self._highs.clearSolver()  # so that the next solve does not start from the same trouble
             self.duals = np.zeros(len(self.rows) + 1)
             return None
         solution = self._highs.getSolution()

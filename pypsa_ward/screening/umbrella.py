@@ -18,7 +18,8 @@ from pypsa_ward.screening.protocol import by_island, reaches
 
 _SHARES = 4  # fixed, so that the result does not depend on the number of cores
 _ROWS_PER_ROUND = 8
-_WORK_PER_BUS = 60_000  # matrix entries; about the time that PyPSA spends on a bus when it builds a model
+_COST_SCALE = 1e3  # far-away units have factors near HiGHS's tolerances, where it needs four times the pivots
+_WORK_PER_BUS = 70_000  # matrix entries; about the time that PyPSA spends on a bus when it builds a model
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def tighten(active: ActiveLimits, polytope: Polytope, effort: float, n_buses: in
 
     def search(share: IntArray) -> None:
         own = replace(polytope, lower=polytope.lower.copy(), upper=polytope.upper.copy())
-        _Search(own, inside).run(share, budget)
+        _Search(own, inside, budget).run(share)
         own.record(tight, share)
 
     with ThreadPoolExecutor(min(_SHARES, os.cpu_count() or 1)) as pool:
@@ -87,18 +88,18 @@ def _feasible_points(polytope: Polytope) -> FloatArray:
 class _Search:
     """Settles rows of one polytope with one warm solver."""
 
-    def __init__(self, polytope: Polytope, inside: FloatArray) -> None:
-        self.polytope = polytope
+    def __init__(self, polytope: Polytope, inside: FloatArray, budget: float) -> None:
+        self.polytope, self.budget = polytope, budget
         self.usable = ~np.isnan(inside[:, 0])
         self.inside = np.nan_to_num(inside) @ polytope.factors.T  # (periods, rows)
         self.lp = DispatchLP(polytope.box, polytope.lower, polytope.upper)
         # One reachable limit keeps the whole branch, so its other limits get no more work.
         self.reached = np.asarray(self._touches(self.inside[self.usable], self.usable).any(axis=0))
 
-    def run(self, rows: IntArray, budget: float) -> None:
+    def run(self, rows: IntArray) -> None:
         for row in rows.tolist():
             for sign in (1, -1):
-                while not self.reached[row] and self.lp.work < budget:
+                while self._worth_solving(row):
                     room = self.polytope.limit(sign, row) - sign * self.inside[:, row]
                     room[~self.usable] = np.inf
                     period = int(room.argmin())
@@ -106,12 +107,15 @@ class _Search:
                         break
                     self._settle(sign, row, period)
 
+    def _worth_solving(self, row: int) -> bool:
+        return not self.reached[row] and self.lp.work < self.budget
+
     def _settle(self, sign: int, row: int, period: int) -> None:
         """Drop the limit in `period` at least, or mark the row as reached."""
         polytope, lp = self.polytope, self.lp
         limit = polytope.limit(sign, row)[period]
-        lp.start(period, -sign * polytope.factors[row])
-        while not self.reached[row] and (point := lp.solve()) is not None:
+        lp.start(period, -sign * _COST_SCALE * polytope.factors[row])
+        while self._worth_solving(row) and (point := lp.solve()) is not None:
             values = polytope.factors @ point
             if not reaches(sign * values[row], limit):
                 self._certify(sign, row)
@@ -127,7 +131,7 @@ class _Search:
         """Price the other limits with the solver's duals. Any prices give a valid bound, in every period."""
         polytope, lp = self.polytope, self.lp
         binding = np.flatnonzero(lp.duals[1:])
-        rows, prices = lp.rows[binding], -lp.duals[1:][binding]
+        rows, prices = lp.rows[binding], -lp.duals[1:][binding] / _COST_SCALE
         offset = np.where(prices > 0, polytope.upper[:, rows], polytope.lower[:, rows]) @ prices
         polytope.drop_below(sign, row, sign * polytope.factors[row] - prices @ polytope.factors[rows], offset)
 
