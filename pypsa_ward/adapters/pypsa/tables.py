@@ -190,6 +190,9 @@ class Tables:
             static = static.reindex(
                 self.labels(pd.Index([*self.names(component), *given.index], dtype=object))
             )
+        elif len(old):  # pandas 3 infers its own string type for labels that it joins
+            static.index = static.index.astype(c.static.index.dtype)
+        static.columns = static.columns.astype(c.static.columns.dtype)
         c.static = static
         self.buses = self.names("Bus")
 
