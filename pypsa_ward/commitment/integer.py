@@ -22,7 +22,8 @@ logger = logging.getLogger("pypsa_ward")
 _NEARLY_BINDING = 0.03  # of the limit
 _ON_CONGESTED = 0.15  # the same for a branch that binds in some period
 _NODES = 200  # per neighbourhood
-_PATIENCE = 6  # times what the relaxation took, per neighbourhood
+_PATIENCE = 15  # times what the relaxation took, per neighbourhood
+_PUSHES = 2  # in each direction
 _PRICED_UNITS = 20  # freed at a time, for the whole horizon
 _PRICED_ROUNDS = 4
 _TRIES = 3  # per neighbourhood, while its schedules keep turning up new limits
@@ -61,7 +62,7 @@ class IntegerSearch:
             for _ in range(_TRIES):
                 if self._closed() or not len(columns):
                     break
-                outcome, changed = self._solve(name, columns, np.round(values[columns]))
+                outcome, changed = self._solve(name, columns, values[columns])
                 repaired_cheaply = self._incumbent - outcome.objective <= self.settings.gap / 4 * abs(
                     outcome.objective
                 )
@@ -105,8 +106,13 @@ class IntegerSearch:
         yield (
             "near fractional decisions",
             self.status[exists & ~maximum_filter1d(undecided, 3, axis=0)],
-            relaxation.x,
+            np.round(relaxation.x),
         )
+
+        if self.best is not None and not self._closed():
+            solutions = np.array([self.best.x, relaxation.x, *self._pushed(relaxation)])
+            agreed = np.flatnonzero(np.ptp(solutions[:, : self.problem.components.n_columns], axis=0) < 1e-6)
+            yield "units that stand in", agreed, self.best.x
 
         # With the commitment fixed, prices leap where the schedule is poor. Those units are planned afresh.
         tried = ~exists.any(axis=0)
@@ -126,7 +132,20 @@ class IntegerSearch:
         free = maximum_filter1d(undecided | switches, 5, axis=0) | undecided.any(axis=0)
         if self.best is not None:
             free |= abs(self.best.x[self.status] - relaxed) > 1e-6
-        yield "near all switches", self.status[exists & ~free], relaxation.x
+        yield "near all switches", self.status[exists & ~free], np.round(relaxation.x)
+
+    def _pushed(self, relaxation: Schedule) -> Iterator[FloatArray]:
+        """The relaxation with its fractional units pushed off, or on. Those that then move can stand in."""
+        program, status = self.problem.program().relaxed(), self.status[self.status >= 0]
+        force = abs(relaxation.objective) / len(self.status)
+        for push in (force, -force):
+            cost, x = program.cost.copy(), relaxation.x
+            for _ in range(_PUSHES):
+                cost[status[abs(x[status] - np.round(x[status])) > 1e-6]] += push
+                session = open_session(replace(program, cost=cost), self.settings)
+                if (pushed := session.solve(Goal(self.settings.remaining - self.reserve)).x) is None:
+                    return
+                yield (x := pushed[: len(x)])
 
     def _solve(self, name: str, fixed: IntArray, values: FloatArray) -> tuple[Outcome, bool]:
         """One round, and whether it showed that the program lacked a limit or some shedding."""
@@ -145,9 +164,13 @@ class IntegerSearch:
         goal = Goal(
             seconds, settings.gap, self.bound + 0.999 * settings.gap * abs(self.bound), None, start, lazy
         )
+        program = problem.program().fixing(fixed, values)
         if len(fixed):
             goal = replace(goal, gap=settings.gap / 4, nodes=_NODES, seconds=min(seconds / 2, self.patience))
-        outcome = open_session(problem.program().fixing(fixed, values), settings).solve(goal)
+            if self.best is not None:
+                # Idle shedding is thousands of dense columns, on which a solver spends its time making cuts.
+                program = program.fixing(problem.idle_shedding(self.best), np.zeros(1))
+        outcome = open_session(program, settings).solve(goal)
         if not len(fixed) and outcome.condition != "infeasible":
             self.bound = max(self.bound, outcome.bound)
 

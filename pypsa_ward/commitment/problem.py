@@ -127,6 +127,10 @@ class Problem:
     def columns_of(self, schedule: Schedule) -> FloatArray:
         return np.concatenate([schedule.x, schedule.shed[self._open], np.zeros(self._pools.sum())])
 
+    def idle_shedding(self, schedule: Schedule) -> IntArray:
+        """The columns of shedding, pools included, that `schedule` does not use."""
+        return self._n_shared + np.flatnonzero(self.columns_of(schedule)[self._n_shared :] <= _IN_USE)
+
     def schedule(self, outcome: Outcome, x: FloatArray, flows: FloatArray) -> Schedule:
         """Read a solved linear program that has all of `limits`."""
         grid, split = self.grid, self.formulation.split
