@@ -84,7 +84,7 @@ def main() -> None:
                 for route in ("stock", "ours")
             }
             table = pd.DataFrame.from_dict(rows, orient="index")
-            seconds = table["seconds"].unstack()
+            seconds = table["seconds"].where(table["condition"] == "optimal").unstack()
             print(table.to_string(float_format="{:.10g}".format))
             print((seconds["stock"] / seconds["ours"]).rename("times sooner").to_string())
     if "all" in chosen.parts:
