@@ -18,8 +18,11 @@ def size(case: str) -> int:
     return int(re.findall(r"\d+", case)[0])
 
 
-def agreement(case: str, cap: float) -> dict[str, Any]:
+def agreement(case: str, cap: float, linear: bool = False) -> dict[str, Any]:
+    """Where HiGHS fails on the full quadratic problem, the comparison is made with `linear` costs."""
     network = read_case(FOLDER / f"pglib_opf_{case}.m")
+    if linear:
+        network.generators["marginal_cost_quadratic"] = 0.0
     reduced = ward_reduce(network)
     row: dict[str, Any] = {
         "buses": len(network.buses),
@@ -29,6 +32,8 @@ def agreement(case: str, cap: float) -> dict[str, Any]:
         full = network.copy()
         for name, solved in (("full", full), ("reduced", reduced)):
             row[name] = solved.optimize(time_limit=cap, log_to_console=False, progress=False)[1]
+        if row["full"] != "optimal" and network.generators.marginal_cost_quadratic.any():
+            return agreement(case, cap, linear=True) | {"linear costs": True}
         if row["reduced"] == "optimal":
             row["verified"] = verify(expand(reduced, network)).ok
             if row["full"] == "optimal":
