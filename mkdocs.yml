@@ -21,6 +21,7 @@ nav:
       - File formats: formats.md
       - The stored record: record.md
       - Benchmarks: benchmarks.md
+      - Sizes beside the paper: sizes.md
       - Interface: interface.md
       - Architecture: architecture.md
 markdown_extensions:
