@@ -68,6 +68,14 @@ def test_lp_screening_keeps_only_branches_that_can_bind_and_is_repeatable():
     assert not (lp.branches & ~starved.branches).any()
 
 
+def test_giving_up_on_a_feasible_dispatch_keeps_the_limits_of_the_box(monkeypatch):
+    grid = read_study(random_grid(1, buses=40, loops=15, tight=0.9)).grid
+    monkeypatch.setattr("pypsa_ward.screening.umbrella._LEAST_WORK", 0)
+    starved, box = LPScreener(effort=0).screen(grid), BoxScreener().screen(grid)
+    assert box.branches.any()
+    assert (starved.upper == box.upper).all() and (starved.lower == box.lower).all()
+
+
 def test_two_limits_that_imply_each_other_are_not_both_dropped():
     n = random_grid(4, tight=0.6)
     line = stock(n, assign_all_duals=True).lines_t.mu_upper.min().idxmin()

@@ -9,6 +9,7 @@ from pypsa_ward.screening.knapsack import Knapsack
 _SPARE_ROWS = 40  # slack rows tolerated before they are cleared out
 _CALL = 20_000  # the fixed cost of one solve, in matrix entries
 _PIVOTS_PER_PASS = 40  # take as long as one pass over the matrix
+_ROWS_THAT_DOUBLE = 150  # the time of a pass: the basis is dense, so its factors grow with the square
 _MOST_PIVOTS = 50_000
 _OPTIONS = {
     "output_flag": False,
@@ -74,7 +75,8 @@ class DispatchLP:
         """The best dispatch, or None where the solver finds none."""
         self._highs.run()
         passes = 1 + max(self._highs.getInfo().simplex_iteration_count, 0) / _PIVOTS_PER_PASS
-        self.work += _CALL + passes * (len(self.rows) + 10) * len(self._units)
+        entries = (len(self.rows) + 10) * len(self._units)
+        self.work += _CALL + passes * entries * (1 + len(self.rows) / _ROWS_THAT_DOUBLE)
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             self._highs.clearSolver()  # so that the next solve does not start from the same trouble
             self.duals = np.zeros(len(self.rows) + 1)

@@ -19,7 +19,11 @@ from pypsa_ward.screening.protocol import by_island, reaches
 _SHARES = 4  # fixed, so that the result does not depend on the number of cores
 _ROWS_PER_ROUND = 8
 _COST_SCALE = 1e3  # far-away units have factors near HiGHS's tolerances, where it needs four times the pivots
-_WORK_PER_BUS = 70_000  # matrix entries; about the time that PyPSA spends on a bus when it builds a model
+# The budget, in matrix entries, follows the time that PyPSA needs to build the full model.
+_WORK_PER_BUS = 20_000
+_WORK_PER_BUS_AND_PERIOD = 2_000
+_PERIODS_PAID_FOR = 36  # one solve settles a limit in many periods, so a longer horizon needs no more
+_LEAST_WORK = 90_000_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class LPScreener:
     Parameters
     ----------
     effort : float
-        The work budget, as a multiple of the default, which grows with the number of buses. What is
+        The work budget, as a multiple of the default, which grows with the buses and snapshots. What is
         undecided when it runs out stays possibly active. ``float("inf")`` decides every branch.
     """
 
@@ -51,13 +55,14 @@ def tighten(active: ActiveLimits, polytope: Polytope, effort: float, n_buses: in
         return active
     tight = ActiveLimits(active.lower.copy(), active.upper.copy())
     polytope.simplify(tight)
-    inside = _feasible_points(polytope)
+    per_bus = _WORK_PER_BUS + _WORK_PER_BUS_AND_PERIOD * min(len(active.upper), _PERIODS_PAID_FOR)
+    budget = effort * max(per_bus * n_buses, _LEAST_WORK)
+    inside = _feasible_points(polytope, max(budget, _LEAST_WORK))
     rows = np.flatnonzero(polytope.branch >= 0)
-    budget = effort * _WORK_PER_BUS * max(n_buses, 1000) / _SHARES
 
     def search(share: IntArray) -> None:
         own = replace(polytope, lower=polytope.lower.copy(), upper=polytope.upper.copy())
-        _Search(own, inside, budget).run(share)
+        _Search(own, inside, budget / _SHARES).run(share)
         own.record(tight, share)
 
     with ThreadPoolExecutor(min(_SHARES, os.cpu_count() or 1)) as pool:
@@ -69,18 +74,24 @@ def tighten(active: ActiveLimits, polytope: Polytope, effort: float, n_buses: in
     return tight
 
 
-def _feasible_points(polytope: Polytope) -> FloatArray:
-    """(periods, units): one dispatch per period that keeps every limit, NaN where there is none."""
+def _feasible_points(polytope: Polytope, patience: float) -> FloatArray:
+    """(periods, units): one dispatch per period that keeps every limit, NaN where none was found.
+
+    The search ends at the first period that takes more work than `patience`.
+    """
     box = polytope.box
     points = np.full(box.lower.shape, np.nan)
     lp = DispatchLP(box, polytope.lower, polytope.upper)
     for period in np.flatnonzero(np.isfinite(box.demand)).tolist():
         lp.start(period, np.zeros_like(points[period]))
+        enough = lp.work + patience
         while (point := lp.solve()) is not None:
             violated = lp.most_violated(polytope.factors @ point, 2 * _ROWS_PER_ROUND)
             if not len(violated):
                 points[period] = point
                 break
+            if lp.work > enough:
+                return points
             lp.add(violated, polytope.factors[violated])
     return points
 
