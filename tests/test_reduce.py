@@ -322,6 +322,16 @@ def test_the_summary_prints_logs_one_line_and_escapes_names(caplog):
     assert "&lt;b&gt;" in report._repr_html_()
 
 
+@pytest.mark.parametrize(
+    "snapshots, watched, shape", [(8, 2, "flat"), (8, 400, "mesh"), (36, 40, "flat"), (1, 40, "mesh")]
+)
+def test_the_shape_is_flat_only_where_its_link_ports_cost_less(monkeypatch, snapshots, watched, shape):
+    monkeypatch.setattr("pypsa_ward.reduction.shape._SMALL_MESH", 0)
+    n = random_grid(0, buses=300, loops=150, snapshots=snapshots)
+    reduced = ward_reduce(n, active=n.lines.index[-watched:])
+    assert reduced.meta["pypsa_ward"]["shape"] == shape
+
+
 @pytest.mark.parametrize("case, sheds", [("1354pegase", False), ("2746wp", True)])
 def test_a_real_instance_keeps_its_optimum(shared, case, sheds):
     n = first_hours(read_case(shared / "cases" / f"{case}.json.gz"), 2)

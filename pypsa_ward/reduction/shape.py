@@ -9,10 +9,11 @@ from pypsa_ward.grid import BoolArray, Grid
 from pypsa_ward.reduction.engine import Skeleton, eliminate
 from pypsa_ward.reduction.rules import Meshed, Rule
 
-# Fitted to the dual simplex method of HiGHS on grids of 1,354 to 3,120 buses.
-_PORTS_PER_MESH = 0.22  # a mesh of n loops costs as much as this many link ports, times n ** 2
+# Fitted to PyPSA with HiGHS's dual simplex method: 1,354 to 3,120 buses over 36 periods, 13,659 over one.
+_ENTRIES_PER_MESH = 0.27  # a mesh of n loops costs as much per period as this many entries, times n ** 2
+_ENTRIES_PER_PORT = 8  # what a link port costs to hold and read, on top of one entry per period
 _SMALL_MESH = 2_000  # loops times periods: it solves at once, and a mesh is easier to read
-_MOST_ENTRIES = 10_000_000  # ports times periods: several GB in PyPSA
+_MOST_ENTRIES = 12_000_000  # several GB in PyPSA
 
 
 def choose_skeleton(
@@ -48,8 +49,8 @@ def _flat_is_faster(grid: Grid, skeleton: Skeleton, flattened: BoolArray) -> boo
     hubs = np.bincount(grid.island[buses[np.isin(buses, list(sources))]], minlength=grid.n_islands)
     ports = hubs[grid.island[[edge.tail for edge in edges if edge.watched]]].sum()
     loops = len(edges) - len(buses) + len(np.unique(grid.island[buses]))
+    entries = ports * (grid.n_periods + _ENTRIES_PER_PORT)
     return bool(
         loops * grid.n_periods >= _SMALL_MESH
-        and ports < _PORTS_PER_MESH * loops**2
-        and ports * grid.n_periods <= _MOST_ENTRIES
+        and entries < min(_ENTRIES_PER_MESH * loops**2 * grid.n_periods, _MOST_ENTRIES)
     )
