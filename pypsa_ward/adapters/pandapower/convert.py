@@ -4,6 +4,7 @@ import pypsa
 
 from pypsa_ward.adapters.pandapower.branches import add_branches, add_buses
 from pypsa_ward.adapters.pandapower.bus_branch import RUNDCOPP_SWITCH_RX, RUNDCPP_SWITCH_RX, bus_branch_model
+from pypsa_ward.adapters.pandapower.controllers import warn_of_other_controllers
 from pypsa_ward.adapters.pandapower.dc_lines import add_dc_lines
 from pypsa_ward.adapters.pandapower.loads import add_loads, warn_of_omitted_power
 from pypsa_ward.adapters.pandapower.optional import Net
@@ -44,6 +45,7 @@ def from_pandapower(
     model = bus_branch_model(net, RUNDCPP_SWITCH_RX if setpoints else RUNDCOPP_SWITCH_RX)
     profiles = read_profiles(model.net, time_series)
     warn_of_omitted_power(model)
+    warn_of_other_controllers(model.net)
 
     network = pypsa.Network(name=str(net.name or ""))
     if profiles.snapshots is not None:

@@ -13,6 +13,7 @@ from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel, bus_branch
 from pypsa_ward.adapters.pandapower.loads import DIRECTION
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.optional import Net
+from pypsa_ward.adapters.pandapower.solved import remember
 from pypsa_ward.adapters.pandapower.units import UNIT_TABLES
 from pypsa_ward.errors import WardError
 
@@ -127,6 +128,7 @@ def write_results(net: Net, solved: pypsa.Network, *, snapshots: Sequence[Any] |
     net["res_cost"] = float(series["res_cost"].cost.sum())
     net["res_time_series"] = series
     net["converged"], net["OPF_converged"] = False, True
+    remember(net, solved)
 
 
 def _time_series(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pypsa_ward.adapters.pandapower.controllers import controller_series
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.optional import Net
 from pypsa_ward.errors import WardError
@@ -53,7 +54,7 @@ def read_profiles(net: Net, time_series: TimeSeries | None) -> Profiles:
     """Gather and check the series. Where two set the same value, `time_series` beats a controller."""
     snapshots = None
     frames: dict[tuple[str, str], pd.DataFrame] = {}
-    for table, column, given in (*_from_controllers(net), *_from_argument(time_series)):
+    for table, column, given in (*controller_series(net), *_from_argument(time_series)):
         if given.columns.empty:
             continue
         snapshots = given.index if snapshots is None else snapshots
@@ -80,29 +81,6 @@ def _from_argument(time_series: TimeSeries | None) -> Iterator[tuple[str, str, p
         if not (isinstance(parts, tuple) and len(parts) == 2 and isinstance(frame, pd.DataFrame)):
             raise WardError(f"{example}; found {key!r}: {type(frame).__name__}")
         yield parts[0], parts[1], frame
-
-
-def _from_controllers(net: Net) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    """Yield one frame for each column that controllers write; nets often have a controller per element."""
-    from pandapower.control import ConstControl
-
-    found: dict[tuple[str, str], list[pd.DataFrame]] = {}
-    for index, controller in net.controller.object[net.controller.in_service.astype(bool)].items():
-        if not isinstance(controller, ConstControl) or controller.data_source is None:
-            continue
-        data = getattr(controller.data_source, "df", None)
-        if not isinstance(data, pd.DataFrame):
-            raise WardError(f"controller_{index}: only DFData can be read; pass the values as time_series")
-        elements = np.atleast_1d(controller.element_index)
-        try:
-            profiles = data[np.broadcast_to(np.array(controller.profile_name, dtype=object), elements.shape)]
-            frame = profiles.set_axis(elements, axis=1) * controller.scale_factor
-        except (KeyError, ValueError, TypeError) as error:
-            raise WardError(f"controller_{index}: its profiles do not fit its elements: {error}") from error
-        found.setdefault((controller.element, controller.variable), []).append(frame)
-    for (table, column), frames in found.items():
-        frame = pd.concat(frames, axis=1)
-        yield table, column, frame.loc[:, ~frame.columns.duplicated(keep="last")]
 
 
 def _checked(net: Net, table: str, column: str, frame: pd.DataFrame, snapshots: pd.Index) -> pd.DataFrame:
