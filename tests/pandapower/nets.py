@@ -87,6 +87,23 @@ def _awkward_net():
     return net
 
 
+def triangle():
+    """A cheap gen whose direct line to the load is weak, and a dear grid connection at the load."""
+    return copy.deepcopy(_triangle())
+
+
+@cache
+def _triangle():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 110)
+    for ends, max_i_ka in (((0, 2), 0.3), ((0, 1), 1.0), ((1, 2), 1.0)):
+        pp.create_line_from_parameters(net, *ends, 10, 0.1, 0.4, 0, max_i_ka, max_loading_percent=100.0)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 2, min_p_mw=0, max_p_mw=300), "ext_grid", 50)
+    pp.create_poly_cost(net, pp.create_gen(net, 0, 20, min_p_mw=0, max_p_mw=150), "gen", 10)
+    pp.create_load(net, 2, 120)
+    return net
+
+
 def rundcopp(net):
     """Return a copy that ``rundcopp`` has solved, corrected for two of its slips."""
     net = copy.deepcopy(net)

@@ -14,9 +14,11 @@ from pypsa_ward.errors import WardError, WardWarning
 
 def controller_series(net: Net) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Yield a table, a column and its frame. Where controllers write the same value, the last to run wins."""
+    from pandapower.control import ConstControl
+
     found: dict[tuple[str, str], list[pd.DataFrame]] = {}
     for controller in _in_running_order(net):
-        if _is_plain(controller) and controller.data_source is not None:
+        if isinstance(controller, ConstControl) and controller.data_source is not None:
             found.setdefault((controller.element, controller.variable), []).append(_written_by(controller))
     for (table, column), frames in found.items():
         frame = pd.concat(frames, axis=1)
@@ -60,9 +62,11 @@ def _written_by(controller: Any) -> pd.DataFrame:
     from pandapower.timeseries import DFData
 
     name, source = f"controller_{controller.index}", controller.data_source
-    if getattr(type(source), "get_time_step_value", None) is not DFData.get_time_step_value:
+    reads_frame = getattr(type(source), "get_time_step_value", None) is DFData.get_time_step_value
+    if not (reads_frame and _is_plain(controller)):
         raise WardError(
-            f"{name}: only DFData can be read; take it out of service, and pass the values as time_series"
+            f"{name}: only DFData behind a plain ConstControl can be read; "
+            "take it out of service, and pass the values as time_series"
         )
     elements = np.atleast_1d(controller.element_index)
     try:

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pypsa
 from numpy.typing import NDArray
 
@@ -28,11 +29,18 @@ LOAD_TABLES = ("load", "sgen", "storage", "motor", "ward", "xward")
 
 
 def is_controllable(net: Net, table: str) -> NDArray[np.bool_]:
-    """Say which elements ``rundcopp`` may dispatch."""
+    """Say which elements ``rundcopp`` may dispatch.
+
+    It fills the gaps of the other tables with False, but casts ``gen.controllable`` as it stands: None
+    is false and NaN is true. It cannot cast ``pd.NA``, which gets the default of ``create_gen``.
+    """
     elements = net[table]
-    if table in ("gen", "sgen", "load", "storage") and "controllable" in elements:
-        return elements.controllable.astype("boolean").fillna(table == "gen").to_numpy(dtype=bool)
-    return np.full(len(elements), table in ("ext_grid", "gen"))
+    if table not in ("gen", "sgen", "load", "storage") or "controllable" not in elements:
+        return np.full(len(elements), table in ("ext_grid", "gen"))
+    flags = elements.controllable.to_numpy(dtype=object)
+    if table == "gen":
+        return np.array([flag is pd.NA or bool(flag) for flag in flags], dtype=bool)
+    return np.where(pd.isna(flags), False, flags).astype(bool)
 
 
 def add_loads(network: pypsa.Network, model: BusBranchModel, profiles: Profiles, *, setpoints: bool) -> None:

@@ -96,7 +96,9 @@ def _warn_of_surprises(profiles: Profiles, table: str, chosen: NDArray[np.bool_]
     free = is_controllable(profiles.net, table)
     scaled = (profiles.values(table, "scaling", 1.0) != 1).any(axis=0)
     has_series = profiles.varies(table, "p_mw") | profiles.varies(table, "scaling")
+    is_gap = profiles.net[table].reindex(columns=["controllable"]).controllable.isna().to_numpy()
     surprises = {
+        "a gen whose controllable is None is held at p_mw": ~free & is_gap,
         "a gen that is not controllable runs at p_mw without its scaling": ~free & scaled,
         "a controllable element ignores series of p_mw and scaling (vary max_p_mw)": free & has_series,
         "storage has no energy limit": free & (table == "storage" and profiles.snapshots is not None),
