@@ -6,6 +6,7 @@ import json
 import time
 from collections.abc import Iterable
 from dataclasses import asdict
+from itertools import product
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
@@ -13,7 +14,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from pypsa_ward._envelope import Envelope
-from pypsa_ward._inputs import as_network
+from pypsa_ward._inputs import as_network, own_names
 from pypsa_ward._layout import Layout, build, decide, kept_on_request, screen
 from pypsa_ward._options import Options
 from pypsa_ward.adapters.files import atomic_output
@@ -28,15 +29,18 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 
-def ward_plan(scenarios: Any, *, margin: float = 0.0, **options: Any) -> Plan:
+def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, **options: Any) -> Plan:
     """Screen and eliminate once for a whole range of loads and capacities on one grid.
 
     Parameters
     ----------
-    scenarios : pypsa.Network or list of pypsa.Network
+    scenarios : pypsa.Network or pandapowerNet, or a list of them
         Networks with the same buses, branches, ratings and number of snapshots. The range spans them all.
     margin : float
         Widen the range by this share of each bus's load and capacity, up and down.
+    time_series : mapping of DataFrames, or a list of them, optional
+        For pandapower nets, as for `from_pandapower`. A list has an entry for each net, or makes several
+        scenarios of one net.
     **options
         As for `ward_reduce`, except the screening methods that need a schedule.
 
@@ -45,6 +49,9 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, **options: Any) -> Plan:
     >>> plan = ward_plan(network, margin=0.1)
     >>> reduced = plan.apply(colder_winter)
     """
+    pairs = _with_their_series(scenarios, time_series)
+    for option in options.keys() & {"keep", "active", "branch_outages"}:
+        options[option] = own_names(pairs[0][0], options[option], option)
     keep = options.pop("keep", ())
     chosen = Options(keep=[keep] if isinstance(keep, str) else list(keep), **options)
     if chosen.needs_schedule:
@@ -53,19 +60,26 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, **options: Any) -> Plan:
         raise WardError("A plan always keeps the shedding that is needed; use 'last-resort' or 'ordinary'.")
     if not 0 <= margin < np.inf:
         raise WardError(f"margin must be a share of zero or more, not {margin}.")
-    several = (
-        isinstance(scenarios, Iterable) and not hasattr(scenarios, "bus") and not hasattr(scenarios, "buses")
-    )
     last_resort = chosen.sets_shedding_apart
-    studies = [
-        read_study(as_network(n), last_resort=last_resort) for n in (scenarios if several else [scenarios])
-    ]
-    if not studies:
-        raise WardError("ward_plan needs at least one network.")
+    studies = [read_study(as_network(*pair), last_resort=last_resort) for pair in pairs]
     first = studies[0]
     envelope = Envelope.around(studies, margin, kept_on_request(first, chosen)[0])
     grid, widest = envelope.grids(first.grid)
     return Plan(envelope, decide(first, grid, widest, screen(first, widest, chosen), chosen), last_resort)
+
+
+def _with_their_series(scenarios: Any, time_series: Any) -> list[tuple[Any, Any]]:
+    """Each scenario with its series. A single one on either side goes with all of the other."""
+    several = isinstance(scenarios, Iterable) and not any(hasattr(scenarios, a) for a in ("bus", "buses"))
+    networks = list(scenarios) if several else [scenarios]
+    series = list(time_series) if isinstance(time_series, list | tuple) else [time_series]
+    if not networks or not series:
+        raise WardError("ward_plan needs at least one network, and no empty list as time_series.")
+    if len(networks) == 1 or len(series) == 1:
+        return list(product(networks, series))
+    if len(networks) != len(series):
+        raise WardError(f"time_series has {len(series)} entries for {len(networks)} nets; give one for each.")
+    return list(zip(networks, series, strict=True))
 
 
 class Plan:
@@ -74,8 +88,8 @@ class Plan:
     def __init__(self, envelope: Envelope, layout: Layout, last_resort: bool) -> None:
         self._envelope, self._layout, self._last_resort = envelope, layout, last_resort
 
-    def apply(self, scenario: Any) -> Network:
-        """Reduce `scenario` without screening or elimination.
+    def apply(self, scenario: Any, *, time_series: Any = None) -> Network:
+        """Reduce `scenario` without screening or elimination. A pandapower net may come with `time_series`.
 
         Raises
         ------
@@ -83,7 +97,7 @@ class Plan:
             If it is on another grid or outside the range.
         """
         started = time.perf_counter()
-        network = as_network(scenario)
+        network = as_network(scenario, time_series)
         study = read_study(network, last_resort=self._last_resort)
         return build(network, study, self._envelope.admit(study), self._layout, started)
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pypsa
 from tqdm import tqdm
 
-from pypsa_ward._inputs import as_network
+from pypsa_ward._inputs import as_network, own_names
 from pypsa_ward.adapters.files import read_case
 from pypsa_ward.adapters.pypsa.tables import clone
 from pypsa_ward.batch.folder import Folder
@@ -35,6 +35,7 @@ def optimize_batch(
     executor: Executor | None = None,
     workers: int | None = None,
     progress: bool | None = None,
+    time_series: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Run `optimize` on many scenarios in parallel, and save each solved network as it finishes.
@@ -55,6 +56,9 @@ def optimize_batch(
         How many scenarios are in flight at once. The default is the number of this machine's processors.
     progress : bool, optional
         Whether to show a progress bar. By default, only on a terminal.
+    time_series : mapping, optional
+        For pandapower nets: the series for all of them, as for `from_pandapower`, or a mapping from the
+        names of scenarios to their own.
     **options
         For `optimize`. With a function among them, such as `extra_functionality`, nothing is resumed,
         because there is no telling whether it has changed.
@@ -82,8 +86,9 @@ def optimize_batch(
             "executor must be a concurrent.futures.Executor; for Dask pass client.get_executor()."
         )
 
+    series = _series_by_scenario(time_series, scenarios)
     pool = executor or SeparateProcesses()
-    batch = _Batch(Folder(folder, scenarios), pool, _settled(options))
+    batch = _Batch(Folder(folder, scenarios), pool, _settled(options), series)
     rows: dict[Any, dict[str, Any]] = {}
     try:
         finished = batch.run(scenarios, workers or os.cpu_count() or 1)
@@ -110,11 +115,32 @@ def _settled(options: dict[str, Any]) -> dict[str, Any]:
     return settled
 
 
+def _series_by_scenario(time_series: Any, scenarios: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """One net's series are DataFrames, so a mapping of mappings can only be by scenario."""
+    entries = list(time_series.values()) if isinstance(time_series, Mapping) else []
+    if not entries or not all(isinstance(entry, Mapping | None) for entry in entries):
+        return dict.fromkeys(scenarios, time_series)
+    if unknown := [name for name in time_series if name not in scenarios]:
+        raise WardError(f"time_series has an entry for {unknown[0]!r}, which is no scenario; check the name.")
+    return dict(time_series)
+
+
+def _read(scenario: Any, time_series: Any) -> pypsa.Network:
+    """A network of the scenario that the batch may change."""
+    if not isinstance(scenario, str | os.PathLike):
+        return clone(as_network(scenario, time_series))
+    if time_series is not None:
+        raise WardError("time_series= is for pandapower nets, not for paths; load the net and pass that.")
+    return read_case(scenario)
+
+
 class _Batch:
     """Hands scenarios to an executor a few at a time, so that later ones can learn from earlier ones."""
 
-    def __init__(self, folder: Folder, executor: Executor, options: dict[str, Any]) -> None:
-        self.folder, self.executor, self.options = folder, executor, options
+    def __init__(
+        self, folder: Folder, executor: Executor, options: dict[str, Any], series: Mapping[Any, Any]
+    ) -> None:
+        self.folder, self.executor, self.options, self.series = folder, executor, options, series
         self.in_flight: dict[Future[Any], tuple[Any, str | None]] = {}  # the name and the question
         self.binding: deque[list[Any]] = deque(maxlen=_SEEDING)
 
@@ -132,9 +158,11 @@ class _Batch:
         """Submit a scenario, or give its row at once if there is nothing to solve."""
         try:
             with NETCDF_LOCK:
-                is_path = isinstance(scenario, str | os.PathLike)
-                network = read_case(scenario) if is_path else clone(as_network(scenario))
-            asked = question(network, self.options)
+                network = _read(scenario, self.series.get(name))
+            options = dict(self.options)
+            if "branch_outages" in options:  # the worker sees only the converted network
+                options["branch_outages"] = own_names(scenario, options["branch_outages"], "branch_outages")
+            asked = question(network, options)
         except Exception as error:  # one bad scenario must not end the batch
             self.folder.forget(name)
             return _failure(error)
@@ -144,7 +172,7 @@ class _Batch:
         known = (self.options.get("seed_limits", ()), *self.binding)
         seeds = list(dict.fromkeys(tuple(limit) for limits in known for limit in limits))
         try:
-            task = self.executor.submit(solve_scenario, network, self.options | {"seed_limits": seeds})
+            task = self.executor.submit(solve_scenario, network, options | {"seed_limits": seeds})
         except BrokenExecutor as error:
             return _failure(error)
         self.in_flight[task] = name, asked

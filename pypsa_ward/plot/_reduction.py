@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 _MOST_LABELS = 6
 
 
-def before_after(network: Any, reduced: Network, *, axes: Sequence[Axes] | None = None) -> tuple[Axes, Axes]:
+def before_after(
+    network: Any, reduced: Network, *, axes: Sequence[Axes] | None = None, time_series: Any = None
+) -> tuple[Axes, Axes]:
     """Draw a grid and its reduction side by side, with the possibly active branches marked.
 
     Buses stand at their coordinates, or in a graph layout if most have none.
@@ -39,13 +41,15 @@ def before_after(network: Any, reduced: Network, *, axes: Sequence[Axes] | None 
         What `ward_reduce` made of it.
     axes : two matplotlib axes, optional
         Where to draw. By default, in a new figure.
+    time_series : mapping of DataFrames, optional
+        For a pandapower net: those that `ward_reduce` was given.
 
     Examples
     --------
     >>> before, after = plot.before_after(network, ward_reduce(network))
     >>> before.figure.savefig("before-after.png")
     """
-    view = _View(network, reduced)
+    view = _View(as_network(network, time_series), reduced)
     canvas, sizes = view.canvas, summary(reduced).to_frame()
     before, after = plt.subplots(1, 2, figsize=(11, 6), layout="constrained")[1] if axes is None else axes
 
@@ -77,7 +81,9 @@ def before_after(network: Any, reduced: Network, *, axes: Sequence[Axes] | None 
     return before, after
 
 
-def split(network: Any, reduced: Network, generator: str, *, ax: Axes | None = None) -> Axes:
+def split(
+    network: Any, reduced: Network, generator: str, *, ax: Axes | None = None, time_series: Any = None
+) -> Axes:
     """Draw where the output of one generator lands in the reduced grid: its row of the split factors K.
 
     Parameters
@@ -90,8 +96,10 @@ def split(network: Any, reduced: Network, generator: str, *, ax: Axes | None = N
         The generator's name.
     ax : matplotlib axes, optional
         Where to draw. By default, in a new figure.
+    time_series : mapping of DataFrames, optional
+        For a pandapower net: those that `ward_reduce` was given.
     """
-    view = _View(network, reduced)
+    view = _View(as_network(network, time_series), reduced)
     canvas, homes = view.canvas, view.after.static("Generator")["bus"]
     if generator not in homes.index:
         raise WardError(f"The reduced network has no generator {generator!r}; check the name.")
@@ -127,9 +135,9 @@ def _zoom(ax: Axes, places: FloatArray, least: float) -> None:
 class _View:
     """A reduced network laid over its original."""
 
-    def __init__(self, network: Any, reduced: Network) -> None:
+    def __init__(self, network: Network, reduced: Network) -> None:
         self.record = read_record(reduced)
-        before, self.after = Tables(as_network(network)), Tables(reduced)
+        before, self.after = Tables(network), Tables(reduced)
         self.is_helper = np.asarray(self.after.buses.str.startswith(self.record["prefix"]), dtype=bool)
         own = self.after.buses[~self.is_helper]
         if len(before.buses) != self.record["sizes"]["buses"][0] or not own.isin(before.buses).all():

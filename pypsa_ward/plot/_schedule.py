@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 
+from pypsa_ward._inputs import as_solved_network
 from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
@@ -25,7 +26,7 @@ _MOST_NAMES = 40
 _NOISE = 1e-6
 
 
-def loading(solved: Network, *, top: int = 20, ax: Axes | None = None) -> Axes:
+def loading(solved: Any, *, top: int = 20, ax: Axes | None = None) -> Axes:
     """Draw the loading over time of the branches that reach their rating.
 
     A dot marks each snapshot at the rating, and a cross each one above it. If no branch reaches its
@@ -33,8 +34,8 @@ def loading(solved: Network, *, top: int = 20, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    solved : pypsa.Network
-        A solved network, such as the result of `expand` or `optimize`.
+    solved : pypsa.Network or pandapowerNet
+        A solved network, such as the result of `expand`, or a net as `optimize` left it.
     top : int
         The most branches to draw: overloaded ones first, then those that bind most often.
     ax : matplotlib axes, optional
@@ -42,7 +43,7 @@ def loading(solved: Network, *, top: int = 20, ax: Axes | None = None) -> Axes:
     """
     if top < 1:
         raise WardError(f"top must be at least 1, not {top}.")
-    tables = prepared_tables(solved, _snapshots(solved))
+    tables = prepared_tables(*_results(solved))
     branches = read_branches(tables, solved=True)
     flows = abs(np.hstack([tables.dense(component, "p0", 0.0) for component in PASSIVE]))
     percent = 100 * flows / np.maximum(branches.rating, _NOISE)
@@ -65,7 +66,7 @@ def loading(solved: Network, *, top: int = 20, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def commitment(solved: Network, *, ax: Axes | None = None) -> Axes:
+def commitment(solved: Any, *, ax: Axes | None = None) -> Axes:
     """Draw when each committable generator runs, and at what share of its capacity.
 
     A unit that is off is white. The units that run longest are at the top; those that never run are
@@ -73,12 +74,12 @@ def commitment(solved: Network, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    solved : pypsa.Network
-        A solved network, such as the result of `expand` or `optimize`.
+    solved : pypsa.Network or pandapowerNet
+        A solved network, such as the result of `expand`, or a net as `optimize` left it.
     ax : matplotlib axes, optional
         Where to draw. By default, in a new figure.
     """
-    tables = Tables(solved, _snapshots(solved))
+    tables = Tables(*_results(solved))
     committable = tables.flag("Generator", "committable")
     if not committable.any():
         raise WardError("The network has no committable generator, so there is no commitment to draw.")
@@ -102,10 +103,12 @@ def commitment(solved: Network, *, ax: Axes | None = None) -> Axes:
     )
 
 
-def _snapshots(solved: Network) -> pd.Index:
-    if not hasattr(solved, "snapshots") or not len(snapshots := solved_snapshots(solved)):
+def _results(solved: Any) -> tuple[Network, pd.Index]:
+    """The network, and the snapshots that have results."""
+    network = as_solved_network(solved)
+    if not len(snapshots := solved_snapshots(network)):
         raise WardError("There are no results to draw; pass a solved pypsa.Network.")
-    return snapshots
+    return network, snapshots
 
 
 def _over_time(
