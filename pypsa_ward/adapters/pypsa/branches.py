@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from pypsa.optimization import constraints
@@ -10,7 +11,7 @@ from pypsa.optimization import constraints
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.phase_shift import optimizer_shifts_phase
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
-from pypsa_ward.adapters.pypsa.validation import refuse
+from pypsa_ward.adapters.pypsa.validation import GapError, refuse
 from pypsa_ward.grid import BoolArray, FloatArray, Grid, IntArray, Units
 from pypsa_ward.grid.model import connected_parts
 
@@ -28,6 +29,8 @@ class Branches:
     carrier: np.ndarray  # (buses,) that of the bus's island: "AC" uses reactances, any other resistances
     reasons: dict[str, BoolArray]  # why a branch has to stay as it is
     steerable: BoolArray  # its flow is not the same function of the injections in all periods
+    shorted: BoolArray  # no impedance, so equal angles at its ends; `grid` gives it a stand-in susceptance
+    lawless: BoolArray  # infinite reactance: PyPSA puts it in no cycle, so only its rating limits its flow
 
     def of(self, component: str) -> BoolArray:
         return np.asarray(self.labels.get_level_values(0) == component)
@@ -40,6 +43,7 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     """Read a network whose dependent values are up to date.
 
     If `solved`, the optimised capacities and phase shifts count; otherwise the widest possible limits.
+    A line without a circuit (an infinite reactance and no rating) counts as out of service.
     """
 
     def dense(attribute: str, default: float = np.nan) -> FloatArray:
@@ -62,7 +66,12 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)[np.unique(island, return_index=True)[1]][
         island
     ]
-    susceptance = 1 / _impedance(tables, carrier[bus0] == "AC", switched_on)
+    lawless = np.isinf(dense("x_pu")).any(axis=0)
+    impedance = _impedance(tables, carrier[bus0] == "AC", switched_on & ~lawless)
+    shorted = switched_on & ~lawless & (impedance == 0)
+    usable = np.isfinite(impedance) & (impedance != 0)
+    stand_in = np.median(abs(impedance[usable])) if usable.any() else 1.0
+    susceptance = 1 / np.where(usable, impedance, np.where(shorted, stand_in, 1.0))
 
     extendable = flag("s_nom_extendable")
     size = dense("s_nom")
@@ -73,6 +82,12 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
             size,
         )
     rating = times(dense("s_max_pu"), size)
+    if lawless.any():
+        empty = lawless & ~extendable & ~rating.any(axis=0) & np.isnan(dense("s_set")).all(axis=0)
+        active, switched_on = active & ~empty, switched_on & ~empty
+    lawless &= switched_on
+    # The flow on a branch that closes no loop does not depend on its impedance, so the stand-in is exact.
+    short_in_loop = shorted & ~_bridges(bus0, bus1, switched_on & ~lawless) if shorted.any() else shorted
 
     shifter: Any = np.zeros(len(labels), dtype=bool)
     bias = np.broadcast_to(0.0, rating.shape)
@@ -87,9 +102,12 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         limited[:, : len(tables.names("Line"))] &= (tables.static("Line")["carrier"] == "AC").to_numpy()
         with np.errstate(divide="ignore", invalid="ignore"):
             cap = np.deg2rad(angle) / dense("x_pu_eff")
-        limited &= np.isfinite(cap)
+        limited &= np.isfinite(cap) & active
         lower = np.where(limited, np.maximum(lower, bias - cap), lower)
         upper = np.where(limited, np.minimum(upper, bias + cap), upper)
+
+    if solved and shorted.any():  # with its own flow as the bias, the stand-in opens no angle
+        bias = bias + np.where(shorted, np.nan_to_num(dense("p0", 0.0)), 0.0)
 
     unknown = np.concatenate([not_understood(tables, component) for component in PASSIVE])
     comes_and_goes = switched_on & ~active.all(axis=0)
@@ -97,12 +115,22 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         "extendable branch": extendable & switched_on,
         "branch not in service in every period": comes_and_goes,
         "optimised phase shift": shifter & switched_on,
+        "branch without impedance in a loop": short_in_loop,
+        "branch with a rating and an infinite reactance": lawless,
         "branch with an attribute that pypsa-ward does not know": unknown & switched_on,
     }
     no_injection = np.broadcast_to(0.0, (tables.n_periods, len(tables.buses)))
     grid = Grid(bus0, bus1, susceptance, bias, lower, upper, no_injection, Units.none(tables.n_periods))
-    steerable = switched_on & (comes_and_goes | shifter | unknown)
-    return Branches(labels, grid, rating, active, carrier, reasons, steerable)
+    steerable = switched_on & (comes_and_goes | shifter | unknown | short_in_loop | lawless)
+    return Branches(labels, grid, rating, active, carrier, reasons, steerable, shorted, lawless)
+
+
+def _bridges(bus0: IntArray, bus1: IntArray, present: BoolArray) -> BoolArray:
+    """(branches,): those of the `present` ones that are the only path between their ends."""
+    ends = [frozenset(pair) for pair in zip(bus0.tolist(), bus1.tolist(), strict=True)]
+    graph = nx.MultiGraph(zip(bus0[present].tolist(), bus1[present].tolist(), strict=True))
+    bridges = set(map(frozenset, nx.bridges(graph)))
+    return present & np.array([pair in bridges for pair in ends])
 
 
 def _impedance(tables: Tables, is_ac: BoolArray, used: BoolArray) -> FloatArray:
@@ -111,11 +139,10 @@ def _impedance(tables: Tables, is_ac: BoolArray, used: BoolArray) -> FloatArray:
         static = tables.static(component)
         own: IntArray = sum(map(len, parts)) + np.arange(len(static))
         values = np.where(is_ac[own], static["x_pu_eff"].to_numpy(float), static["r_pu_eff"].to_numpy(float))
-        bad = (values == 0) | ~np.isfinite(values)
-        if (culprits := bad & used[own]).any():
+        if (culprits := ~np.isfinite(values) & used[own]).any():
             what = "reactance x" if is_ac[own][culprits.argmax()] else "resistance r (its buses are not AC)"
             needs = "and a finite, positive s_nom" if component == "Transformer" else "or a standard type"
-            cure = f"give it a value {needs}, or merge its two buses"
-            refuse(tables, component, culprits, f"its {what} is zero or missing in per unit", cure)
-        parts.append(np.where(bad, 1.0, values))
+            problem, cure = f"its {what} is missing in per unit", f"give it a value {needs}"
+            refuse(tables, component, culprits, problem, cure, GapError)
+        parts.append(values)
     return np.concatenate(parts)

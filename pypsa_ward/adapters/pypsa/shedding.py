@@ -19,7 +19,7 @@ def find_shedding(tables: Tables, generators: Units) -> BoolArray:
     that covers nearly all buses with load.
     """
     if not len(generators) or tables.network.has_risk_preference:
-        return np.zeros(0, dtype=bool)
+        return np.zeros(len(generators), dtype=bool)
     plain = _plain(tables, generators)
     carrier = tables.static("Generator")["carrier"].astype(str)
     named = plain & carrier.str.fullmatch(_CARRIERS, case=False).to_numpy(dtype=bool)

@@ -11,7 +11,7 @@ import pandas as pd
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.injections import load_injection
 from pypsa_ward.adapters.pypsa.study import power_flow
-from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import FloatArray, IntArray, PowerFlow
 from pypsa_ward.grid.arrays import sum_by
 
@@ -53,10 +53,17 @@ def solved_snapshots(network: Network) -> pd.Index:
 
 
 def run_power_flow(tables: Tables, branches: Branches) -> Flows:
-    """The flows that the stored dispatch and the loads' set-points cause."""
-    injection = _injection(tables)
+    """The flows that the stored dispatch and the loads' set-points cause.
+
+    A branch outside the voltage law carries the flow that is stored for it, like a link.
+    """
+    injection = driving = _injection(tables)
     imbalance, angles = np.zeros(injection.shape), np.zeros(injection.shape)
     flows = np.zeros(branches.active.shape)
+    if branches.lawless.any():
+        stored = np.hstack([tables.dense(component, "p0", 0.0) for component in PASSIVE])
+        flows = np.where(branches.lawless & branches.active, stored, 0.0)
+        driving = injection - branches.grid.outflow(flows)
     topologies = []
     _, first, kind = np.unique(
         np.packbits(branches.active, axis=1) if branches.active.size else np.zeros((tables.n_periods, 1)),
@@ -65,14 +72,15 @@ def run_power_flow(tables: Tables, branches: Branches) -> Flows:
         return_inverse=True,
     )
     for number, example in enumerate(first):
-        periods, present = np.flatnonzero(kind.ravel() == number), np.flatnonzero(branches.active[example])
+        periods = np.flatnonzero(kind.ravel() == number)
+        present = np.flatnonzero(branches.active[example] & ~branches.lawless)
         grid = branches.grid.part(np.arange(len(tables.buses)), present).during(periods)
         flow = power_flow(grid, tables)
-        theta = flow.angles(injection[periods])
+        theta = flow.angles(driving[periods])
         flows[np.ix_(periods, present)] = flow.flows_at(theta) + grid.bias
         mean = sum_by(theta, grid.island, grid.n_islands) / np.bincount(grid.island)
         angles[periods] = theta - mean[:, grid.island]
-        imbalance[np.ix_(periods, flow.grounded)] = sum_by(injection[periods], grid.island, grid.n_islands)
+        imbalance[np.ix_(periods, flow.grounded)] = sum_by(driving[periods], grid.island, grid.n_islands)
         topologies.append(Topology(periods, present, flow))
     return Flows(injection, imbalance, angles, flows, topologies)
 

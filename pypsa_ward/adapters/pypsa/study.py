@@ -14,7 +14,7 @@ from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection, other_units
 from pypsa_ward.adapters.pypsa.shedding import find_shedding, firm_generators
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
-from pypsa_ward.adapters.pypsa.validation import validate
+from pypsa_ward.adapters.pypsa.validation import GapError, require_buses, validate
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, Grid, IntArray, PowerFlow, SingularIslandError, Units
 
@@ -63,9 +63,9 @@ class Study:
 
 
 def prepared_tables(network: Network, snapshots: pd.Index | None = None) -> Tables:
-    """The checked tables of a private copy, with standard types and per-unit values applied."""
+    """The tables of a private copy, with standard types and per-unit values applied."""
     tables = Tables(clone(network, share_series=True), snapshots)
-    validate(tables)
+    require_buses(tables)
     try:
         tables.network.calculate_dependent_values()
     except ValueError as error:
@@ -85,6 +85,7 @@ def read_study(
     Costs carry the investment periods' weights if `multi_period`, by default if the network has any.
     """
     tables = prepared_tables(network, snapshots)
+    validate(tables)
     branches = read_branches(tables)
     fixed = load_injection(tables)
     generators = generator_units(
@@ -133,7 +134,7 @@ def power_flow(grid: Grid, tables: Tables) -> PowerFlow:
     try:
         return PowerFlow(grid)
     except SingularIslandError as error:
-        raise WardError(
+        raise GapError(
             f"Bus {tables.buses[error.bus]!r}: its island is singular, because positive and negative "
             "reactances cancel, so the flows are not determined; correct the reactances."
         ) from None

@@ -21,8 +21,18 @@ _NEEDED = {
 }
 
 
+class GapError(WardError):
+    """Data that determine no grid, to which stock PyPSA may still give some meaning."""
+
+
 def validate(tables: Tables) -> None:
-    """Raise `WardError` for a missing bus or a missing number."""
+    """Raise `GapError` for a missing number."""
+    for component, attributes in _NEEDED.items():
+        for attribute in attributes if len(tables.names(component)) else ():
+            require_numbers(tables, component, attribute)
+
+
+def require_buses(tables: Tables) -> None:
     for component in sorted(tables.network.all_components - {"GlobalConstraint"}):
         for column in tables.bus_columns(component) if len(tables.names(component)) else ():
             named = tables.static(component)[column]
@@ -32,9 +42,6 @@ def validate(tables: Tables) -> None:
             if missing.any():
                 bus = named.iloc[missing.argmax()]
                 refuse(tables, component, missing, f"its {column} {bus!r} does not exist", "add the bus")
-    for component, attributes in _NEEDED.items():
-        for attribute in attributes if len(tables.names(component)) else ():
-            require_numbers(tables, component, attribute)
 
 
 def require_numbers(tables: Tables, component: str, attribute: str, used: BoolArray | bool = True) -> None:
@@ -44,9 +51,16 @@ def require_numbers(tables: Tables, component: str, attribute: str, used: BoolAr
         which = np.asarray(bad.any(axis=0))
         period = int(bad[:, which.argmax()].argmax())
         problem = f"{attribute} is {values[period, which.argmax()]} at snapshot {tables.period(period)}"
-        refuse(tables, component, which, problem.replace(" nan ", " NaN "), "fill in a number")
+        refuse(tables, component, which, problem.replace(" nan ", " NaN "), "fill in a number", GapError)
 
 
-def refuse(tables: Tables, component: str, which: BoolArray, problem: str, cure: str) -> NoReturn:
+def refuse(
+    tables: Tables,
+    component: str,
+    which: BoolArray,
+    problem: str,
+    cure: str,
+    error: type[WardError] = WardError,
+) -> NoReturn:
     others = f" (and {which.sum() - 1} more)" if which.sum() > 1 else ""
-    raise WardError(f"{component} {tables.names(component)[which.argmax()]!r}{others}: {problem}; {cure}.")
+    raise error(f"{component} {tables.names(component)[which.argmax()]!r}{others}: {problem}; {cure}.")
