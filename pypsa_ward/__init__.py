@@ -15,14 +15,13 @@ if TYPE_CHECKING:
     from pypsa_ward._optimize import optimize
     from pypsa_ward._plan import Plan, ward_plan
     from pypsa_ward._reduce import ward_reduce
-    from pypsa_ward._report import Report
     from pypsa_ward._summary import Summary, summary
-    from pypsa_ward._verify import verify
     from pypsa_ward.adapters.files import read_case
     from pypsa_ward.adapters.pandapower import from_pandapower, to_pandapower
     from pypsa_ward.batch import optimize_batch
     from pypsa_ward.commitment.solvers.settings import paper_gurobi_options
     from pypsa_ward.grid import ActiveLimits, Grid
+    from pypsa_ward.results.verify import Report, verify
     from pypsa_ward.screening import BoxScreener, LPScreener, Screener
 
 # Loaded on first use, so that the command line can print its help without importing PyPSA.
@@ -32,9 +31,8 @@ _HOMES = {
     "_optimize": ["optimize"],
     "_plan": ["Plan", "ward_plan"],
     "_reduce": ["ward_reduce"],
-    "_report": ["Report"],
     "_summary": ["Summary", "summary"],
-    "_verify": ["verify"],
+    "results.verify": ["Report", "verify"],
     "adapters.files": ["read_case"],
     "adapters.pandapower": ["from_pandapower", "to_pandapower"],
     "batch": ["optimize_batch"],

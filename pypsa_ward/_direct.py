@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pypsa_ward._request import Request
-from pypsa_ward._verify import check
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_branch_duals, write_flows
 from pypsa_ward.adapters.pypsa.security import outage_positions, post_outage_rating
@@ -21,6 +20,7 @@ from pypsa_ward.commitment.program import UnsupportedError
 from pypsa_ward.commitment.solve import Strategy, build_problem, solve
 from pypsa_ward.grid import IntArray
 from pypsa_ward.grid.outages import Outages
+from pypsa_ward.results.verify import check
 
 if TYPE_CHECKING:
     from pypsa import Network

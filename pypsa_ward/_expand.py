@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pypsa_ward._inputs import as_network
-from pypsa_ward._report import Report
-from pypsa_ward._verify import check
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.helpers import saturated_hubs
 from pypsa_ward.adapters.pypsa.record import SOLUTION, fingerprint, grid_difference, read_record
@@ -22,6 +20,7 @@ from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.grid import ActiveLimits, FloatArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.reduction.prices import recover_prices
+from pypsa_ward.results.verify import Report, check
 
 if TYPE_CHECKING:
     from pypsa import Network

@@ -9,7 +9,6 @@ import numpy as np
 
 from pypsa_ward._optimize import optimize
 from pypsa_ward._options import Options
-from pypsa_ward._verify import verify
 from pypsa_ward.adapters.pypsa.injections import dispatch_range
 from pypsa_ward.adapters.pypsa.record import fingerprint, grid_difference
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, run_power_flow
@@ -17,6 +16,7 @@ from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import ActiveLimits, BoolArray, Grid
+from pypsa_ward.results.verify import verify
 from pypsa_ward.screening import CostScreener, LPScreener
 
 if TYPE_CHECKING:

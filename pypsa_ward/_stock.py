@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ward._request import Request
-from pypsa_ward._verify import verify
 from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.security import outage_positions
@@ -19,6 +18,7 @@ from pypsa_ward.adapters.pypsa.validation import validate
 from pypsa_ward.commitment.solvers.settings import OPTION_NAMES
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid.outages import Outages
+from pypsa_ward.results.verify import verify
 
 if TYPE_CHECKING:
     from pypsa import Network

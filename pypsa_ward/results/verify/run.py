@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pypsa_ward._report import COLUMNS, Report
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.injections import generator_units
 from pypsa_ward.adapters.pypsa.record import read_solution
@@ -26,6 +25,7 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.grid.outages import Outages
+from pypsa_ward.results.verify.report import COLUMNS, Report
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -174,3 +174,15 @@ def _after_outages(
         cause[where] = topology.branches[local]
         splitting.update(topology.branches[outages.splitting].tolist())
     return _Finding("outage", list(branches.labels), excess, rating, cause)
+
+
+def check_network(
+    network: Network,
+    snapshots: pd.Index,
+    branch_outages: BranchOutages = None,
+    emergency_ratings: EmergencyRatings = None,
+) -> Report:
+    """`verify` for exactly these snapshots, as one solve."""
+    tables = prepared_tables(network, snapshots)
+    branches = read_branches(tables, solved=True)
+    return check(tables, branches, run_power_flow(tables, branches), branch_outages, emergency_ratings)

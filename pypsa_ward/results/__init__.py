@@ -1,0 +1,1 @@
+"""Back on the full grid: the results, and the check of them."""
