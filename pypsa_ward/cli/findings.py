@@ -51,6 +51,7 @@ def of_check(report: Report) -> Result:
         "checked_snapshots": report.checked_snapshots,
         "total_snapshots": report.total_snapshots,
         "skipped_outages": report.skipped_outages,
+        "unchecked": report.unchecked,
         "violations": report.violations.to_dict("records"),
     }
     if report.ok:

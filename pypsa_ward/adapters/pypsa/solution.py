@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pypsa_ward.adapters.pypsa.branches import Branches
-from pypsa_ward.adapters.pypsa.injections import load_injection
 from pypsa_ward.adapters.pypsa.study import power_flow
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import FloatArray, IntArray, PowerFlow
@@ -52,18 +52,26 @@ def solved_snapshots(network: Network) -> pd.Index:
     return network.snapshots[(busy | idle_by_right).reshape(tables.n_scenarios, -1).all(axis=0)]
 
 
-def run_power_flow(tables: Tables, branches: Branches) -> Flows:
+def run_power_flow(tables: Tables, branches: Branches, losses: FloatArray | None = None) -> Flows:
     """The flows that the stored dispatch and the loads' set-points cause.
 
     A branch outside the voltage law carries the flow that is stored for it, like a link.
+    Half of each branch's `losses` is drawn at either end, and its flow is the one in the middle.
     """
-    injection = driving = _injection(tables)
+    injection = driving = bus_injection(tables)
+    if losses is not None:
+        every = branches.grid
+        driving = injection - sum(sum_by(losses / 2, end, every.n_buses) for end in (every.bus0, every.bus1))
+        in_p0 = losses / 2 * branches.of("Line")
+        branches = replace(branches, grid=replace(every, bias=every.bias - in_p0 * branches.shorted))
     imbalance, angles = np.zeros(injection.shape), np.zeros(injection.shape)
     flows = np.zeros(branches.active.shape)
     if branches.lawless.any():
         stored = np.hstack([tables.dense(component, "p0", 0.0) for component in PASSIVE])
+        if losses is not None:
+            stored -= in_p0
         flows = np.where(branches.lawless & branches.active, stored, 0.0)
-        driving = injection - branches.grid.outflow(flows)
+        driving = driving - branches.grid.outflow(flows)
     topologies = []
     _, first, kind = np.unique(
         np.packbits(branches.active, axis=1) if branches.active.size else np.zeros((tables.n_periods, 1)),
@@ -85,16 +93,39 @@ def run_power_flow(tables: Tables, branches: Branches) -> Flows:
     return Flows(injection, imbalance, angles, flows, topologies)
 
 
-def _injection(tables: Tables) -> FloatArray:
-    injection = load_injection(tables)
-    for component in ONE_PORTS:
-        power = tables.dense(component, "p", 0.0) * tables.dense(component, "sign")
-        injection += sum_by(
-            np.where(tables.active(component), power, 0.0), tables.bus_numbers(component), len(tables.buses)
-        )
+def branch_losses(tables: Tables) -> FloatArray | None:
+    """(periods, branches): the transmission losses, or None after a solve without them."""
+    if not any(tables.network.c[component].dynamic.get("loss", np.empty(0)).size for component in PASSIVE):
+        return None
+    lines, transformers = (np.nan_to_num(tables.dense(component, "loss", 0.0)) for component in PASSIVE)
+    p0, p1 = (np.nan_to_num(tables.dense("Line", end, 0.0)) for end in ("p0", "p1"))
+    # A later solve without losses leaves their table behind, but its flows cancel. PyPSA erases the flows
+    # of earlier windows when it adds losses, so flows that are all zero prove nothing.
+    stale = lines.any(axis=1) & p0.any(axis=1) & ~(p0 + p1).any(axis=1)
+    losses = np.where(stale[:, None], 0.0, np.hstack([lines, transformers]))
+    return losses if losses.any() else None
+
+
+def injections(tables: Tables) -> Iterator[tuple[str, IntArray, FloatArray]]:
+    """Each port of each component: its buses (-1 for none), and the (periods, names) power it feeds in."""
+    for component in ("Load", *ONE_PORTS):
+        if len(tables.names(component)):
+            power = tables.dense(component, "p_set" if component == "Load" else "p", 0.0)
+            power = power * tables.dense(component, "sign")
+            power[~tables.active(component)] = 0.0
+            if component == "Load":  # PyPSA takes a missing load for none
+                power[np.isnan(power)] = 0.0
+            yield component, tables.bus_numbers(component), power
     for component in MULTI_PORTS:
-        for column in tables.bus_columns(component):
-            bus = tables.bus_numbers(component, column)
+        for column in tables.bus_columns(component) if len(tables.names(component)) else ():
             power = tables.dense(component, column.replace("bus", "p"), 0.0)
-            injection -= sum_by(power[:, bus >= 0], bus[bus >= 0], len(tables.buses))
+            yield component, tables.bus_numbers(component, column), -power
+
+
+def bus_injection(tables: Tables) -> FloatArray:
+    """(periods, buses): what the stored dispatch and the loads' set-points feed in."""
+    injection = np.zeros((tables.n_periods, len(tables.buses)))
+    for _, bus, power in injections(tables):
+        used = slice(None) if (bus >= 0).all() else bus >= 0
+        injection += sum_by(power[:, used], bus[used], len(tables.buses))
     return injection

@@ -1,6 +1,6 @@
 """What `verify` found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -13,6 +13,29 @@ _WORDS = {
     "capacity": "{component} {name!r} is {excess:.6g} MW outside its range at {snapshot}",
     "shedding": "the price at bus {name!r} is {excess:.6g} above the shedding penalty at {snapshot}",
     "stored flow": "the flow stored for {component} {name!r} is {excess:.6g} MW off at {snapshot}",
+    "minimum output": "{component} {name!r} is {excess:.6g} MW under its minimum output at {snapshot}",
+    "set point": "{component} {name!r} is {excess:.6g} off its set point at {snapshot}",
+    "energy limit": "{component} {name!r} is {excess:.6g} MWh outside its energy limits",
+    "status": "the status of {component} {name!r} is {excess:.6g} outside its range at {snapshot}",
+    "integrality": "a decision of {component} {name!r} is {excess:.6g} from a whole number at {snapshot}",
+    "start-up": "the start-up of {component} {name!r} does not fit its status at {snapshot}",
+    "shut-down": "the shut-down of {component} {name!r} does not fit its status at {snapshot}",
+    "minimum up time": "{component} {name!r} is off within its minimum up time at {snapshot}",
+    "minimum down time": "{component} {name!r} is on within its minimum down time at {snapshot}",
+    "ramp up": "{component} {name!r} ramps up {excess:.6g} MW too far at {snapshot}",
+    "ramp down": "{component} {name!r} ramps down {excess:.6g} MW too far at {snapshot}",
+    "maintenance": "the maintenance of {component} {name!r} has the wrong number or length of events",
+    "level": "the level of {component} {name!r} is {excess:.6g} MWh outside its range at {snapshot}",
+    "spill": "the spill of {component} {name!r} is {excess:.6g} MW outside its range at {snapshot}",
+    "storage power": "{component} {name!r} is {excess:.6g} MW off its dispatch less charging at {snapshot}",
+    "storage balance": "{component} {name!r} is {excess:.6g} MWh off its storage balance at {snapshot}",
+    "port": "a port of {component} {name!r} is {excess:.6g} MW off its share of the dispatch at {snapshot}",
+    "nominal": "the capacity of {component} {name!r} is {excess:.6g} outside its range",
+    "modularity": "the capacity of {component} {name!r} is {excess:.6g} from a whole number of modules",
+    "capacity per bus": "the capacity at bus {name!r} is {excess:.6g} outside its limit",
+    "growth": "carrier {name!r} grows by {excess:.6g} more than its limit",
+    "global constraint": "global constraint {name!r} is missed by {excess:.6g}",
+    "objective": "the objective is {excess:.6g} off the costs in the tables",
 }
 
 
@@ -29,12 +52,18 @@ class Report:
         Snapshots without any result are not checked.
     skipped_outages : list of str
         Outages that split an island, and so were not checked.
+    unchecked : list of str
+        What else could not be checked, such as a callback's own rows. It does not fail the check.
     """
 
     violations: pd.DataFrame
     checked_snapshots: int
     total_snapshots: int
     skipped_outages: list[str]
+    unchecked: list[str] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"unchecked": [], **state})  # older pickles lack it
 
     @property
     def ok(self) -> bool:
@@ -75,15 +104,16 @@ class Report:
         scope = f"{self.checked_snapshots} of {self.total_snapshots} snapshots"
         if self.skipped_outages:
             scope += f"; {len(self.skipped_outages)} outages that split an island left out"
+        rest = f" Not checked: {'; '.join(self.unchecked)}." if self.unchecked else ""
         if self.ok:
-            return f"Check passed: every limit and balance holds ({scope})."
+            return f"Check passed: every limit and balance holds ({scope}).{rest}"
         found = []
         for kind, words in _WORDS.items():
             rows = self.violations[self.violations["kind"] == kind]
             if len(rows):
                 others = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
                 found.append(words.format(**rows.iloc[0]) + others)
-        return f"Check failed ({scope}): {'; '.join(found)}."
+        return f"Check failed ({scope}): {'; '.join(found)}.{rest}"
 
     def _worst(self, column: str) -> Any:
         branches = self.violations[self.violations["kind"].isin(["limit", "outage"])]

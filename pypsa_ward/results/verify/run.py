@@ -1,37 +1,61 @@
-"""Check a solved network against every limit and balance. It shares only the power flow with the reducer."""
+"""Run every rule over a solved network, and collect what fails."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pypsa_ward._inputs import as_solved_network, own_names
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
-from pypsa_ward.adapters.pypsa.injections import generator_units
-from pypsa_ward.adapters.pypsa.record import read_solution
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
     EmergencyRatings,
     outage_positions,
     post_outage_rating,
 )
-from pypsa_ward.adapters.pypsa.shedding import find_shedding
-from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, Flows, run_power_flow, solved_snapshots
+from pypsa_ward.adapters.pypsa.solution import Flows, branch_losses, run_power_flow, solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
-from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.grid.outages import Outages
+from pypsa_ward.results.verify import dispatch, investment, storage
+from pypsa_ward.results.verify.commitment import statuses
+from pypsa_ward.results.verify.finding import TOLERANCE, Finding
+from pypsa_ward.results.verify.global_constraints import global_constraints
+from pypsa_ward.results.verify.grid import SolvedGrid, stored_flows
+from pypsa_ward.results.verify.maintenance import maintenance
+from pypsa_ward.results.verify.objective import objective
+from pypsa_ward.results.verify.ports import ports
+from pypsa_ward.results.verify.ramps import ramps
 from pypsa_ward.results.verify.report import COLUMNS, Report
+from pypsa_ward.results.verify.shedding import shedding
+from pypsa_ward.results.verify.solve import Solve, busy, read_solve
+from pypsa_ward.results.verify.windows import windows
 
 if TYPE_CHECKING:
     from pypsa import Network
 
-TOLERANCE = 1e-4  # MW
-_RELATIVE = 1e-6  # of the limit, on top of that
+_RULES = (
+    dispatch.ranges,
+    dispatch.set_points,
+    dispatch.energy_limits,
+    statuses,
+    ramps,
+    maintenance,
+    storage.storage_units,
+    storage.stores,
+    ports,
+    investment.capacities,
+    investment.limits_per_bus,
+    investment.growth,
+    global_constraints,
+    objective,
+    shedding,
+)
 
 
 def verify(
@@ -41,21 +65,22 @@ def verify(
     emergency_ratings: EmergencyRatings = None,
     tolerance: float = TOLERANCE,
 ) -> Report:
-    """Check a solved network with a DC power flow of its dispatch.
+    """Check a solved network against PyPSA's rules, from its tables alone.
 
-    It checks every branch limit, every island's balance, the stored flows and each unit's capacity.
+    It checks the grid with a DC power flow of the dispatch, then units, storage, links, investments, global
+    constraints and the objective. What it cannot check is listed in ``Report.unchecked``.
     Where load shedding was left out of the solve, it also checks that no price is above the penalty.
 
     Parameters
     ----------
-    network : pypsa.Network
+    network : pypsa.Network or pandapower net
         A solved network, such as the result of `expand` or `optimize`. It is not changed.
     branch_outages : "all" or list, optional
         Also check the flows after the loss of each of these branches.
     emergency_ratings : float, str or mapping, optional
         The ratings after an outage, as for `optimize`.
     tolerance : float
-        The excess that is let pass, in MW, on top of one millionth of the limit.
+        The excess that is let pass, in MW or the rule's own unit, on top of the solver's rounding.
 
     Examples
     --------
@@ -63,18 +88,24 @@ def verify(
     >>> report.ok
     True
     """
-    if not hasattr(network, "snapshots"):
-        raise WardError(
-            f"verify needs a solved pypsa.Network, not a {type(network).__name__}; use expand's result."
-        )
-    snapshots = solved_snapshots(network)
+    branch_outages = own_names(network, branch_outages, "branch_outages")
+    network = as_solved_network(network)
+    snapshots = _snapshots_with_results(network)
     if not len(snapshots):
         raise WardError("The network has no dispatch to verify; solve it first.")
-    tables = prepared_tables(network, snapshots)
-    branches = read_branches(tables, solved=True)
-    return check(
-        tables, branches, run_power_flow(tables, branches), branch_outages, emergency_ratings, tolerance
-    )
+    solve = read_solve(_read(network, snapshots), network._model)
+    return _report(windows(solve), None, branch_outages, emergency_ratings, tolerance)
+
+
+def check_network(
+    network: Network,
+    snapshots: pd.Index,
+    branch_outages: BranchOutages = None,
+    emergency_ratings: EmergencyRatings = None,
+) -> Report:
+    """`verify` for exactly these snapshots, which were solved as one problem."""
+    solve = read_solve(_read(network, snapshots), network._model)
+    return _report([solve], None, branch_outages, emergency_ratings, TOLERANCE)
 
 
 def check(
@@ -86,103 +117,97 @@ def check(
     tolerance: float = TOLERANCE,
 ) -> Report:
     """`verify` for a network that has been read already."""
-    findings = [*_intact_grid(tables, branches, flows), *_capacities(tables)]
-    if read_solution(tables.network).get("shedding_left_out"):
-        findings.append(_shedding(tables, flows))
-    lost = outage_positions(tables, branches, branch_outages)
-    splitting: set[int] = set()
-    if len(lost):
-        rating = post_outage_rating(tables, branches, emergency_ratings)
-        findings.append(_after_outages(branches, flows, lost, rating, splitting))
-    rows = [row for finding in findings for row in finding.rows(tables, branches, tolerance)]
+    solves = windows(read_solve(tables, tables.network._model))
+    return _report(solves, (branches, flows), branch_outages, emergency_ratings, tolerance)
+
+
+def _snapshots_with_results(network: Network) -> pd.Index:
+    """A snapshot without load looks the same solved or not, so the latest solve's record decides."""
+    tables = Tables(network)
+    last = read_solve(tables, network._model).last_rows()
+    if last is None:
+        return solved_snapshots(network)
+    if len(last) == len(tables.rows) or not np.delete(busy(tables), last).any():
+        return network.snapshots[last]
+    return network.snapshots[network.snapshots.isin(solved_snapshots(network)) | np.isin(tables.rows, last)]
+
+
+def _read(network: Network, snapshots: pd.Index) -> Tables:
+    try:
+        return prepared_tables(network, snapshots)
+    except WardError:  # such as a unit at an unknown bus, which PyPSA leaves out of every balance
+        return Tables(network, snapshots)
+
+
+def _report(
+    solves: list[Solve],
+    given: tuple[Branches, Flows] | None,
+    branch_outages: BranchOutages,
+    emergency_ratings: EmergencyRatings,
+    tolerance: float,
+) -> Report:
+    """The first of `solves` has all the snapshots, and `given` is its power flow."""
+    rows: list[tuple[Any, ...]] = []
+    unchecked: list[str] = []
+    skipped: list[str] = []
+    with np.errstate(all="ignore"):  # bounds may be infinite or missing
+        for solve in solves:
+            grid = _grid(
+                solve, given if solve is solves[0] else None, branch_outages, emergency_ratings, skipped
+            )
+            for found in chain(grid, *(rule(solve) for rule in _RULES)):
+                if isinstance(found, str):
+                    unchecked.append(found)
+                else:
+                    rows.extend(found.rows(solve.tables, tolerance))
+    worst = {row[:3]: row for row in sorted(rows, key=lambda row: row[-1])}
+    violations = pd.DataFrame(list(worst.values()), columns=COLUMNS)
+    violations["snapshot"] = pd.Series([row[3] for row in worst.values()], dtype=object)
+    tables = solves[0].tables
     return Report(
-        pd.DataFrame(rows, columns=COLUMNS).sort_values("excess", ascending=False, ignore_index=True),
+        violations.sort_values("excess", ascending=False, ignore_index=True),
         len(tables.snapshots),
         len(tables.network.snapshots),
-        [branches.name(branch) for branch in sorted(splitting)],
+        skipped,
+        list(dict.fromkeys(unchecked)),
     )
 
 
-@dataclass(frozen=True)
-class _Finding:
-    kind: str
-    labels: list[tuple[str, Any]]  # component and name
-    excess: FloatArray  # (periods, labels)
-    scale: FloatArray | float  # what the relative tolerance refers to
-    outage: IntArray | None = None
-
-    def rows(self, tables: Tables, branches: Branches, tolerance: float) -> Iterator[tuple[Any, ...]]:
-        """The worst period of each component that fails. A missing number fails."""
-        allowed = tolerance + _RELATIVE * np.where(np.isfinite(self.scale), np.abs(self.scale), 0.0)
-        failing = np.where(self.excess <= allowed, 0.0, np.where(np.isnan(self.excess), np.inf, self.excess))
-        for column in np.flatnonzero(failing.any(axis=0)):
-            period = int(failing[:, column].argmax())
-            outage = None if self.outage is None else branches.name(self.outage[period, column])
-            yield self.kind, *self.labels[column], tables.period(period), outage, failing[period, column]
-
-
-def _labels(component: str, names: pd.Index) -> list[tuple[str, Any]]:
-    return [(component, name) for name in names]
-
-
-def _intact_grid(tables: Tables, branches: Branches, flows: Flows) -> Iterator[_Finding]:
-    grid, labels = branches.grid, list(branches.labels)
-    excess = np.where(branches.active, np.maximum(flows.flows - grid.upper, grid.lower - flows.flows), 0.0)
-    yield _Finding("limit", labels, excess, grid.upper)
-    turnover = abs(flows.injection).sum(axis=1, keepdims=True) / 100
-    yield _Finding("balance", _labels("Bus", tables.buses), abs(flows.imbalance), turnover)
-    stored = np.hstack([tables.dense(component, "p0", 0.0) for component in PASSIVE])
-    wrong = np.where(branches.active, abs(stored - flows.flows), 0.0)
-    yield _Finding("stored flow", labels, wrong, abs(flows.flows).max(initial=0.0))
+def _grid(
+    solve: Solve,
+    given: tuple[Branches, Flows] | None,
+    branch_outages: BranchOutages,
+    emergency_ratings: EmergencyRatings,
+    skipped: list[str],
+) -> Iterator[Finding | str]:
+    """The findings on the grid. The outages that split an island are added to `skipped`."""
+    tables = solve.tables
+    if not len(tables.buses):
+        return
+    losses = branch_losses(tables)
+    if given is None or losses is not None:
+        given = _power_flow(tables, losses)
+    if given is None:
+        yield from stored_flows(solve, losses)
+        if branch_outages is not None:
+            yield "the flows after outages"
+        return
+    branches, flows = given
+    grid = SolvedGrid(solve, branches, flows, losses)
+    yield from grid.intact()
+    if len(lost := outage_positions(tables, branches, branch_outages)):
+        yield from grid.after_outages(lost, post_outage_rating(tables, branches, emergency_ratings))
+        if not skipped:
+            skipped += [branches.name(branch) for branch in sorted(grid.splitting)]
 
 
-def _capacities(tables: Tables) -> Iterator[_Finding]:
-    for component in ("Generator", "StorageUnit", *MULTI_PORTS):
-        extendable = tables.flag(component, "p_nom_extendable")
-        size = np.where(extendable, tables.dense(component, "p_nom_opt"), tables.dense(component, "p_nom"))
-        lower, upper = (times(tables.dense(component, f"p_{end}_pu"), size) for end in ("min", "max"))
-        committable = tables.flag(component, "committable")
-        can_stop = committable | tables.flag(component, "maintainable") | (component == "StorageUnit")
-        lower = np.where(
-            can_stop, np.where(committable & extendable & (lower < 0), -np.inf, lower.clip(max=0)), lower
-        )
-        upper = np.where(can_stop, upper.clip(min=0), upper)
-        power = tables.dense(component, "p0" if component == "Link" else "p", 0.0)
-        excess = np.where(tables.active(component), np.maximum(power - upper, lower - power), 0.0)
-        yield _Finding("capacity", _labels(component, tables.names(component)), excess, size)
-
-
-def _shedding(tables: Tables, flows: Flows) -> _Finding:
-    """Shedding that is idle under a price above its penalty would have been worth using."""
-    units = generator_units(tables, multi_period=False)
-    idle = np.flatnonzero(find_shedding(tables, units) & ~tables.flag("Generator", "p"))
-    penalty = tables.dense("Generator", "marginal_cost")[:, idle] / tables.dense("Generator", "sign")[:, idle]
-    penalty *= tables.scenario_weights()[:, None]
-    prices = np.nan_to_num(tables.dense("Bus", "marginal_price", 0.0))[:, units.bus[idle]]
-    excess = np.where(units.upper[:, idle] > 0, prices - penalty, 0.0)
-    return _Finding("shedding", _labels("Bus", tables.buses[units.bus[idle]]), excess, penalty)
-
-
-def _after_outages(
-    branches: Branches, flows: Flows, lost: IntArray, rating: FloatArray, splitting: set[int]
-) -> _Finding:
-    excess, cause = np.zeros(rating.shape), np.zeros(rating.shape, dtype=np.intp)
-    for topology in flows.topologies:
-        where = np.ix_(topology.periods, topology.branches)
-        outages = Outages(topology.flow, np.flatnonzero(np.isin(topology.branches, lost)), rating[where])
-        excess[where], local, _ = outages.worst(flows.flows[where], 0.0)
-        cause[where] = topology.branches[local]
-        splitting.update(topology.branches[outages.splitting].tolist())
-    return _Finding("outage", list(branches.labels), excess, rating, cause)
-
-
-def check_network(
-    network: Network,
-    snapshots: pd.Index,
-    branch_outages: BranchOutages = None,
-    emergency_ratings: EmergencyRatings = None,
-) -> Report:
-    """`verify` for exactly these snapshots, as one solve."""
-    tables = prepared_tables(network, snapshots)
-    branches = read_branches(tables, solved=True)
-    return check(tables, branches, run_power_flow(tables, branches), branch_outages, emergency_ratings)
+def _power_flow(tables: Tables, losses: np.ndarray | None) -> tuple[Branches, Flows] | None:
+    """None if the branches do not determine one."""
+    ends = [tables.bus_numbers(c, end) for c in ("Line", "Transformer") for end in ("bus0", "bus1")]
+    if (np.concatenate(ends) < 0).any():
+        return None
+    try:
+        branches = read_branches(tables, solved=True)
+        return branches, run_power_flow(tables, branches, losses)
+    except GapError:
+        return None

@@ -1,0 +1,88 @@
+"""What is known about the solve that filled the tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa.optimization import constraints
+
+from pypsa_ward.adapters.pypsa.record import read_solution
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.grid import IntArray
+from pypsa_ward.results.verify.assets import NOMINAL, Assets
+
+# PyPSA 1.2 reads the state before a window, growth limits and overnight costs differently from 1.4.
+OLD_PYPSA = not hasattr(constraints, "_status_history")
+
+_STOCK_NAME = (
+    r"objective_constant|CVaR.*|Kirchhoff-Voltage-Law|Carrier-growth_limit"
+    r"|Bus(-meshed.*)?-nodal_balance|Bus-nom_(min|max)_.*"
+    rf"|({'|'.join(NOMINAL)})-((fix|ext|com|maint|v_ang)-.*|maintcap_.*|maintenance.*|loss.*|.*piecewise.*"
+    r"|.*-ramp_limit_.*|.*-(fixed|variable)-upper|energy_balance|e_sum_m(in|ax)|n_mod|spill|phase_shift"
+    r"|status|start_up|shut_down|([pse](_nom)?|p_dispatch|p_store|state_of_charge)(_set|_modularity)?)"
+)
+
+
+@dataclass(frozen=True)
+class Solve:
+    tables: Tables
+    linearized: bool
+    multi_period: bool
+    whole: bool  # the snapshots of `tables` were one problem, and not several windows
+    note: dict[str, Any]  # left by `optimize` or `expand`; may be empty
+    model: Any  # stock PyPSA's solved model, or None
+
+    @property
+    def own_rows(self) -> bool:
+        """Whether a callback is known to have added rows or variables."""
+        if self.model is None:
+            return bool(self.note.get("own_rows"))
+        names = pd.Index([*self.model.variables, *self.model.constraints], dtype=object)
+        declared = [f"GlobalConstraint-{name}" for name in self.tables.names("GlobalConstraint")]
+        return not (names.str.fullmatch(_STOCK_NAME) | names.isin(declared)).all()
+
+    def last_rows(self) -> IntArray | None:
+        """The positions of the latest solve's snapshots in the network, if they are on record."""
+        network = self.tables.network
+        if self.note.get("snapshots"):
+            rows = np.concatenate([np.arange(start, stop) for start, stop in self.note["snapshots"]])
+        elif self.model is not None:
+            window = getattr(network, "_optimize_window", None)
+            solved = self.model.parameters["snapshots"].to_index() if window is None else window.network_index
+            rows = network.snapshots.get_indexer(solved)
+        else:
+            return None
+        return rows if len(rows) and rows.min() >= 0 and rows.max() < len(network.snapshots) else None
+
+    def before(self, count: int) -> Tables | None:
+        """Up to `count` snapshots right before the first, as far back as they hold results."""
+        network, first = self.tables.network, int(self.tables.rows[0])
+        earlier = Tables(network, network.snapshots[max(first - count, 0) : first])
+        idle = np.flatnonzero(~busy(earlier)) if first else np.array([-1])
+        known = earlier.snapshots[idle[-1] + 1 :] if len(idle) else earlier.snapshots
+        return Tables(network, known) if len(known) else None
+
+
+def read_solve(tables: Tables, model: Any) -> Solve:
+    """`tables` as one solve. A `model` that is not linopy's own is a stand-in, and costly to touch."""
+    network = tables.network
+    note = read_solution(network)
+    usable = not note and type(model).__module__.startswith("linopy") and model.status == "ok"
+    return Solve(
+        tables,
+        linearized=bool(note.get("linearized", getattr(network, "_linearized_uc", False))),
+        multi_period=bool(note.get("multi_period", network._multi_invest)) and network.has_investment_periods,
+        whole=True,
+        note=note,
+        model=model if usable else None,
+    )
+
+
+def busy(tables: Tables) -> np.ndarray:
+    """(snapshots,): whether any power is on record."""
+    found = np.zeros(len(tables.rows), dtype=bool)
+    for component in ("Load", "Generator", "StorageUnit", "Store", "Link", "Process"):
+        if not found.all():
+            found |= np.nan_to_num(Assets(tables, component).power()).any(axis=(0, 2))
+    return found
