@@ -10,6 +10,7 @@ nav:
       - pandapower: pandapower.md
       - Which route, which screening: choosing.md
       - Solving with optimize: optimize.md
+      - Checking a result: verify.md
       - Line outages: outages.md
       - One reduction for many scenarios: plans.md
       - Batches: batches.md

@@ -27,7 +27,7 @@ def objective(solve: Solve) -> Findings:
             excess = np.array([[abs(surplus)]])
             yield Finding("objective", "Network", ["objective"], excess, lambda: costs.slack, timed=False)
         else:
-            yield f"the objective, {stored:.9g} where the costs in the tables come to {costs.from_each[0]:.9g}"
+            yield f"the objective, {stored:.9g} where the tables come to {costs.from_each[0]:.9g}"
 
 
 def _must_agree(solve: Solve) -> bool:

@@ -6,7 +6,7 @@ from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import UNITS, Assets, period_starts
 from pypsa_ward.results.verify.commitment import UNKNOWN_START, status_before
 from pypsa_ward.results.verify.dispatch import EXACTLY
-from pypsa_ward.results.verify.finding import Findings, outside
+from pypsa_ward.results.verify.finding import Findings
 from pypsa_ward.results.verify.solve import OLD_PYPSA, Solve
 
 _LIMITS = {
