@@ -74,6 +74,9 @@ def with_investment(n):
         n.add(
             "GlobalConstraint", name, type=kind, carrier_attribute=attribute, sense=sense, constant=constant
         )
+    if OLD_PYPSA:  # it ignores this type of limit unless it has a period
+        n.remove("GlobalConstraint", "land")
+        n.generators.loc["sun", "p_nom_max"] = 20
     return n
 
 

@@ -11,7 +11,7 @@ from pypsa_ward.results.verify import Report, check_network, verify
 from pypsa_ward.results.verify.solve import OLD_PYPSA
 from tests.results.studies import solved, triangle, with_investment, with_news, with_operation, without_model
 
-needs_news = pytest.mark.skipif(OLD_PYPSA, reason="PyPSA 1.2 has neither maintenance nor curves")
+needs_news = pytest.mark.skipif(OLD_PYPSA, reason="PyPSA 1.2 lacks this rule")
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,7 @@ def test_the_good_schedule_passes_with_nothing_left_out(good):
         ("Bus", "c", "nom_max_sun", 19.99, "capacity per bus"),
         ("GlobalConstraint", "co2", "constant", 99.99, "global constraint"),
         ("GlobalConstraint", "fuel", "constant", 224.99, "global constraint"),
-        ("GlobalConstraint", "land", "constant", 19.99, "global constraint"),
+        pytest.param("GlobalConstraint", "land", "constant", 19.99, "global constraint", marks=needs_news),
         ("GlobalConstraint", "km", "constant", 15.01, "global constraint"),
         ("GlobalConstraint", "budget", "constant", 10.01, "global constraint"),
         pytest.param("Generator", "serviced", "maintenance_events", 2, "maintenance", marks=needs_news),

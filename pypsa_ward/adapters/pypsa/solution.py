@@ -82,7 +82,11 @@ def run_power_flow(tables: Tables, branches: Branches, losses: FloatArray | None
     for number, example in enumerate(first):
         periods = np.flatnonzero(kind.ravel() == number)
         present = np.flatnonzero(branches.active[example] & ~branches.lawless)
-        grid = branches.grid.part(np.arange(len(tables.buses)), present).during(periods)
+        grid = branches.grid  # each selection copies every limit of every period
+        if len(present) < grid.n_branches:
+            grid = grid.part(np.arange(len(tables.buses)), present)
+        if len(first) > 1:
+            grid = grid.during(periods)
         flow = power_flow(grid, tables)
         theta = flow.angles(driving[periods])
         flows[np.ix_(periods, present)] = flow.flows_at(theta) + grid.bias
@@ -101,7 +105,7 @@ def branch_losses(tables: Tables) -> FloatArray | None:
     p0, p1 = (np.nan_to_num(tables.dense("Line", end, 0.0)) for end in ("p0", "p1"))
     # A later solve without losses leaves their table behind, but its flows cancel. PyPSA erases the flows
     # of earlier windows when it adds losses, so flows that are all zero prove nothing.
-    stale = lines.any(axis=1) & p0.any(axis=1) & ~(p0 + p1).any(axis=1)
+    stale = np.asarray(lines.any(axis=1) & p0.any(axis=1) & ~(p0 + p1).any(axis=1))
     losses = np.where(stale[:, None], 0.0, np.hstack([lines, transformers]))
     return losses if losses.any() else None
 

@@ -90,7 +90,9 @@ def _investments(solve: Solve) -> Iterator[FloatArray]:
     for component in NOMINAL:
         if assets := Assets(solve.tables, component).extendables():
             size = assets.size()[:, :1]
-            weight = lifetime_weight(assets) if solve.multi_period else assets.active.any(axis=1)[:, None]
+            weight = (
+                lifetime_weight(assets) if solve.multi_period else assets.active.any(axis=1, keepdims=True)
+            )
             yield weight * scaled(assets, "capital_cost", size, size * capital_cost(assets, upkeep=True))
 
 

@@ -34,7 +34,7 @@ class Finding:
         failing[np.isnan(failing)] = np.inf
         for column in np.flatnonzero(failing.any(axis=0)).tolist():
             row = int(failing[:, column].argmax())
-            when = tables.period(row) if self.timed else (tables.scenarios or [None])[row]
+            when = tables.period(row) if self.timed else [*tables.scenarios, None][row]
             outage = self.outage and self.outage(row, column)
             yield self.kind, self.component, self.names[column], when, outage, failing[row, column]
 

@@ -31,6 +31,8 @@ def global_constraints(solve: Solve) -> Findings:
             limit = static.loc[(scenario, name) if scenario else name]
             if limit["type"] not in _TERMS or _relaxed_curves(solve, limit):
                 yield f"global constraint {name!r} of type {limit['type']!r}"
+            elif _ignored(limit):
+                yield f"global constraint {name!r}, which this PyPSA ignores without an investment period"
             elif terms := [term[min(number, len(term) - 1)] for term in _TERMS[limit["type"]](solve, limit)]:
                 lower = -np.inf if limit["sense"] == "<=" else limit["constant"]
                 upper = np.inf if limit["sense"] == ">=" else limit["constant"]
@@ -39,6 +41,11 @@ def global_constraints(solve: Solve) -> Findings:
         yield Finding(
             "global constraint", limits.component, [name], excess, rounding_of([turnover]), timed=False
         )
+
+
+def _ignored(limit: Any) -> bool:
+    undated = bool(np.isnan(limit["investment_period"]))
+    return OLD_PYPSA and limit["type"] == "tech_capacity_expansion_limit" and undated
 
 
 def _relaxed_curves(solve: Solve, limit: Any) -> bool:
