@@ -7,7 +7,7 @@ import pandas as pd
 from benchmarks.harness import HEADLINE, HERE, Results, case_path, geometric_mean, parser, stopwatch
 from pypsa_ward import expand, optimize, read_case, verify, ward_reduce
 from pypsa_ward.adapters.files import write_network
-from pypsa_ward.commitment.solvers.settings import OPTION_NAMES
+from pypsa_ward.commitment.solvers.options import DIALECTS
 
 INTERIOR_POINT = {"highs": {"solver": "ipm"}, "gurobi": {"Method": 2}}
 REDUCTIONS: dict[str, dict[str, Any]] = {
@@ -30,7 +30,7 @@ ROUTES = ["stock", "stock-ipm", *REDUCTIONS, *FORMULATIONS]
 def run(case: str, route: str, solver: str, gap: float | None, cap: float) -> dict[str, Any]:
     """`gap` is None for linearised commitment."""
     network = read_case(case_path(case))
-    gap_name, _, time_name = OPTION_NAMES[solver]
+    gap_name, time_name = DIALECTS[solver].gap[0], DIALECTS[solver].time_limit[0]
     options = {time_name: cap} | ({} if gap is None else {gap_name: gap})
     options |= INTERIOR_POINT[solver] if route == "stock-ipm" else {}
     arguments = {"solver_name": solver, "solver_options": options, "linearized_unit_commitment": gap is None}
@@ -59,7 +59,7 @@ def run(case: str, route: str, solver: str, gap: float | None, cap: float) -> di
 def main() -> None:
     arguments = parser(__doc__, HEADLINE)
     arguments.add_argument("--routes", nargs="+", choices=ROUTES, default=["stock", "optimize", "reduce"])
-    arguments.add_argument("--solver", default="highs", choices=list(OPTION_NAMES))
+    arguments.add_argument("--solver", default="highs", choices=list(DIALECTS))
     arguments.add_argument("--gap", type=float, help="solve the integer problem to this gap")
     arguments.add_argument("--cap", type=float, default=900, help="the solver's time limit in seconds")
     chosen = arguments.parse_args()

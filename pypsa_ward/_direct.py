@@ -3,116 +3,196 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pypsa.consistency import check_big_m_exceeded
 
 from pypsa_ward._request import Request
-from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward._stock import passes_check, solve_whole_model
+from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.linopy.rows import add_rows
+from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.islands import describe_islands
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_branch_duals, write_flows
-from pypsa_ward.adapters.pypsa.security import outage_positions, post_outage_rating
-from pypsa_ward.adapters.pypsa.study import Study, read_study
+from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.commitment.components import ComponentModel
 from pypsa_ward.commitment.limits import Limit
 from pypsa_ward.commitment.problem import Problem, Schedule
-from pypsa_ward.commitment.program import UnsupportedError
 from pypsa_ward.commitment.solve import Strategy, build_problem, solve
-from pypsa_ward.grid import IntArray
+from pypsa_ward.commitment.unsupported import Reason, UnsupportedError
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.results.verify import check
+from pypsa_ward.solve import whole_model
+from pypsa_ward.solve.deferred_model import DeferredModel, Recipe
+from pypsa_ward.solve.finish import Ending, leave_note, void_duals
+from pypsa_ward.solve.outages import outage_rows, outages_of
 
 if TYPE_CHECKING:
     from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 
-_MOSTLY_EXTENDABLE = 0.25  # of the branches; their flows all need rows, so there is little to gain
+_FINAL = ("infeasible", "time_limit", "iteration_limit", "terminated_by_limit", "resource_interrupt")
 
 
-def solve_directly(network: Network, request: Request) -> tuple[str, Network | None]:
-    """The condition, and a solved private copy of `network` if there is a checked schedule."""
-    study = _read(network, request)
-    outages = _outages(study, request)
-    strategy = Strategy(
-        request.formulation, request.reduce, outages, _seeds(study, outages, request.seed_limits)
-    )
-    model = ComponentModel(study, request.for_the_model | request.model_kwargs, request.extra_functionality)
-    problem, row_source = build_problem(model, strategy)
-    answer = solve(model, problem, request.settings)
-    if answer.schedule is None:
-        if answer.condition in ("unbounded", "infeasible_or_unbounded", "unknown"):
-            raise UnsupportedError(f"a model that ended as {answer.condition!r} before it had all its limits")
-        return answer.condition, None
+@dataclass(frozen=True)
+class _Found:
+    condition: str
+    schedule: Schedule | None = None
+    facts: dict[str, Any] | None = None  # for the note on the solution
 
-    tables = study.tables
-    _write(model, answer.schedule, row_source, answer.condition, request)
+
+def solve_without_callback(study: Study, request: Request) -> Ending:
+    """Nobody sees the model, so PyPSA builds no more of it than the components' rows."""
+    outages, listed = outages_of(study, request)
+    listed.report()
+    lean = _lean_tables(study, request)
+    matrices = Matrices(lean.network.model)
+    matrices.require_plain()
+    found = _solve(ComponentModel(study, matrices), outages, request)
+    if found.schedule is None:
+        return Ending(found.condition)
+
+    tables, network = study.tables, study.tables.network
+    _write_dispatch(lean, study, found.schedule, request)
     branches, flows = write_flows(tables)
     if request.assign_all_duals:
         duals = np.zeros(flows.flows.shape)
-        duals[:, study.in_grid] = np.where(study.pinned, np.nan, answer.schedule.branch_duals)
+        duals[:, study.in_grid] = np.where(study.pinned, np.nan, found.schedule.branch_duals)
         write_branch_duals(tables, branches, duals)
-    tables.network.meta[SOLUTION] = {
+    if np.isnan(found.schedule.prices).any():
+        void_duals(network, request)
+    describe_islands(tables)
+    check_big_m_exceeded(network)
+    leave_note(
+        network,
+        request,
+        **(found.facts or {}),
+        skipped_outages=listed.skipped,
+        own_rows=False,
+        own_costs=False,
+    )
+    report = check(
+        tables, branches, flows, request.security.branch_outages, request.security.emergency_ratings
+    )
+    if not report.ok:
+        raise UnsupportedError(Reason.UNSETTLED, f"a schedule that failed the check. {report}")
+    model = matrices.model
+    values = {name: variable.solution for name, variable in model.variables.items()}
+    duals_by_name = {name: constraint.dual for name, constraint in model.constraints.items()}
+    recipe = Recipe(compat.clone(network), request, found.schedule, found.condition, values, duals_by_name)
+    compat.set_model(network, DeferredModel(recipe))
+    return Ending(found.condition, network)
+
+
+def solve_with_callback(network: Network, study: Study, request: Request) -> Ending:
+    """The callback gets the user's own network and PyPSA's whole model. Only the solve is ours."""
+    outages, listed = outages_of(study, request)
+    listed.report()
+    whole = whole_model.build(network, request, listed, study)
+    assert whole.stock is not None and whole.final is not None
+    try:
+        if whole.has_outage_rows:
+            raise UnsupportedError(Reason.MODEL_SIZE, "a callback with few outages, whose rows it may use")
+        whole.final.require_plain()
+        if whole.is_edited or compat.model_of(network) is not whole.model:
+            raise UnsupportedError(Reason.EDITED_MODEL, "a callback that changes PyPSA's own rows or bounds")
+        found = _solve(ComponentModel(study, whole.final, len(whole.stock.program.rows)), outages, request)
+    except UnsupportedError as why:
+        if outages is not None and not whole.has_outage_rows:
+            flows = [
+                whole.model[f"{component}-s"]
+                for component in PASSIVE
+                if f"{component}-s" in whole.model.variables
+            ]
+            add_rows(whole.model, outage_rows(outages), _flow_labels(study, flows), "outages")
+        return solve_whole_model(whole, request, why)
+    whole_model.guard(whole)
+    if found.schedule is None:
+        whole.model.status, whole.model.termination_condition = "warning", found.condition
+        return Ending(found.condition)
+
+    whole_model.assign_results(network, request, angles=False)
+    if not network.has_scenarios:
+        _write_angles(network, study, request)
+    if np.isnan(found.schedule.prices).any():
+        void_duals(network, request)
+    leave_note(network, request, **(found.facts or {}), skipped_outages=listed.skipped, **whole.additions)
+    return Ending(found.condition, network) if passes_check(whole, request) else Ending("other")
+
+
+def _solve(model: ComponentModel, outages: Outages | None, request: Request) -> _Found:
+    """Solve, and leave the solution in linopy's model."""
+    study = model.study
+    strategy = Strategy(
+        request.formulation, request.reduce, outages, _seeds(study, outages, request.seed_limits)
+    )
+    problem, row_source = build_problem(model, strategy)
+    answer = solve(model, problem, request.settings)
+    schedule = answer.schedule
+    if schedule is None:
+        if answer.condition not in _FINAL:
+            raise UnsupportedError(
+                Reason.UNSETTLED, f"a model that ended as {answer.condition!r} without all its limits"
+            )
+        return _Found(answer.condition)
+    duals = np.zeros(len(model.whole.rows))
+    duals[row_source] = schedule.row_duals[: len(row_source)]
+    solution = model.solution(schedule.x[: model.program.n_columns], duals, schedule)
+    model.matrices.assign(*solution, schedule.objective, answer.condition)
+    facts = {
         "route": request.formulation,
         "bound": float(answer.bound),
         "limits": len(problem.limits),
-        "binding_limits": _binding(study, problem, answer.schedule),
-        "skipped_outages": [branches.name(k) for k in study.in_grid[outages.splitting]] if outages else [],
+        "binding_limits": _binding(study, problem, schedule),
     }
-    report = check(tables, branches, flows, request.branch_outages, request.emergency_ratings)
-    if not report.ok:
-        logger.warning("The solver's schedule is not accurate enough; tighten its tolerances. %s", report)
-        return "other", None
-    return answer.condition, tables.network
+    return _Found(answer.condition, schedule, facts)
 
 
-def _read(network: Network, request: Request) -> Study:
-    if request.arguments["transmission_losses"]:
-        raise UnsupportedError("transmission losses, which a lossless equivalent cannot give")
-    if request.needs_linopy:
-        raise UnsupportedError(f"the option {request.needs_linopy[0]}")
-    before = Tables(network)
-    branches = sum(len(before.names(component)) for component in PASSIVE)
-    extendable = sum(int(before.flag(component, "s_nom_extendable").sum()) for component in PASSIVE)
-    if not branches:
-        raise UnsupportedError("a network without lines or transformers")
-    if extendable > _MOSTLY_EXTENDABLE * branches or (extendable and request.branch_outages is not None):
-        raise UnsupportedError("extendable branches")
-    if not (np.diff(network.snapshots.get_indexer(request.snapshots)) == 1).all():
-        raise UnsupportedError("snapshots that are not consecutive")
-
-    # A user's rows may sum over all generators, and PyPSA needs some cost left to form an objective.
-    pooled = request.reduce and request.extra_functionality is None and not extendable
-    multi_period = bool(request.arguments["multi_investment_periods"])
-    study = read_study(network, request.snapshots, last_resort=pooled, multi_period=multi_period)
-    if len(study.shedding) and not study.grid.units.cost.any():
-        study = read_study(network, request.snapshots, last_resort=False, multi_period=multi_period)
-    for reason, buses in study.protected.items():
-        if (
-            buses.any()
-            and reason != "extendable branch"
-            and not reason.startswith("bus that is not electric")
-        ):
-            raise UnsupportedError(f"a {reason}" if reason[0] not in "aeiou" else f"an {reason}")
-    return study
+def _lean_tables(study: Study, request: Request) -> Tables:
+    """A copy with a model, but without what only the network's rows would refer to."""
+    tables = Tables(compat.clone(study.tables.network), study.tables.snapshots)
+    network = tables.network
+    network.consistency_check(strict=compat.strict_checks())
+    if not study.pinned.any():
+        tables.remove("Generator", tables.names("Generator")[study.sheds])
+        for component in ("Load", "ShuntImpedance", *PASSIVE):
+            tables.remove(component, tables.names(component))
+        tables.remove("Bus", tables.buses[~np.isin(np.arange(len(tables.buses)), study.grid.units.bus)])
+    try:
+        with compat.without_cycles(network):
+            network.optimize.create_model(
+                tables.snapshots, **request.for_the_model | {"consistency_check": False}
+            )
+    except (ValueError, KeyError) as error:  # the whole model either has what is missing, or raises the same
+        raise UnsupportedError(
+            Reason.UNFAMILIAR_MODEL, f"components that make no model alone: {error}"
+        ) from error
+    return tables
 
 
-def _outages(study: Study, request: Request) -> Outages | None:
-    if request.branch_outages is None:
-        return None
-    tables, branches = study.tables, study.branches
-    lost = np.flatnonzero(study.in_grid_of(outage_positions(tables, branches, request.branch_outages)))
-    rating = post_outage_rating(tables, branches, request.emergency_ratings)[:, study.in_grid]
-    outages = Outages(study.power_flow, lost, rating)
-    if len(outages.splitting):
-        names = [branches.name(k) for k in study.in_grid[outages.splitting]]
-        listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
-        logger.warning("%d outages split an island and are left out: %s", len(names), listed)
-    return outages
+def _flow_labels(study: Study, flows: list[Any]) -> np.ndarray:
+    """linopy's label of each flow of the study's grid, period by period."""
+    tables, parts = study.tables, []
+    by_component = {variable.name.removesuffix("-s"): variable.labels for variable in flows}
+    for component in PASSIVE:
+        labels = by_component.get(component)
+        if labels is None:
+            parts.append(np.full((tables.n_periods, len(tables.names(component))), -1))
+            continue
+        labels = labels.reindex(name=tables.names(component), fill_value=-1)
+        labels = labels.sel(scenario=tables.scenarios) if tables.scenarios else labels
+        parts.append(labels.transpose(..., "snapshot", "name").to_numpy().reshape(tables.n_periods, -1))
+    return np.hstack(parts)[:, study.in_grid].ravel()
 
 
 def _seeds(study: Study, outages: Outages | None, seeds: list[Any]) -> list[Limit]:
     """The seeds that name a limit of this study. Any other is a hint that does not apply."""
+    if not seeds:
+        return []
     number = {"/".join(map(str, label)): k for k, label in enumerate(study.branches.labels[study.in_grid])}
     secured = {None: -1} | {name: k for name, k in number.items() if outages and k in outages.branches}
     return [
@@ -132,26 +212,24 @@ def _binding(study: Study, problem: Problem, schedule: Schedule) -> list[list[An
     ]
 
 
-def _write(
-    model: ComponentModel, schedule: Schedule, row_source: IntArray, condition: str, request: Request
-) -> None:
+def _write_dispatch(lean: Tables, study: Study, schedule: Schedule, request: Request) -> None:
     """Put dispatch and prices into the study's tables, by way of PyPSA's own assignment."""
-    study, solved = model.study, model.tables.network
     tables = study.tables
-    duals = np.zeros(len(model.whole.rows))
-    duals[row_source] = schedule.row_duals[: len(row_source)]
-    x = schedule.x[: model.program.n_columns]
-    model.assign(x, duals, schedule.prices, schedule.flows, schedule.objective, condition)
-    solved.optimize.assign_solution()
-    solved.optimize.assign_duals(request.assign_all_duals)
-    take_dispatch(model.tables, tables)
+    lean.network.optimize.assign_solution()
+    lean.network.optimize.assign_duals(request.assign_all_duals)
+    take_dispatch(lean, tables)
     if len(study.shedding):
         power = schedule.shed / tables.dense("Generator", "sign")[:, study.sheds]
         tables.write("Generator", "p", power, tables.names("Generator")[study.sheds])
-    weights = tables.objective_weights(multi_period=bool(request.arguments["multi_investment_periods"]))[
-        :, None
-    ]
+    weights = tables.objective_weights(multi_period=request.multi_period)[:, None]
     tables.write("Bus", "marginal_price", schedule.prices / np.where(weights == 0, np.nan, weights))
-    for attribute in ("_model", "_optimize_window"):
-        if hasattr(solved, attribute):
-            setattr(tables.network, attribute, getattr(solved, attribute))
+    compat.copy_solve_state(lean.network, tables.network, with_model=True)
+
+
+def _write_angles(network: Network, study: Study, request: Request) -> None:
+    """They follow from the grid that the model was built on, whatever the callback did to the tables."""
+    solved, tables = Tables(network, request.snapshots), study.tables
+    take_dispatch(solved, tables)
+    angles = write_flows(tables)[1].angles
+    position = tables.buses.get_indexer(solved.buses)
+    solved.write("Bus", "v_ang", np.where(position >= 0, angles[:, position], 0.0))

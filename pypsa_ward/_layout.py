@@ -12,7 +12,9 @@ import numpy as np
 
 from pypsa_ward._options import Options
 from pypsa_ward._summary import Summary
-from pypsa_ward.adapters.pypsa.assembly import assemble
+from pypsa_ward.adapters.pypsa.assembly import assemble, forget_solution, free_prefix
+from pypsa_ward.adapters.pypsa.branches import Kept
+from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.record import FORMAT, REDUCTION, SOLUTION, fingerprint
 from pypsa_ward.adapters.pypsa.security import outage_positions
 from pypsa_ward.adapters.pypsa.study import Study, branch_positions, find_names
@@ -22,6 +24,7 @@ from pypsa_ward.grid import ActiveLimits, BoolArray, Grid, IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.reduction import Equivalent, Skeleton, build_equivalent, choose_skeleton, flatten
 from pypsa_ward.screening.security import after_outages
+from pypsa_ward.solve.outages import list_outages
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -82,10 +85,10 @@ def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, optio
     secured = study.in_grid[outages.branches]
 
     reasons = study.protected | {
-        "named in keep": buses.copy(),
-        "end of an outaged branch": np.zeros_like(buses),
+        Kept.NAMED: buses.copy(),
+        Kept.OUTAGE: np.zeros_like(buses),
     }
-    for reason, branches in (("named in keep", named), ("end of an outaged branch", secured)):
+    for reason, branches in ((Kept.NAMED, named), (Kept.OUTAGE, secured)):
         reasons[reason][every.grid.bus0[branches]] = reasons[reason][every.grid.bus1[branches]] = True
     protected = np.asarray(np.any(list(reasons.values()), axis=0))
     untouched = study.pinned | study.in_grid_of(np.concatenate([named, secured]))
@@ -103,7 +106,7 @@ def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, optio
         "keep": [options.keep]
         if isinstance(options.keep, str)
         else [_plain(entry) for entry in options.keep],
-        "protected": {reason: int(which.sum()) for reason, which in reasons.items() if which.any()},
+        "protected": {reason.value: int(which.sum()) for reason, which in reasons.items() if which.any()},
         "untouched": labels(np.union1d(study.in_grid[untouched], np.flatnonzero(every.steerable))),
         "active_branches": labels(study.in_grid[active.branches]),
         "active_limits": int(active.lower.sum() + active.upper.sum()),
@@ -138,6 +141,36 @@ def build(network: Network, study: Study, grid: Grid, layout: Layout, started: f
     }
     logger.info("%s", Summary(reduced).headline)
     return reduced
+
+
+def unreduced(network: Network, options: Options, why: str, started: float) -> Network:
+    """A copy with a record, so that `expand` and `summary` work as for any reduced network."""
+    tables = Tables(clone(network))
+    forget_solution(tables)
+    n_buses, n_branches = len(tables.buses), sum(len(tables.names(component)) for component in PASSIVE)
+    outages = (
+        [] if options.branch_outages is None else list_outages(network, None, options.branch_outages).secured
+    )
+    tables.network.meta.pop(SOLUTION, None)
+    tables.network.meta[REDUCTION] = {
+        "format": FORMAT,
+        "unreduced": why,
+        "grid": None,
+        "prefix": free_prefix(tables),
+        "screening": options.method,
+        "preset": options.preset,
+        "shape": "mesh",
+        "sizes": {"buses": [n_buses] * 2, "branches": [n_branches] * 2, "limited branches": [n_branches] * 2}
+        | {part: [0, 0] for part in ("hubs", "helper buses", "helper links")},
+        "shedding": {"kept": 0, "left_out": 0},
+        "active_limits": 0,
+        "branch_outages": [_plain(label) for label in outages],
+        "seconds": time.perf_counter() - started,
+        **{key: [] for key in ("keep", "untouched", "active_branches", "skipped_outages")},
+        **{key: {} for key in ("protected", "removed", "without_effect")},
+    }
+    logger.info("Ward reduction: the network stays as it is, because %s.", why)
+    return tables.network
 
 
 def _plain(entry: Any) -> Any:

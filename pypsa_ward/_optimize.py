@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import inspect
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pypsa
 
-from pypsa_ward._direct import solve_directly
-from pypsa_ward._inputs import as_network, require_choice
-from pypsa_ward._request import Request
+from pypsa_ward._direct import solve_with_callback, solve_without_callback
+from pypsa_ward._inputs import as_network, own_names, require_choice
+from pypsa_ward._request import Request, Security, chosen_snapshots, model_arguments, solver_arguments
 from pypsa_ward._stock import solve_with_pypsa
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
 from pypsa_ward.adapters.pypsa.record import SOLUTION
@@ -20,7 +20,11 @@ from pypsa_ward.adapters.pypsa.results import adopt
 from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.tables import Tables
-from pypsa_ward.commitment.program import UnsupportedError
+from pypsa_ward.adapters.pypsa.validation import GapError
+from pypsa_ward.commitment.unsupported import UnsupportedError
+from pypsa_ward.errors import WardError
+from pypsa_ward.solve.allow_list import admit
+from pypsa_ward.solve.finish import Ending
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -52,8 +56,9 @@ def optimize(
 
     It takes the arguments of ``Network.optimize`` and leaves its results in the same tables. The gap and
     the time limit come from `solver_options`; the time limit covers the whole call. Without a checked
-    schedule, or after Ctrl-C, the network stays as it was. ``network.meta["pypsa_ward_solution"]`` holds
-    the bound and the gap for the full problem.
+    schedule, or after Ctrl-C, the network keeps its results. ``network.meta["pypsa_ward_solution"]`` holds
+    the bound and the gap for the full problem. `extra_functionality` runs once, on `network` itself and on
+    PyPSA's whole model.
 
     Parameters
     ----------
@@ -88,43 +93,62 @@ def optimize(
     started = time.perf_counter()
     require_choice("formulation", formulation, ("ptdf", "btheta"))
     given, network = network, as_network(network, time_series)
-    defaults = pypsa.options.params.optimize
+    branch_outages = own_names(given, branch_outages, "branch_outages")
+    if not isinstance(branch_outages, str | None):
+        branch_outages = list(branch_outages)
+    named = {
+        "multi_investment_periods": multi_investment_periods,
+        "transmission_losses": transmission_losses,
+        "linearized_unit_commitment": linearized_unit_commitment,
+    }
+    ours = set(inspect.signature(optimize).parameters) - {"kwargs"}
+    for_linopy, settings = solver_arguments(solver_name, solver_options, kwargs, ours, started)
     request = Request(
-        snapshots=Request.snapshots_of(network, snapshots),
-        arguments={
-            "multi_investment_periods": multi_investment_periods,
-            "transmission_losses": transmission_losses,
-            "linearized_unit_commitment": linearized_unit_commitment,
-        },
-        model_kwargs=dict(defaults.model_kwargs if model_kwargs is None else model_kwargs),
-        extra_functionality=extra_functionality,
+        snapshots=chosen_snapshots(network, snapshots),
+        for_the_model=model_arguments(named, model_kwargs, kwargs),
+        for_linopy=for_linopy,
+        settings=settings,
+        extra_functionality=extra_functionality or None,
         assign_all_duals=assign_all_duals,
-        solver_name=solver_name or defaults.solver_name,
-        solver_options=dict(defaults.solver_options if solver_options is None else solver_options),
-        other=kwargs,
+        security=Security(branch_outages, emergency_ratings),
         formulation=formulation,
         reduce=reduce,
-        branch_outages=branch_outages if isinstance(branch_outages, str | None) else list(branch_outages),
-        emergency_ratings=emergency_ratings,
         seed_limits=list(seed_limits),
-        started=started,
     )
-    try:
-        condition, solved = solve_directly(network, request)
-    except UnsupportedError as reason:
-        logger.info("Handing the model to stock PyPSA because of %s.", reason)
-        condition, solved = solve_with_pypsa(network, request, str(reason))
-    if solved is None:
-        logger.warning("No schedule: the solve ended as %r. The network is unchanged.", condition)
-        return "warning", condition
+    ending = _solve(network, request)
+    if ending.solved is None:
+        logger.warning("No schedule: the solve ended as %r.", ending.condition)
+        return "warning", ending.condition
 
-    note = solved.meta[SOLUTION]
-    note["objective"], note["seconds"] = float(solved._objective), time.perf_counter() - started
-    note["shed_mwh"] = shed_energy(Tables(solved, request.snapshots))
-    difference = max(note["objective"] - note["bound"], 0.0)
-    note["gap"] = difference / abs(note["objective"]) if note["objective"] else np.inf if difference else 0.0
-    logger.info("Objective %(objective).10g, bound %(bound).10g, gap %(gap).2g, %(seconds).1f s", note)
-    adopt(solved, network)
+    _complete_note(ending.solved, request)
+    if ending.solved is not network:
+        adopt(ending.solved, network)
     if is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
-    return "ok", condition
+    return "ok", ending.condition
+
+
+def _solve(network: Network, request: Request) -> Ending:
+    try:
+        study = admit(network, request)
+        if request.extra_functionality is None:
+            return solve_without_callback(study, request)
+    except UnsupportedError as error:
+        why = error
+    else:
+        return solve_with_callback(network, study, request)
+    try:
+        return solve_with_pypsa(network, request, why)
+    except ValueError as failure:
+        if isinstance(why.__cause__, GapError):  # it says more than PyPSA's error
+            raise WardError(str(why.__cause__)) from failure
+        raise
+
+
+def _complete_note(solved: Network, request: Request) -> None:
+    note = solved.meta[SOLUTION]
+    note["shed_mwh"] = shed_energy(Tables(solved, request.snapshots))
+    difference = abs(note["objective"] - note["bound"])
+    note["gap"] = difference / abs(note["objective"]) if note["objective"] else np.inf if difference else 0.0
+    note["seconds"] = request.settings.elapsed
+    logger.info("Objective %(objective).10g, bound %(bound).10g, gap %(gap).2g, %(seconds).1f s", note)

@@ -60,7 +60,8 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, *
         raise WardError("A plan always keeps the shedding that is needed; use 'last-resort' or 'ordinary'.")
     if not 0 <= margin < np.inf:
         raise WardError(f"margin must be a share of zero or more, not {margin}.")
-    last_resort = chosen.sets_shedding_apart
+    # Where an outage will force shedding cannot be told for a whole range of scenarios.
+    last_resort = chosen.sets_shedding_apart and chosen.branch_outages is None
     studies = [read_study(as_network(*pair), last_resort=last_resort) for pair in pairs]
     first = studies[0]
     envelope = Envelope.around(studies, margin, kept_on_request(first, chosen)[0])

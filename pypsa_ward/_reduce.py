@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from pypsa_ward._inputs import as_network
-from pypsa_ward._layout import build, decide, kept_on_request, screen
+from pypsa_ward._inputs import as_network, as_solved_network, own_names
+from pypsa_ward._layout import build, decide, kept_on_request, screen, unreduced
 from pypsa_ward._options import Options
 from pypsa_ward._schedule import screen_with_schedule
+from pypsa_ward._shedding_trial import shedding_in_a_relaxation
 from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
-from pypsa_ward.errors import WardError
+from pypsa_ward.adapters.pypsa.validation import GapError
+from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.screening import Screener
 from pypsa_ward.screening.merit_order import needed_shedding
 
@@ -33,6 +36,7 @@ def ward_reduce(
     max_fill: int | None = None,
     shedding: str = "last-resort",
     branch_outages: BranchOutages = None,
+    time_series: Any = None,
 ) -> Network:
     """Reduce a network to a small one of stock PyPSA components that has the same optimum.
 
@@ -69,6 +73,8 @@ def ward_reduce(
     branch_outages : "all" or list, optional
         Make the reduction exact under the loss of any one of these branches. Solve the result with
         ``optimize.optimize_security_constrained(branch_outages=summary(reduced).branch_outages)``.
+    time_series : mapping of DataFrames, optional
+        For a pandapower net, as for `from_pandapower`. Give `expand` the same.
 
     Returns
     -------
@@ -82,19 +88,30 @@ def ward_reduce(
     >>> solved = expand(reduced, network)
     """
     started = time.perf_counter()
+    keep, active = own_names(network, keep, "keep"), own_names(network, active, "active")
+    branch_outages = own_names(network, branch_outages, "branch_outages")
+    if not isinstance(branch_outages, str | None):
+        branch_outages = list(branch_outages)
     keep = [keep] if isinstance(keep, str) else list(keep)
     options = Options(keep, screening, active, preset, shape, max_degree, max_fill, shedding, branch_outages)
     if schedule is not None and not options.needs_schedule:
         raise WardError(
             "schedule= is only used by screening='cost' and screening='solve'; choose one of those."
         )
-    network = as_network(network)
-    study = read_study(network, last_resort=options.sets_shedding_apart)
+    network = as_network(network, time_series)
+    try:
+        study = read_study(network, last_resort=options.sets_shedding_apart)
+    except GapError as gap:
+        warnings.warn(f"{gap} The network is left unreduced.", WardWarning, stacklevel=2)
+        return unreduced(network, options, "its data do not determine a grid", started)
 
     needed = kept_on_request(study, options)[0][study.shedding.bus]
     if shedding == "last-resort":
         needed |= needed_shedding(study.firm_grid, study.shedding)
+        if branch_outages is not None and not needed.all():  # that forecast knows only the intact grid
+            needed |= shedding_in_a_relaxation(network, study, branch_outages)
     if options.needs_schedule:
+        schedule = None if schedule is None else as_solved_network(schedule)
         grid, limits, notes = screen_with_schedule(network, study, needed, options, schedule)
     else:
         grid = study.grid.with_units(study.grid.units + study.shedding[needed])

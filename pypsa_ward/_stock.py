@@ -1,116 +1,115 @@
-"""The other route of `optimize`: stock PyPSA on a copy, for what the fast route does not model."""
+"""The other route of `optimize`: linopy solves PyPSA's whole model."""
 
 from __future__ import annotations
 
 import logging
-from typing import TYPE_CHECKING, Any
+import warnings
+from typing import TYPE_CHECKING
 
+import linopy
 import numpy as np
-import pandas as pd
 
 from pypsa_ward._request import Request
-from pypsa_ward.adapters.pypsa.branches import read_branches
-from pypsa_ward.adapters.pypsa.record import SOLUTION
-from pypsa_ward.adapters.pypsa.security import outage_positions
-from pypsa_ward.adapters.pypsa.study import power_flow, prepared_tables
-from pypsa_ward.adapters.pypsa.tables import Tables, clone
-from pypsa_ward.adapters.pypsa.validation import validate
-from pypsa_ward.commitment.solvers.settings import OPTION_NAMES
-from pypsa_ward.errors import WardError
-from pypsa_ward.grid.outages import Outages
-from pypsa_ward.results.verify import verify
+from pypsa_ward.adapters.linopy.compat import solution
+from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.linopy.run import run
+from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.study import prepared_tables
+from pypsa_ward.commitment.solvers.certificates import duals_prove, is_feasible
+from pypsa_ward.commitment.unsupported import UnsupportedError
+from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.results.verify import check_network
+from pypsa_ward.solve.finish import Ending, leave_note, void_duals
+from pypsa_ward.solve.outages import list_outages
+from pypsa_ward.solve.whole_model import WholeModel, assign_results, build
 
 if TYPE_CHECKING:
     from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 
+_TRUE_DUALS = ("highs", "gurobi")
 
-def solve_with_pypsa(network: Network, request: Request, reason: str) -> tuple[str, Network | None]:
-    """The condition, and a solved private copy of `network` if there is a schedule."""
-    if request.emergency_ratings is not None:
-        raise WardError(f"emergency_ratings cannot be combined with {reason}; leave one of them out.")
-    validate(Tables(network, request.snapshots))
-    solved = clone(network)
-    secured, skipped = _outages(solved, request)
-    settings = request.settings
-    options: dict[str, Any] = request.solver_options | request.other
-    options = {name: value for name, value in options.items() if name not in request.for_the_model}
-    options.setdefault("log_to_console", False if request.solver_name in ("highs", "gurobi") else None)
-    common = {
-        "extra_functionality": request.extra_functionality,
-        "assign_all_duals": request.assign_all_duals,
-        "solver_name": request.solver_name,
-    }
-    if np.isfinite(settings.time_limit):
-        options = {
-            name: value
-            for name, value in options.items()
-            if name in settings.options or name in request.for_linopy
-        }
-        gap, _, time_limit = OPTION_NAMES[request.solver_name]
-        options |= {gap: settings.gap, time_limit: max(settings.remaining, 0.0)}
-    if len(secured):
-        options.pop("compute_infeasibilities", None)
-        for_the_model = request.for_the_model | request.model_kwargs
-        multi_period = for_the_model.pop("multi_investment_periods")
-        status, condition = solved.optimize.optimize_security_constrained(
-            request.snapshots, secured, multi_period, for_the_model, **common, **options
+
+def solve_with_pypsa(network: Network, request: Request, why: UnsupportedError) -> Ending:
+    """Build and solve, on a private copy unless a callback may hold on to `network`."""
+    if request.security.emergency_ratings is not None:
+        raise WardError(f"emergency_ratings cannot be combined with {why}; leave one of them out.")
+    prepared_tables(network)  # for its clear errors
+    outages = list_outages(network, request.snapshots, request.security.branch_outages)
+    outages.report()
+    own = clone(network) if request.extra_functionality is None else network
+    return solve_whole_model(build(own, request, outages), request, why)
+
+
+def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError) -> Ending:
+    logger.info("Handing the model to stock PyPSA because of %s.", why)
+    network, model, integer = whole.network, whole.model, "MI" in whole.model.type
+    ran = run(model, request.settings, request.for_a_stock_solve(integer=integer))
+    if ran.condition == "infeasible" and request.for_linopy.get("compute_infeasibilities"):
+        _log_infeasibilities(model)
+    mocked = bool(request.for_linopy.get("mock_solve"))
+    # At a limit, linopy says "ok" even for a solve that has found nothing feasible.
+    if ran.status != "ok" or not (ran.condition == "optimal" or mocked or _is_feasible(model)):
+        return Ending(ran.condition)
+    model.solver_model = None  # PyPSA refuses to copy a network that holds one
+    assign_results(network, request, angles=True)
+    if (
+        not integer
+        and not mocked
+        and request.settings.solver not in _TRUE_DUALS
+        and not _has_true_duals(model)
+    ):
+        void_duals(network, request)
+    leave_note(
+        network,
+        request,
+        route="pypsa",
+        reason=why.reason.value,
+        bound=float(ran.bound),
+        skipped_outages=whole.outages.skipped,
+        **whole.additions,
+    )
+    return Ending(ran.condition, network) if mocked or passes_check(whole, request) else Ending("other")
+
+
+def passes_check(whole: WholeModel, request: Request) -> bool:
+    """Run `verify`. Where it disagrees with the model that PyPSA built, the model is the user's question."""
+    if whole.is_edited:
+        return _is_feasible(whole.model)
+    secured = list(whole.outages.secured) or None
+    report = check_network(whole.network, request.snapshots, secured, request.security.emergency_ratings)
+    if report.ok:
+        return True
+    if not _is_feasible(whole.model):
+        logger.warning("The solver's schedule is not accurate enough; tighten its tolerances. %s", report)
+        return False
+    if request.extra_functionality is None:
+        warnings.warn(
+            f"The schedule keeps PyPSA's model, but not the network. {report}", WardWarning, stacklevel=6
         )
     else:
-        status, condition = solved.optimize(
-            request.snapshots, model_kwargs=request.model_kwargs, **request.for_the_model, **common, **options
-        )
-    # At a limit, linopy says "ok" even for a solve that has found nothing feasible.
-    if status != "ok" or (condition != "optimal" and not _is_feasible(solved)):
-        return str(condition), None
-    bound = getattr(getattr(getattr(solved.model, "solver", None), "report", None), "dual_bound", None)
-    if solved.model.type in ("LP", "QP"):
-        bound = solved.objective if condition == "optimal" else None
-    solved.meta[SOLUTION] = {
-        "route": "pypsa",
-        "bound": -np.inf if bound is None else float(bound),
-        "skipped_outages": skipped,
-    }
-    if (
-        not request.arguments["transmission_losses"]
-        and request.extra_functionality is None
-        and len(solved.lines)
-    ):
-        report = verify(solved, branch_outages=secured if len(secured) else None)
-        if not report.ok:
-            logger.warning("PyPSA's schedule fails the check. %s", report)
-            return "other", None
-    solved.model.solver_model = None  # PyPSA refuses to copy a network that holds one
-    return str(condition), solved
-
-
-def _outages(network: Network, request: Request) -> tuple[pd.Index, list[str]]:
-    """The outages for PyPSA, and the names of those that split an island, which it cannot model."""
-    if request.branch_outages is None:
-        return pd.Index([]), []
-    tables = prepared_tables(network, request.snapshots)
-    branches = read_branches(tables)
-    lost = outage_positions(tables, branches, request.branch_outages)
-    splitting: set[int] = set()
-    for in_service in np.unique(branches.active, axis=0):
-        present = np.flatnonzero(in_service)
-        flow = power_flow(branches.grid.part(np.arange(len(tables.buses)), present), tables)
-        splitting.update(
-            present[Outages(flow, np.flatnonzero(np.isin(present, lost)), branches.rating).splitting].tolist()
-        )
-    skipped = [branches.name(k) for k in sorted(splitting)]
-    if skipped:
         logger.warning(
-            "%d outages split an island and are left out: %s", len(skipped), ", ".join(skipped[:10])
+            "The schedule keeps the model, but not the network as the callback left it. %s", report
         )
-    return branches.labels[[k for k in lost if k not in splitting and branches.active[:, k].any()]], skipped
+    return True
 
 
-def _is_feasible(solved: Network) -> bool:
-    matrices = solved.model.matrices
-    x = matrices.sol
-    slack = matrices.A @ x - matrices.b
-    excess = np.where(matrices.sense == "=", abs(slack), np.where(matrices.sense == "<", slack, -slack))
-    whole = x[np.isin(matrices.vtypes, ["B", "I"])]
-    return bool((excess <= 1e-4).all() and (abs(whole - np.round(whole)) <= 1e-4).all())
+def _is_feasible(model: linopy.Model) -> bool:
+    return is_feasible(Matrices(model).program, solution(model))
+
+
+def _has_true_duals(model: linopy.Model) -> bool:
+    """Also if there are none, or if the model is too odd to tell."""
+    matrices = Matrices(model)
+    if not matrices.is_plain or all("dual" not in constraint for _, constraint in model.constraints.items()):
+        return True
+    solved = model.matrices
+    return duals_prove(matrices.program, solved.sol, np.nan_to_num(solved.dual))
+
+
+def _log_infeasibilities(model: linopy.Model) -> None:
+    try:
+        logger.warning("%s", model.format_infeasibilities())
+    except (NotImplementedError, ValueError) as error:
+        logger.warning("compute_infeasibilities: %s", error)

@@ -81,6 +81,8 @@ class Summary:
     def notes(self) -> list[str]:
         """What was kept and why, and what the reduction assumes."""
         record = self._record
+        if "unreduced" in record:
+            return [f"The network stays as it is, because {record['unreduced']}."]
         notes = [
             f"Screening {record['screening']!r} left {record['active_limits']} limits possibly active, "
             f"counting each period and direction. Shape: {record['shape']}."

@@ -10,10 +10,10 @@ from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 from shapely import Point
 
+from benchmarks.features import FEATURES, backup, investment_periods, round_trip, scenarios
 from pypsa_ward import WardWarning, expand, summary, ward_reduce
 from pypsa_ward.adapters.pypsa.coverage import KNOWN, unknown_inputs
 from pypsa_ward.adapters.pypsa.tables import Tables
-from tests.features import FEATURES, backup, investment_periods, round_trip, scenarios
 from tests.grids import (
     assert_same_optimum,
     assert_same_series,

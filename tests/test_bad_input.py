@@ -2,16 +2,8 @@ import numpy as np
 import pypsa
 import pytest
 
-from pypsa_ward import WardError, expand, optimize, summary, verify, ward_reduce
-from tests.grids import both_routes, random_grid, solve, state
-
-
-def zero_reactance(n):
-    n.lines.loc["l3", "x"] = 0.0
-
-
-def missing_reactance(n):
-    n.lines.loc["l3", "x"] = np.nan
+from pypsa_ward import WardError, WardWarning, expand, optimize, summary, verify, ward_reduce
+from tests.grids import both_routes, random_grid, solve, state, stock, triangle
 
 
 def nan_in_a_series(n):
@@ -35,11 +27,7 @@ def unknown_type(n):
 @pytest.mark.parametrize(
     "spoil, message",
     [
-        (zero_reactance, r"Line 'l3': its reactance x is zero or missing.*give it a value"),
-        (missing_reactance, r"Line 'l3': its reactance x is zero or missing"),
-        (nan_in_a_series, r"Load 'b\d+': p_set is NaN at snapshot 2030-01-01 02:00:00; fill in"),
         (missing_bus, r"Generator 'g1': its bus 'nowhere' does not exist; add the bus"),
-        (singular_island, r"Bus '[pq]': its island is singular.*correct the reactances"),
         (unknown_type, r"wet string.*add the type"),
     ],
 )
@@ -49,6 +37,37 @@ def test_bad_data_is_named_with_its_cure_and_left_as_it_was(call, spoil, message
     before = state(n)
     with pytest.raises(WardError, match=message):
         call(n)
+    assert state(n) == before
+
+
+@pytest.mark.parametrize(
+    "spoil, message",
+    [
+        (nan_in_a_series, r"Load 'b\d+': p_set is NaN at snapshot 2030-01-01 02:00:00; fill in"),
+        (singular_island, r"Bus '[pq]': its island is singular.*correct the reactances"),
+    ],
+)
+def test_odd_data_that_stock_pypsa_solves_are_named_and_solved_alike(spoil, message):
+    n = random_grid(0, buses=12, tight=0)
+    spoil(n)
+    full = stock(n)
+    with pytest.warns(WardWarning, match=message):
+        reduced = ward_reduce(n)
+    solve(reduced)
+    solved = expand(reduced, n)
+    assert "stays as it is" in str(summary(reduced))
+    with pytest.warns(WardWarning, match=message):
+        assert optimize(n) == ("ok", "optimal")
+    assert [n.objective, solved.objective] == pytest.approx([full.objective] * 2)
+    np.testing.assert_allclose(solved.lines_t.p0, full.lines_t.p0, atol=1e-6)
+
+
+def test_a_missing_reactance_that_stock_pypsa_fails_on_is_named():
+    n = triangle()
+    n.lines.loc["ab", "x"] = np.nan
+    before = state(n)
+    with pytest.warns(WardWarning), pytest.raises(WardError, match="Line 'ab': its reactance x is missing"):
+        optimize(n)
     assert state(n) == before
 
 

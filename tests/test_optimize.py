@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 
 from pypsa_ward import WardError, optimize, paper_gurobi_options, read_case, verify
-from pypsa_ward.commitment.solvers import LinopySession
+from pypsa_ward.adapters.linopy.session import LinopySession
 from tests.grids import (
     KINDS,
     add_pocket,
     add_shedding,
     assert_same_optimum,
     assert_same_series,
+    note,
     random_grid,
     state,
     stock,
@@ -28,10 +29,6 @@ WAYS = [
     for formulation in ("ptdf", "btheta")
     for reduce in (True, False)
 ]
-
-
-def note(n):
-    return n.meta["pypsa_ward_solution"]
 
 
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
@@ -67,7 +64,7 @@ def test_every_solver_gives_the_stock_commitment_optimum(monkeypatch, shedding, 
         if find_spec("gurobipy"):
             check(formulation=formulation, solver_name="gurobi", solver_options={"MIPGap": 0.0})
     if shedding == "forced":  # the route that any other solver takes
-        monkeypatch.setattr("pypsa_ward.commitment.solvers.HighsSession", LinopySession)
+        monkeypatch.setattr("pypsa_ward.solve.sessions.HighsSession", LinopySession)
         check()
 
 

@@ -112,6 +112,8 @@ def _settled(options: dict[str, Any]) -> dict[str, Any]:
     for name in ("solver_name", "solver_options", "model_kwargs", "include_objective_constant"):
         if settled.get(name) is None:
             settled[name] = getattr(pypsa.options.params.optimize, name)
+    if settled.get("log_to_console") is None and pypsa.options.params.optimize.log_to_console is not None:
+        settled["log_to_console"] = pypsa.options.params.optimize.log_to_console
     return settled
 
 

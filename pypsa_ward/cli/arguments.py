@@ -66,7 +66,7 @@ def parser() -> argparse.ArgumentParser:
     )
     solve.add_argument("case", metavar="CASE")
     _add_output(solve, "solved")
-    solve.add_argument("--solver", default="highs", metavar="NAME", help="as in PyPSA (%(default)s)")
+    solve.add_argument("--solver", metavar="NAME", help="as in PyPSA, whose default is highs")
     solve.add_argument(
         "--formulation", choices=["ptdf", "btheta"], default="ptdf", help="the network's rows (%(default)s)"
     )

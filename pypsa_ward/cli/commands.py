@@ -5,6 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
+import pypsa
+
 from pypsa_ward import expand, optimize, read_case, summary, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.record import REDUCTION
 from pypsa_ward.cli import findings
@@ -12,7 +14,7 @@ from pypsa_ward.cli.console import Console
 from pypsa_ward.cli.demo import demo
 from pypsa_ward.cli.destinations import check_destinations, draw_reduction, draw_schedule, save_network
 from pypsa_ward.cli.result import Exit, Result
-from pypsa_ward.commitment.solvers.settings import OPTION_NAMES
+from pypsa_ward.commitment.solvers.options import DIALECTS
 from pypsa_ward.errors import WardError
 
 if TYPE_CHECKING:
@@ -51,10 +53,10 @@ def _solve(arguments: Namespace, console: Console) -> Result:
         network,
         linearized_unit_commitment=arguments.relax,
         solver_name=arguments.solver,
-        solver_options=solver_options,
         formulation=arguments.formulation,
         progress=False,
         **security,
+        **solver_options,
     )
     if status != "ok":
         complaint = f"no schedule: the solve ended as {condition!r}"
@@ -108,12 +110,13 @@ def _scope(network: Network) -> Result:
 
 
 def _solver_options(arguments: Namespace) -> dict[str, float]:
+    """The flags, as keywords that come on top of ``pypsa.options``."""
     if arguments.gap is None and arguments.time_limit is None:
         return {}
-    if arguments.solver not in OPTION_NAMES:
-        raise WardError(f"--gap and --time-limit need one of the solvers {', '.join(OPTION_NAMES)}.")
-    gap, _, time_limit = OPTION_NAMES[arguments.solver]
-    given = {gap: arguments.gap, time_limit: arguments.time_limit}
+    dialect = DIALECTS.get(arguments.solver or pypsa.options.params.optimize.solver_name)
+    if dialect is None:
+        raise WardError(f"--gap and --time-limit need one of the solvers {', '.join(DIALECTS)}.")
+    given = {dialect.gap[0]: arguments.gap, dialect.time_limit[0]: arguments.time_limit}
     return {name: value for name, value in given.items() if value is not None}
 
 

@@ -14,8 +14,9 @@ from scipy.ndimage import maximum_filter1d
 from pypsa_ward.commitment.problem import Problem, Schedule
 from pypsa_ward.commitment.program import Outcome, Rows
 from pypsa_ward.commitment.relaxation import solve_linear
-from pypsa_ward.commitment.solvers import Goal, Settings, open_session
+from pypsa_ward.commitment.solvers import Goal, Settings
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.solve.sessions import open_session
 
 logger = logging.getLogger("pypsa_ward")
 
@@ -80,6 +81,8 @@ class IntegerSearch:
             condition = "infeasible"
         elif condition == "optimal" and not self._closed(slack=1e-6):
             condition = "suboptimal" if self.best else "unknown"
+        elif self.best and condition != "optimal" and not condition.endswith("limit"):
+            condition = "suboptimal"  # whatever stopped the solver, the schedule stands
         return Answer(condition, self.best, min(self.bound, self._incumbent))
 
     @property
@@ -93,7 +96,7 @@ class IntegerSearch:
     def _seed_limits(self, relaxation: Schedule) -> None:
         """Drop the slack rows, and add those that a rounded schedule is likely to run into."""
         problem = self.problem
-        share = np.where(relaxation.branch_duals.any(axis=0), _ON_CONGESTED, _NEARLY_BINDING)
+        share = np.where(np.nan_to_num(relaxation.branch_duals).any(axis=0), _ON_CONGESTED, _NEARLY_BINDING)
         near = problem.monitor.near(relaxation.flows, share, set())
         problem.keep_only(near + [limit for limit in problem.limits if limit.outage >= 0])
 
@@ -119,7 +122,7 @@ class IntegerSearch:
         for _ in range(_PRICED_ROUNDS):
             if self.best is None or (~tried).sum() <= _PRICED_UNITS:
                 break
-            leap = (self.best.prices - relaxation.prices)[:, self.buses]
+            leap = np.nan_to_num(self.best.prices - relaxation.prices)[:, self.buses]
             leap = abs(leap - np.median(leap, axis=1, keepdims=True)).sum(axis=0) * ~tried
             chosen = np.isin(np.arange(len(leap)), np.argsort(-leap, kind="stable")[:_PRICED_UNITS])
             tried |= chosen

@@ -11,10 +11,6 @@ import scipy.sparse as sp
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 
 
-class UnsupportedError(Exception):
-    """The study needs something that only stock PyPSA provides. The message says what."""
-
-
 @dataclass(frozen=True)
 class Rows:
     """``lower <= matrix @ x <= upper``"""
@@ -61,6 +57,9 @@ class Program:
     def n_columns(self) -> int:
         return len(self.cost)
 
+    def gradient(self, x: FloatArray) -> FloatArray:
+        return self.cost if self.hessian is None else self.cost + self.hessian @ x
+
     def relaxed(self) -> Program:
         return replace(self, integer=np.zeros(self.n_columns, dtype=bool))
 
@@ -91,7 +90,10 @@ class Program:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`x` is feasible if it is there. A dual is the objective's gain per unit that its row's bound rises."""
+    """`x` is feasible if it is there. A dual is the objective's gain per unit that its row's bound rises.
+
+    The duals are NaN where the solver's cannot be trusted.
+    """
 
     condition: str  # in linopy's words: "optimal", "infeasible", "time_limit", ...
     x: FloatArray | None = None

@@ -4,8 +4,9 @@ import logging
 from itertools import count
 
 from pypsa_ward.commitment.problem import Problem, Schedule
-from pypsa_ward.commitment.solvers import Goal, Settings, open_session
+from pypsa_ward.commitment.solvers import Goal, Settings
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.solve.sessions import open_session
 
 logger = logging.getLogger("pypsa_ward")
 

@@ -12,10 +12,10 @@ from pypsa_ward.commitment.formulation import Formulation
 from pypsa_ward.commitment.integer import Answer, IntegerSearch
 from pypsa_ward.commitment.limits import Limit, Monitor
 from pypsa_ward.commitment.problem import Problem
-from pypsa_ward.commitment.program import UnsupportedError
 from pypsa_ward.commitment.relaxation import solve_linear
 from pypsa_ward.commitment.solvers import Settings
 from pypsa_ward.commitment.units import tighten
+from pypsa_ward.commitment.unsupported import Reason, UnsupportedError
 from pypsa_ward.grid import Grid, IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.reduction import ALL_STEPS
@@ -48,7 +48,7 @@ def build_problem(model: ComponentModel, strategy: Strategy) -> tuple[Problem, I
         strategy.formulation == "ptdf"
         and (model.flow_columns >= 0).sum() * len(grid.units) > _MOST_DENSE_ENTRIES
     ):
-        raise UnsupportedError("rows that refer to a great many flows")
+        raise UnsupportedError(Reason.MODEL_SIZE, "rows that refer to a great many flows")
     monitor = Monitor(grid, strategy.outages)
     forecast = merit_order(grid.with_units(grid.units + study.shedding))
     needed = forecast.wants(study.shedding)
@@ -72,6 +72,7 @@ def solve(model: ComponentModel, problem: Problem, settings: Settings) -> Answer
     if problem.components.integer.any():
         ports = {"Generator": "bus", "Link": "bus1", "Process": "bus1"}
         status = np.hstack([model.columns(f"{component}-status", component) for component in ports])
+        status = np.where(problem.components.integer[status], status, -1)
         buses = np.concatenate([model.study.tables.bus_numbers(*port) for port in ports.items()])
         return IntegerSearch(problem, settings, status, buses).run()
     condition, schedule = solve_linear(problem, settings)

@@ -43,7 +43,7 @@ def tighten(model: ComponentModel) -> tuple[Program, IntArray]:
         return model.rows(f"Generator-{name}", "Generator")[:, chosen]
 
     p, on, up, down = (
-        model.columns(f"Generator-{v}", "Generator")[:, chosen]
+        model.require(model.columns(f"Generator-{v}", "Generator")[:, chosen], True, f"Generator-{v}")
         for v in ("p", "status", "start_up", "shut_down")
     )
     least, most = value("p_min_pu") * value("p_nom"), value("p_max_pu") * value("p_nom")
@@ -62,7 +62,8 @@ def tighten(model: ComponentModel) -> tuple[Program, IntArray]:
     def rows(terms: list[Term], where: BoolArray | bool = True, bound: FloatArray | float = 0.0) -> Rows:
         return _rows(terms, where, bound, program.n_columns)
 
-    was_on = -model.whole.rows.lower[pypsa_rows("com-transition-start-up")[0]]
+    first_start = model.require(pypsa_rows("com-transition-start-up")[0], True, "the first start-up")
+    was_on = -model.whole.rows.lower[first_start]
     logic = [
         rows([(1, up[:1]), (-1, down[:1]), (-1, on[:1])], bound=-was_on),
         rows([(1, up[1:]), (-1, down[1:]), (-1, on[1:]), (1, on[:-1])]),
@@ -134,6 +135,8 @@ def _plain_units(model: ComponentModel) -> BoolArray:
     for attribute in ("p_min_pu", "p_max_pu", "ramp_limit_up", "ramp_limit_down"):
         series = np.nan_to_num(value(attribute), nan=-1.0)
         plain &= (series == series[0]).all(axis=0)
+    status = model.columns("Generator-status", "Generator")
+    plain &= ((status >= 0) & whole.integer[status]).all(axis=0)  # the rows cut off fractional schedules
     rewarded = whole.cost < 0
     rewarded[whole.rows.matrix[model.n_stock_rows :].indices] = True
     if whole.hessian is not None:

@@ -20,8 +20,13 @@ class MeritOrder:
 
     def wants(self, shedding: Units) -> BoolArray:
         """Which `shedding` units are forced to run, or see a price near their penalty, in some period."""
-        dear = self.prices[:, shedding.bus] >= _NEAR_PENALTY * shedding.cost
-        return np.asarray((dear & (shedding.upper > 0)).any(axis=0))
+        return near_penalty(self.prices, shedding)
+
+
+def near_penalty(prices: FloatArray, shedding: Units) -> BoolArray:
+    """Which `shedding` units see one of the (periods, buses) `prices` come near their penalty."""
+    dear = prices[:, shedding.bus] >= _NEAR_PENALTY * shedding.cost
+    return np.asarray((dear & (shedding.upper > 0)).any(axis=0))
 
 
 def merit_order(grid: Grid) -> MeritOrder:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
+from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE, set_objective
 from pypsa_ward.adapters.pypsa.helpers import Helpers
-from pypsa_ward.adapters.pypsa.phase_shift import optimizer_shifts_phase
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
 from pypsa_ward.grid import BoolArray
@@ -25,12 +26,13 @@ def assemble(
     The `untouched` branches of the study's grid keep their limits even where those are redundant.
     """
     tables = Tables(clone(network))
-    prefix = _free_prefix(tables)
-    _forget_solution(tables)
+    prefix = free_prefix(tables)
+    forget_solution(tables)
     _remove_what_is_gone(tables, study, equivalent)
     _lift_redundant_limits(tables, study, equivalent, untouched)
+    _give_impedance_to_shorted_bridges(tables, study)
 
-    if not optimizer_shifts_phase() and len(equivalent.kept) < study.grid.n_buses:
+    if not SHIFTS_PHASE and len(equivalent.kept) < study.grid.n_buses:
         # The equivalent ignores phase shifts as this optimiser does. Left on the transformers that stay,
         # without those that cancelled them, they would drive false loop flows in a power flow.
         tables.network.c.transformers.static["phase_shift"] = 0.0
@@ -45,7 +47,7 @@ def assemble(
     return tables.network, prefix
 
 
-def _free_prefix(tables: Tables) -> str:
+def free_prefix(tables: Tables) -> str:
     taken = [tables.names(component).astype(str) for component in ("Bus", "Line", "Link", "Load")]
     prefix, level = "ward ", 1
     while any(names.str.startswith(prefix).any() for names in taken if len(names)):
@@ -54,10 +56,10 @@ def _free_prefix(tables: Tables) -> str:
     return prefix
 
 
-def _forget_solution(tables: Tables) -> None:
+def forget_solution(tables: Tables) -> None:
     """Units keep their past dispatch, which a rolling horizon starts from."""
     network = tables.network
-    network._objective = network._objective_constant = None
+    set_objective(network, None, None)
     network.c.sub_networks.static = network.c.sub_networks.static.iloc[:0]
     for component in ("Bus", "Load", *PASSIVE):
         c = network.c[component]
@@ -77,6 +79,22 @@ def _remove_what_is_gone(tables: Tables, study: Study, equivalent: Equivalent) -
     for component, remains in (("Load", kept), ("ShuntImpedance", kept), ("Generator", present)):
         tables.remove(component, tables.names(component)[~remains[tables.bus_numbers(component)]])
     tables.remove("Bus", tables.buses[~present])
+
+
+def _give_impedance_to_shorted_bridges(tables: Tables, study: Study) -> None:
+    """It changes no flow. Beside lines that have one, a line without can hang PyPSA's search for angles."""
+    every = study.branches
+    for branch in np.flatnonzero(every.shorted & ~every.steerable):
+        component, name = every.labels[branch]
+        if name in tables.names(component):
+            read = study.tables.static(component).loc[name]
+            base = read["v_nom"] ** 2 if component == "Line" else read["s_nom"] / read["tap_ratio"]
+            attribute = "x" if every.carrier[every.grid.bus0[branch]] == "AC" else "r"
+            labels = tables.labels(pd.Index([name]))
+            tables.network.c[component].static.loc[labels, [attribute, "type"]] = (
+                base / every.grid.susceptance[branch],
+                "",
+            )
 
 
 def _lift_redundant_limits(

@@ -1,21 +1,34 @@
 """Lines and transformers as one list, exactly as the installed PyPSA's optimiser sees them."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from pypsa.optimization import constraints
 
+from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, SHIFTS_PHASE
 from pypsa_ward.adapters.pypsa.coverage import not_understood
-from pypsa_ward.adapters.pypsa.phase_shift import optimizer_shifts_phase
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
 from pypsa_ward.adapters.pypsa.validation import GapError, refuse
 from pypsa_ward.grid import BoolArray, FloatArray, Grid, IntArray, Units
 from pypsa_ward.grid.model import connected_parts
 
-_LIMITS_ANGLES = hasattr(constraints, "define_voltage_angle_constraints")  # from PyPSA 1.4
+
+class Kept(StrEnum):
+    """Why a bus or a branch has to stay as it is. The values stand in the record and in the summary."""
+
+    EXTENDABLE = "extendable branch"
+    COMES_AND_GOES = "branch not in service in every period"
+    PHASE_SHIFTER = "optimised phase shift"
+    SHORT_IN_LOOP = "branch without impedance in a loop"
+    LAWLESS = "branch with a rating and an infinite reactance"
+    UNKNOWN_BRANCH = "branch with an attribute that pypsa-ward does not know"
+    FOREIGN_CARRIER = "bus that is not electric, or not of its island's carrier"
+    UNKNOWN_INPUT = "component or attribute that pypsa-ward does not know"
+    NAMED = "named in keep"
+    OUTAGE = "end of an outaged branch"
 
 
 @dataclass(frozen=True)
@@ -27,7 +40,7 @@ class Branches:
     rating: FloatArray  # (periods, branches) the thermal limit; the limits of `grid` include angle limits
     active: BoolArray  # (periods, branches)
     carrier: np.ndarray  # (buses,) that of the bus's island: "AC" uses reactances, any other resistances
-    reasons: dict[str, BoolArray]  # why a branch has to stay as it is
+    reasons: dict[Kept, BoolArray]
     steerable: BoolArray  # its flow is not the same function of the injections in all periods
     shorted: BoolArray  # no impedance, so equal angles at its ends; `grid` gives it a stand-in susceptance
     lawless: BoolArray  # infinite reactance: PyPSA puts it in no cycle, so only its rating limits its flow
@@ -91,13 +104,13 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
 
     shifter: Any = np.zeros(len(labels), dtype=bool)
     bias = np.broadcast_to(0.0, rating.shape)
-    if optimizer_shifts_phase() and len(tables.names("Transformer")):
+    if SHIFTS_PHASE and len(tables.names("Transformer")):
         shifter = (dense("phase_shift_min", 0.0) < dense("phase_shift_max", 0.0)).any(axis=0)
         shift = np.where(shifter & solved, dense("phase_shift_opt", 0.0), dense("phase_shift", 0.0))
         bias = -susceptance * np.deg2rad(np.nan_to_num(shift))
 
     lower, upper = -rating, rating
-    if _LIMITS_ANGLES and np.isfinite(angle := dense("v_ang_max")).any():
+    if LIMITS_ANGLES and np.isfinite(angle := dense("v_ang_max")).any():
         limited = np.isfinite(angle) & (solved | ~shifter)
         limited[:, : len(tables.names("Line"))] &= (tables.static("Line")["carrier"] == "AC").to_numpy()
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -112,12 +125,12 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     unknown = np.concatenate([not_understood(tables, component) for component in PASSIVE])
     comes_and_goes = switched_on & ~active.all(axis=0)
     reasons = {
-        "extendable branch": extendable & switched_on,
-        "branch not in service in every period": comes_and_goes,
-        "optimised phase shift": shifter & switched_on,
-        "branch without impedance in a loop": short_in_loop,
-        "branch with a rating and an infinite reactance": lawless,
-        "branch with an attribute that pypsa-ward does not know": unknown & switched_on,
+        Kept.EXTENDABLE: extendable & switched_on,
+        Kept.COMES_AND_GOES: comes_and_goes,
+        Kept.PHASE_SHIFTER: shifter & switched_on,
+        Kept.SHORT_IN_LOOP: short_in_loop,
+        Kept.LAWLESS: lawless,
+        Kept.UNKNOWN_BRANCH: unknown & switched_on,
     }
     no_injection = np.broadcast_to(0.0, (tables.n_periods, len(tables.buses)))
     grid = Grid(bus0, bus1, susceptance, bias, lower, upper, no_injection, Units.none(tables.n_periods))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_ward.adapters.pypsa.compat import declare_attributes
 from pypsa_ward.adapters.pypsa.study import CARRIER, Study
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import FloatArray
@@ -161,10 +161,7 @@ def _declare_ports(network: Network, ports: list[str]) -> None:
         for stem, model in _PORT_ATTRIBUTES.items()
         if port not in ("0", "1") and f"{stem}{port}" not in links.defaults.index
     }
-    added = links.defaults.loc[list(like.values())].set_axis(list(like))
-    links.ctype = replace(links.ctype, defaults=pd.concat([links.defaults, added]))
-    for attribute in added.index[added["varying"].astype(bool)]:
-        links.dynamic[attribute] = links.dynamic["p0"].iloc[:, :0].copy()
+    declare_attributes(network, "Link", like)
 
 
 def saturated_hubs(tables: Tables, prefix: str) -> list[str]:

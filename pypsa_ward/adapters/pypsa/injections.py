@@ -42,6 +42,20 @@ def other_units(tables: Tables) -> Units:
     return units
 
 
+def has_integers(tables: Tables, *, linearized: bool) -> bool:
+    """Whether PyPSA's model may have integer variables."""
+    nominal = {"Store": "e_nom", "Line": "s_nom", "Transformer": "s_nom"}
+    for component in ("Generator", "StorageUnit", "Store", "Link", "Process", "Line", "Transformer"):
+        switches = [
+            f"{nominal.get(component, 'p_nom')}_mod",
+            "maintainable",
+            *["committable"] * (not linearized),
+        ]
+        if tables.piecewise(component).any() or any(tables.flag(component, a).any() for a in switches):
+            return True
+    return False
+
+
 def dispatch_range(tables: Tables, component: str) -> Range:
     """The values that `p` of a generator, link or process can take."""
     lower, upper = _sized(tables, component, "p")

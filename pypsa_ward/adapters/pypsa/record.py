@@ -11,6 +11,7 @@ import numpy as np
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError
+from pypsa_ward.grid import IntArray
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -42,6 +43,12 @@ def read_solution(network: Network) -> dict[str, Any]:
     return (
         note if stored is not None and current is not None and np.isclose(stored, current, rtol=1e-12) else {}
     )
+
+
+def as_ranges(rows: IntArray) -> list[list[int]]:
+    """Positions of snapshots as [start, stop] pairs."""
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    return [[int(run[0]), int(run[-1]) + 1] for run in runs if len(run)]
 
 
 def fingerprint(tables: Tables, branches: Branches) -> dict[str, Any]:

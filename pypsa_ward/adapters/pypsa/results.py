@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, Flows, run_power_flow
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 _NOMINAL = dict.fromkeys(("Generator", "StorageUnit", *MULTI_PORTS), "p_nom") | {"Store": "e_nom"}
 _NOMINAL |= dict.fromkeys(PASSIVE, "s_nom")
-_STATE = ("_objective", "_objective_constant", "_multi_invest", "_linearized_uc")
 
 
 def take_dispatch(source: Tables, target: Tables) -> None:
@@ -29,9 +29,13 @@ def take_dispatch(source: Tables, target: Tables) -> None:
     for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "GlobalConstraint"):
         if len(target.names(component)):
             _copy_outputs(source, target, component)
-    for attribute in _STATE:
-        if hasattr(source.network, attribute):
-            setattr(target.network, attribute, getattr(source.network, attribute))
+    compat.copy_solve_state(source.network, target.network)
+
+
+def take_grid_results(source: Tables, target: Tables) -> None:
+    """The rest of the results, for a `source` that has the whole grid."""
+    for component in ("Bus", "Load"):
+        _copy_outputs(source, target, component)
 
 
 def write_flows(target: Tables) -> tuple[Branches, Flows]:
@@ -46,6 +50,9 @@ def write_flows(target: Tables) -> tuple[Branches, Flows]:
     branches = read_branches(target, solved=True)
     flows = run_power_flow(target, branches)
     write_branches(target, branches, "p0", flows.flows)
+    if branches.shorted.any():  # the angles across it close once its flow is known
+        branches = read_branches(target, solved=True)
+        flows = run_power_flow(target, branches)
     write_branches(target, branches, "p1", -flows.flows)
     write("Load", "p", target.dense("Load", "p_set"))
     write("Bus", "p", flows.injection)
@@ -69,7 +76,7 @@ def write_branch_duals(tables: Tables, branches: Branches, duals: FloatArray) ->
 def adopt(solved: Network, network: Network) -> None:
     """Move the tables of `solved`, a private copy of `network`, into `network`."""
     for c in solved.components:
-        if c.name in _NOMINAL or c.name in ("Bus", "Load", "GlobalConstraint"):
+        if c.name in _NOMINAL or c.name in ("Bus", "Load", "ShuntImpedance", "GlobalConstraint"):
             own = network.c[c.name]
             if not own.static.index.equals(c.static.index):
                 own.static = c.static
@@ -78,9 +85,9 @@ def adopt(solved: Network, network: Network) -> None:
                     own.static[column] = c.static[column]
             for attribute, frame in c.dynamic.items():
                 own.dynamic[attribute] = frame
-    for attribute in (*_STATE, "_model", "_optimize_window"):
-        if hasattr(solved, attribute):
-            setattr(network, attribute, getattr(solved, attribute))
+    network.c.sub_networks.static = solved.c.sub_networks.static
+    compat.claim_sub_networks(network)
+    compat.copy_solve_state(solved, network, with_model=True)
     network.meta = solved.meta
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.branches import Branches, Kept, read_branches
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection, other_units
 from pypsa_ward.adapters.pypsa.shedding import find_shedding, firm_generators
@@ -35,7 +35,7 @@ class Study:
     in_grid: IntArray  # (branches of `grid`,) positions in `branches`
     shedding: Units
     sheds: BoolArray  # (generators,) those in `shedding`; the others are the first units of `grid`
-    protected: dict[str, BoolArray]  # buses that have to stay, by reason
+    protected: dict[Kept, BoolArray]  # buses that have to stay, by reason
 
     @property
     def pinned(self) -> BoolArray:
@@ -104,9 +104,9 @@ def read_study(
         (carrier != branches.carrier) & (carrier != CARRIER)
     )
     has_branch = np.isin(np.arange(n_buses), [*every.bus0, *every.bus1])
-    protected["bus that is not electric, or not of its island's carrier"] = foreign & has_branch
+    protected[Kept.FOREIGN_CARRIER] = foreign & has_branch
     unknown = _unknown_buses(tables)
-    protected["component or attribute that pypsa-ward does not know"] = unknown
+    protected[Kept.UNKNOWN_INPUT] = unknown
 
     # Whatever is not understood, or not tied to the angles, may inject anything that its rating allows.
     steered = np.flatnonzero(branches.steerable)

@@ -2,36 +2,18 @@
 
 from __future__ import annotations
 
-import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa.compat import clone as clone
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from pypsa import Network
 
 PASSIVE = ("Line", "Transformer")
-
-
-def clone(network: Network, *, share_series: bool = False) -> Network:
-    """A copy without the solver's model, which is large and cannot always be copied.
-
-    With `share_series` the time series are the same objects: replace them, never write into them.
-    """
-    memo: dict[int, Any] = {id(network._model): None}
-    if share_series:
-        memo |= {id(frame): frame for c in network.components for frame in c.dynamic.values()}
-    copied = copy.deepcopy(network, memo)
-    # Copying loses the name of a MultiIndex, without which PyPSA 1.2 cannot build a multi-period model.
-    for frame in (
-        copied._snapshots_data,
-        *(frame for c in copied.components for frame in c.dynamic.values()),
-    ):
-        frame.index.name = "snapshot"
-    return copied
 
 
 class Tables:
@@ -183,6 +165,8 @@ class Tables:
             new[name] = pd.Series(values, labels, dtype)
             if name not in c.static:
                 extended[name] = pd.Series(default, c.static.index, dtype)
+        for name in c.static.columns.difference(list(new), sort=False):
+            new[name] = _blank(c.static[name], labels)
         old = pd.concat([c.static, pd.DataFrame(extended, index=c.static.index)], axis=1)
         frame = pd.DataFrame(new, index=labels)
         static = pd.concat([old, frame]) if len(old) else frame.reindex(columns=old.columns)
@@ -213,6 +197,13 @@ class Tables:
             if not curves.empty:
                 c.piecewise[attribute] = curves.loc[:, ~curves.columns.get_level_values("name").isin(names)]
         self.buses = self.names("Bus")
+
+
+def _blank(column: pd.Series, labels: pd.Index) -> pd.Series:
+    """Values of the same type for new rows of a user's own column: false, zero, no text, or else missing."""
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    blank = {"boolean": False, "integer": 0, "string": ""}.get(kind)
+    return pd.Series([blank] * len(labels), labels, column.dtype)
 
 
 def times(factor: FloatArray, size: FloatArray) -> FloatArray:

@@ -11,18 +11,27 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.grid import FloatArray, IntArray
 
 _SIZE_LIMIT_EXCEEDED = 10010
-_CONDITIONS = {
+CONDITIONS = {
+    1: "unknown",  # loaded
     2: "optimal",
     3: "infeasible",
     4: "infeasible_or_unbounded",
     5: "unbounded",
+    6: "terminated_by_limit",  # cutoff
     7: "iteration_limit",
-    8: "terminated_by_limit",
+    8: "terminated_by_limit",  # nodes
     9: "time_limit",
-    10: "terminated_by_limit",
-    15: "terminated_by_limit",
+    10: "terminated_by_limit",  # solutions
+    11: "user_interrupt",
+    12: "internal_solver_error",  # numerical trouble
+    13: "suboptimal",
+    14: "unknown",  # in progress
+    15: "terminated_by_limit",  # objective
+    16: "terminated_by_limit",  # work
+    17: "resource_interrupt",  # memory
+    18: "suboptimal",  # locally optimal
+    19: "unknown",  # locally infeasible
 }
-_INTERRUPTED = 11
 
 
 class GurobiSession:
@@ -35,7 +44,9 @@ class GurobiSession:
             ) from error
         self._gurobipy, self._settings = gurobipy, settings
         self._integer = bool(program.integer.any())
-        env = settings.env or gurobipy.Env(params={"OutputFlag": 0})
+        env = settings.env or {}
+        if isinstance(env, dict):  # as linopy takes it, for instance with a licence
+            env = gurobipy.Env(params={"OutputFlag": 0} | env)
         model: Any = gurobipy.Model(env=env)
         self._model = model
         model.Params.LogToConsole = int(settings.log_to_console)
@@ -65,16 +76,18 @@ class GurobiSession:
             model.Params.BestObjStop = goal.good_enough
             model.Params.LazyConstraints = int(goal.lazy is not None)
             if goal.nodes is not None:
-                model.Params.NodeLimit = goal.nodes
+                model.Params.NodeLimit = min(goal.nodes, model.Params.NodeLimit)
             if goal.start is not None:
                 self._x.Start = goal.start
         self._optimize(goal.lazy if self._integer else None)
-        if _CONDITIONS.get(model.Status) == "infeasible_or_unbounded" and model.Params.DualReductions:
+        if CONDITIONS.get(model.Status) == "infeasible_or_unbounded" and model.Params.DualReductions:
             model.Params.DualReductions = 0
             return self.solve(goal)
-        condition = _CONDITIONS.get(model.Status, "unknown")
+        condition = CONDITIONS.get(model.Status, "unknown")
         if self._integer and model.SolCount:
             return Outcome(condition, np.array(self._x.X), model.ObjVal, model.ObjBound)
+        if self._integer:
+            return Outcome(condition, bound=model.ObjBound if condition.endswith("limit") else -np.inf)
         if condition != "optimal":
             return Outcome(condition)
         duals = np.bincount(np.concatenate(self._owners), model.getAttr("Pi"), self._n_rows).astype(float)
@@ -109,5 +122,5 @@ class GurobiSession:
             ) from error
         if failures:
             raise failures[0]
-        if self._model.Status == _INTERRUPTED:
+        if CONDITIONS.get(self._model.Status) == "user_interrupt":
             raise KeyboardInterrupt

@@ -1,27 +1,36 @@
 """HiGHS, driven directly: a round then costs a few pivots, where rebuilding through linopy costs seconds."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.commitment.program import Outcome, Program, Rows
 from pypsa_ward.commitment.solvers.bounds import RowsAsBounds
+from pypsa_ward.commitment.solvers.interrupts import interruptibly
 from pypsa_ward.commitment.solvers.settings import Goal, Settings
 from pypsa_ward.errors import WardError
 
-_Status = highspy.HighsModelStatus
-_CONDITIONS = {
-    _Status.kOptimal: "optimal",
-    _Status.kInfeasible: "infeasible",
-    _Status.kUnboundedOrInfeasible: "infeasible_or_unbounded",
-    _Status.kUnbounded: "unbounded",
-    _Status.kTimeLimit: "time_limit",
-    _Status.kIterationLimit: "iteration_limit",
-    _Status.kObjectiveTarget: "terminated_by_limit",
-    _Status.kSolutionLimit: "terminated_by_limit",
-}
+CONDITIONS = {
+    "kOptimal": "optimal",
+    "kModelEmpty": "unknown",
+    "kInfeasible": "infeasible",
+    "kUnboundedOrInfeasible": "infeasible_or_unbounded",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "time_limit",
+    "kIterationLimit": "iteration_limit",
+    "kObjectiveBound": "terminated_by_limit",
+    "kObjectiveTarget": "terminated_by_limit",
+    "kSolutionLimit": "terminated_by_limit",
+    "kMemoryLimit": "resource_interrupt",
+    "kInterrupt": "user_interrupt",
+    "kHighsInterrupt": "terminated_by_limit",
+    "kNotset": "unknown",
+    "kUnknown": "unknown",
+} | dict.fromkeys(
+    ("kLoadError", "kModelError", "kPresolveError", "kSolveError", "kPostsolveError"), "internal_solver_error"
+)
+# Later rounds start from a vertex, and a shift factor that HiGHS drops is flow that no limit sees.
+_NEEDED = {"run_crossover": "on", "small_matrix_value": 1e-12}
 _DEVEX = 1
 
 
@@ -35,7 +44,7 @@ class HighsSession:
         highs.setOptionValue("output_flag", bool(settings.log_to_console or settings.log_file))
         highs.setOptionValue("log_to_console", settings.log_to_console)
         highs.setOptionValue("log_file", settings.log_file or "")
-        for name, value in settings.options.items():
+        for name, value in (settings.options | _NEEDED).items():
             # Naming an LP algorithm makes some versions of HiGHS drop integrality.
             if not (self._integer and name == "solver"):
                 highs.setOptionValue(name, value)
@@ -65,8 +74,11 @@ class HighsSession:
         highs.setOptionValue("time_limit", highs.getRunTime() + max(goal.seconds, 0.0))
         if self._integer:
             self._aim(goal)
-        self._run()
-        condition = _CONDITIONS.get(highs.getModelStatus(), "unknown")
+        condition = self._run()
+        if condition in ("unknown", "internal_solver_error") and not self._integer:
+            highs.clearSolver()  # an interior point that stalled, or a warm start that went astray
+            highs.setOptionValue("solver", "simplex")
+            condition = self._run()
         info = highs.getInfo()
         if self._integer:
             bound = info.mip_dual_bound
@@ -91,19 +103,13 @@ class HighsSession:
         highs.setOptionValue("mip_abs_gap", self._settings.absolute_gap)
         highs.setOptionValue("objective_target", goal.good_enough)
         if goal.nodes is not None:
-            highs.setOptionValue("mip_max_nodes", goal.nodes)
+            highs.setOptionValue("mip_max_nodes", min(goal.nodes, highs.getOptionValue("mip_max_nodes")[1]))
         if goal.start is not None:
             highs.setSolution(len(goal.start), np.arange(len(goal.start), dtype=np.int32), goal.start)
 
-    def _run(self) -> None:
-        """Solve in a thread, so that Ctrl-C reaches this one and can stop the solver."""
-        self._highs.HandleUserInterrupt = True
-        try:
-            with ThreadPoolExecutor(1, "highs") as thread:
-                try:
-                    thread.submit(self._highs.run).result()
-                except BaseException:
-                    self._highs.cancelSolve()
-                    raise
-        finally:
-            self._highs.HandleUserInterrupt = False
+    def _run(self) -> str:
+        highs = self._highs
+        highs.HandleUserInterrupt = True
+        interruptibly(highs.run, highs.cancelSolve)
+        highs.HandleUserInterrupt = False
+        return CONDITIONS.get(highs.getModelStatus().name, "unknown")

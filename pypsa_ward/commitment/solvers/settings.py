@@ -10,20 +10,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from pypsa_ward.commitment.program import Outcome, Rows
+from pypsa_ward.commitment.solvers.options import DIALECTS, Dialect, bare
+from pypsa_ward.errors import WardError
 from pypsa_ward.grid import FloatArray
 
-# What each solver calls the relative gap, the absolute gap and the time limit.
-OPTION_NAMES = {
-    "highs": ("mip_rel_gap", "mip_abs_gap", "time_limit"),
-    "gurobi": ("MIPGap", "MIPGapAbs", "TimeLimit"),
-    "cplex": ("mip.tolerances.mipgap", "mip.tolerances.absmipgap", "timelimit"),
-    "xpress": ("MIPRELSTOP", "MIPABSSTOP", "TIMELIMIT"),
-    "copt": ("RelGap", "AbsGap", "TimeLimit"),
-    "mosek": ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_MIO_TOL_ABS_GAP", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
-    "scip": ("limits/gap", "limits/absgap", "limits/time"),
-    "cbc": ("ratioGap", "allowableGap", "sec"),
-    "glpk": ("mipgap", "", "tmlim"),
-}
+_ABSOLUTE_GAP = 1e-6
 _PAPER = {"Method": 2, "BarConvTol": 1e-12, "Heuristics": 0.2, "Cuts": 3, "MIPGap": 1e-3, "TimeLimit": 7200}
 
 
@@ -46,22 +37,29 @@ class Settings:
 
     @classmethod
     def read(cls, solver: str, options: dict[str, Any], started: float, **logging: Any) -> Settings:
-        rest = dict(options)
+        """An option that is None counts as not given."""
+        rest = {name: value for name, value in options.items() if value is not None}
 
-        def take(name: str, default: float) -> float:
-            spellings = [key for key in rest if _bare(key) == _bare(name)]
-            return min((float(rest.pop(key)) for key in spellings), default=default)
+        def take(names: tuple[str, ...], default: float) -> float:
+            given = {key: rest.pop(key) for key in list(rest) if bare(key) in map(bare, names)}
+            return min((_not_negative(*option) for option in given.items()), default=default)
 
-        gap, absolute_gap, time_limit = OPTION_NAMES.get(solver, ("", "", ""))
-        return cls(
-            solver,
-            rest,
-            take(gap, 1e-4),
-            take(absolute_gap, 1e-6),
-            started,
-            take(time_limit, np.inf),
-            **logging,
-        )
+        dialect = DIALECTS.get(solver, Dialect())
+        gap, absolute_gap = take(dialect.gap, dialect.default_gap), take(dialect.absolute_gap, _ABSOLUTE_GAP)
+        return cls(solver, rest, gap, absolute_gap, started, take(dialect.time_limit, np.inf), **logging)
+
+    def native_options(self, seconds: float, gap: float | None) -> dict[str, Any]:
+        """All options in the solver's own words, for a solve of `seconds`. No `gap` is for a linear one."""
+        dialect, options = DIALECTS.get(self.solver, Dialect()), dict(self.options)
+        if dialect.gap and gap is not None:
+            options[dialect.gap[0]] = gap
+        if dialect.absolute_gap and self.absolute_gap != _ABSOLUTE_GAP:
+            options[dialect.absolute_gap[0]] = self.absolute_gap
+        if dialect.time_limit and np.isfinite(seconds):
+            options[dialect.time_limit[0]] = (
+                max(int(seconds), 1) if dialect.whole_seconds else max(seconds, 0.0)
+            )
+        return options
 
     @property
     def elapsed(self) -> float:
@@ -93,5 +91,10 @@ class Session(Protocol):
     def solve(self, goal: Goal) -> Outcome: ...
 
 
-def _bare(name: str) -> str:
-    return name.lower().replace("_", "")
+def _not_negative(name: str, value: Any) -> float:
+    try:
+        if float(value) >= 0:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise WardError(f"The solver option {name} must be a number of zero or more, not {value!r}.")

@@ -11,6 +11,7 @@ _WORDS = {
     "outage": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot} without {outage!r}",
     "balance": "the island of bus {name!r} is {excess:.6g} MW out of balance at {snapshot}",
     "capacity": "{component} {name!r} is {excess:.6g} MW outside its range at {snapshot}",
+    "cheaper": "shedding load at bus {name!r} gives a schedule that is {excess:.6g} cheaper",
     "shedding": "the price at bus {name!r} is {excess:.6g} above the shedding penalty at {snapshot}",
     "stored flow": "the flow stored for {component} {name!r} is {excess:.6g} MW off at {snapshot}",
     "minimum output": "{component} {name!r} is {excess:.6g} MW under its minimum output at {snapshot}",
@@ -94,7 +95,7 @@ class Report:
     @property
     def keep(self) -> list[str]:
         """The overloaded branches and the buses that needed their shedding, for ``ward_reduce(keep=...)``."""
-        curable = self.violations["kind"].isin(["limit", "outage", "shedding"])
+        curable = self.violations["kind"].isin(["limit", "outage", "shedding", "cheaper"])
         return list(dict.fromkeys(self.violations.loc[curable, "name"]))
 
     def __bool__(self) -> bool:

@@ -13,6 +13,11 @@ def shedding(solve: Solve) -> Findings:
     if not solve.note.get("shedding_left_out"):
         return
     tables = solve.tables
+    if buses := solve.note.get("shedding_in_doubt"):  # `expand` has found a cheaper schedule
+        saving = np.full((1, len(buses)), solve.note["shedding_saves"])
+        yield Finding("cheaper", "Bus", buses, saving, lambda: 0.0, timed=False)
+    elif buses is not None:
+        yield "whether shedding at a removed bus would lower the cost"
     units = generator_units(tables, multi_period=False)
     idle = np.flatnonzero(find_shedding(tables, units) & ~tables.flag("Generator", "p"))
     penalty = tables.dense("Generator", "marginal_cost")[:, idle] / tables.dense("Generator", "sign")[:, idle]

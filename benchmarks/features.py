@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ward.adapters.pypsa.phase_shift import optimizer_shifts_phase
+from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE as NEW_PYPSA
 
-NEW_PYPSA = optimizer_shifts_phase()
 FEATURES = {}
 
 
@@ -249,6 +248,56 @@ def awkward_names(n, rng):
     n.add("Line", ["ward line 0", "ward line 1", "b1"], bus0="b10", bus1=names, x=4.0, r=0.4, s_nom=8)
     n.add("Generator", names, bus=names, p_nom=12, marginal_cost=[2, 3, 7])
     n.add("Load", names, bus=names, p_set=1.0)
+
+
+@feature
+def empty_lines(n, rng):
+    """As PyPSA-Eur writes lines under construction, one of them the only way to a bus."""
+    n.add("Bus", "planned", v_nom=220.0)
+    n.add(
+        "Line", ["planned a", "planned b"], bus0=["b1", "b4"], bus1=["b16", "planned"], length=50,
+        type="Al/St 240/40 2-bundle 220.0", num_parallel=0, s_nom=0,
+    )  # fmt: skip
+    n.add("Generator", "planned", bus="planned", p_nom=30, marginal_cost=0.5)
+
+
+@feature
+def ramps(n, rng):
+    limits = {"ramp_limit_up": rng.uniform(0.05, 0.4), "ramp_limit_down": rng.uniform(0.05, 0.4)}
+    n.add("Generator", "sluggish", bus=bus(rng), p_nom=90, marginal_cost=series(n, rng, 1, 90), **limits)
+
+
+@feature
+def energy_limits(n, rng):
+    n.add("Generator", "scarce", bus=bus(rng), p_nom=50, marginal_cost=2.5, e_sum_max=60)
+    n.add("Generator", "take or pay", bus=bus(rng), p_nom=20, marginal_cost=140, e_sum_min=9)
+
+
+@feature
+def modular(n, rng):
+    n.add(
+        "Generator", "blocks", bus=bus(rng), p_nom_extendable=True, p_nom_mod=12, p_nom_max=60,
+        capital_cost=rng.uniform(20, 150), marginal_cost=6,
+    )  # fmt: skip
+
+
+@feature
+def twins(n, rng):
+    """Units that a solver cannot tell apart."""
+    n.add("Generator", ["twin a", "twin b"], bus=bus(rng), p_nom=[15, 25], marginal_cost=rng.uniform(20, 70))
+
+
+def line_without_circuit(n, rng):
+    """Outside the voltage law, so that it acts as a link."""
+    n.add("Line", "lawless", bus0="b3", bus1="b18", x=np.inf, r=np.inf, s_nom=rng.uniform(5, 30))
+
+
+def line_without_reactance(n, rng, loop):
+    n.add("Bus", "busbar", v_nom=220.0)
+    n.add("Line", "coupler", bus0="b6", bus1="busbar", s_nom=rng.uniform(5, 30))
+    n.add("Generator", "busbar", bus="busbar", p_nom=40, marginal_cost=3.7)
+    if loop:
+        n.add("Line", "busbar feeder", bus0="busbar", bus1="b15", x=9.0, r=0.9, s_nom=60)
 
 
 def investment_periods(n):

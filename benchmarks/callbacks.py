@@ -1,0 +1,76 @@
+"""What users do in `extra_functionality`. Each takes the network that is solved, and returns the callback."""
+
+import pandas as pd
+
+CALLBACKS = {}
+
+
+def callback(make):
+    CALLBACKS[make.__name__] = make
+    return make
+
+
+@callback
+def quota_by_closure(network):
+    def add(_, snapshots):
+        model = network.model
+        model.add_constraints(model["Generator-p"].sel(name="b4 backup").sum() >= 7, name="quota")
+
+    return add
+
+
+@callback
+def corridor(network):
+    def add(n, snapshots):
+        flows = n.model["Line-s"].sel(name=["l19", "l20"]).sum("name")
+        n.model.add_constraints(flows <= 25.0, name="corridor")
+
+    return add
+
+
+@callback
+def own_variable_and_cost(network):
+    def add(n, snapshots):
+        model = n.model
+        peak = model.add_variables(lower=0, name="peak")
+        model.add_constraints(model["Generator-p"].sel(name="g1") - peak <= 0, name="peak")
+        model.objective = model.objective.expression + 30 * peak
+
+    return add
+
+
+@callback
+def bookkeeping(network):
+    """As PyPSA-Eur does: a row whose dual is to land in a new global constraint, and notes on the network."""
+
+    def add(n, snapshots):
+        n.model.add_constraints(
+            n.model["Generator-p"].sel(name="g0").sum() <= 90, name="GlobalConstraint-own"
+        )
+        if not n.has_scenarios:
+            n.add("GlobalConstraint", "own", type="", constant=90, sense="<=")
+        n.generators["seen"] = True
+        n.meta["snapshots seen"] = len(snapshots)
+        n.generators_t["marked"] = pd.DataFrame(1.0, n.snapshots, n.generators.index[:1])
+
+    return add
+
+
+@callback
+def looser_units(network):
+    def edit(n, snapshots):
+        limit = n.model.constraints["Generator-fix-p-upper"]
+        limit.rhs = limit.rhs * 1.1
+
+    return edit
+
+
+@callback
+def data_edited_too_late(network):
+    """The model is built already, so this changes the tables and not the optimum."""
+
+    def edit(n, snapshots):
+        n.generators["marginal_cost"] *= 2
+        n.lines["s_nom"] /= 2
+
+    return edit

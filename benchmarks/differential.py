@@ -1,0 +1,173 @@
+"""Compare `optimize` and the one-liner with stock PyPSA on random studies.
+
+python -m benchmarks.differential --count 10000 --workers 2   # resumes where it stopped
+python -m benchmarks.differential --shrink 4711               # the fewest parts that still differ
+"""
+
+import argparse
+import gc
+import json
+import logging
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from benchmarks.random_studies import Recipe
+from pypsa_ward import WardWarning, expand, optimize, summary, verify, ward_reduce
+from pypsa_ward.adapters.pypsa.compat import clone
+
+RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
+_OF_THE_MODEL = ("linearized_unit_commitment", "transmission_losses", "include_objective_constant")
+
+
+def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[str, str]:
+    """PyPSA's own solve, except that its dense inverse for the angles can hang on a zero reactance."""
+    post_processing = n.optimize.post_processing
+
+    def with_reactances() -> None:
+        n.lines["x_pu_eff"] = n.lines.x_pu_eff.replace(0.0, 1e-9)
+        post_processing()
+
+    n.optimize.post_processing = with_reactances
+    arguments = arguments | {"io_api": "direct"}
+    try:
+        if outages is None:
+            return n.optimize(**arguments)
+        model_kwargs = {name: arguments.pop(name) for name in _OF_THE_MODEL}
+        return n.optimize.optimize_security_constrained(
+            branch_outages=outages, model_kwargs=model_kwargs, **arguments
+        )
+    finally:
+        del n.optimize.post_processing
+
+
+def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edited: bool) -> list[str]:
+    """We may have more results than PyPSA, such as prices after an integer solve, but never fewer."""
+    found = []
+    if not np.isclose(ours.objective, theirs.objective, rtol=1e-7, atol=1e-5):
+        found.append(f"objective {ours.objective} for {theirs.objective}")
+    if not np.isclose(ours.objective_constant, theirs.objective_constant):
+        found.append("objective constant")
+    for c in theirs.components:
+        own = ours.c[c.name]
+        if not own.static.index.equals(c.static.index) or not c.static.columns.isin(own.static.columns).all():
+            found.append(f"table of {c.name}")
+        for attribute, frame in c.dynamic.items():
+            mine = own.dynamic.get(attribute)
+            if frame.size and (
+                mine is None or mine.shape != frame.shape or set(mine.columns) != set(frame.columns)
+            ):
+                found.append(f"shape of {c.name} {attribute}")
+    if not edited and not (report := verify(ours, branch_outages=outages)).ok:
+        found.append(str(report))
+    return found
+
+
+def compare(recipe: Recipe) -> dict[str, Any]:
+    """One row of the results. `differs` is empty if all is well."""
+    row: dict[str, Any] = {"seed": recipe.seed, "differs": []}
+    outages, edited = recipe.outages, not recipe.fits_a_reduced_network and "losses" not in recipe.parts
+    try:
+        original = recipe.network()
+        full = clone(original)
+        expected = stock(full, recipe.arguments(full), outages)
+    except Exception as error:  # no study, as far as stock PyPSA is concerned
+        return row | {"stock": f"raises {error!r:.80}"}
+    row["stock"] = expected[1]
+    if expected[0] == "ok" and not edited and not (report := verify(full, branch_outages=outages)).ok:
+        row["differs"].append(f"stock: {report}")
+
+    def in_one_call() -> tuple[tuple[str, str], pypsa.Network]:
+        n = clone(original)
+        formulation = "btheta" if "btheta" in recipe.parts else "ptdf"
+        outcome = optimize(n, **recipe.arguments(n), branch_outages=outages, formulation=formulation)
+        note = n.meta.get("pypsa_ward_solution", {})
+        row["route"], row["reason"] = note.get("route"), note.get("reason")
+        return outcome, n
+
+    def one_liner() -> tuple[tuple[str, str], pypsa.Network]:
+        keep = ["l19", "l20"] if "corridor" in recipe.parts else []
+        shape = "flat" if "flat" in recipe.parts else "mesh"
+        reduced = ward_reduce(original, keep=keep, shape=shape, branch_outages=outages)
+        secured = summary(reduced).branch_outages if outages else None
+        outcome = stock(reduced, recipe.arguments(reduced), secured)
+        return outcome, expand(reduced, original) if outcome[0] == "ok" else reduced
+
+    def judge(name: str, route: Callable[[], tuple[tuple[str, str], pypsa.Network]]) -> None:
+        try:
+            with warnings.catch_warnings(record=True) as seen:
+                warnings.simplefilter("always", WardWarning)
+                outcome, solved = route()
+            said = [str(w.message) for w in seen if w.category is WardWarning]
+            found = [] if outcome == expected else [f"{outcome} for {expected}"]
+            if not found and outcome[0] == "ok":
+                found = differences(solved, full, outages, edited=edited)
+        except Exception:
+            said, found = [], [traceback.format_exc(limit=-3)]
+        if name == "one-liner":
+            found = [
+                what for what in found if not ("bookkeeping" in recipe.parts and what.startswith("table of"))
+            ]
+            if said and all("hedding" in warning for warning in said):  # it cannot know, and says so
+                row["warned"], said, found = said[0], [], []
+        row["differs"] += [f"{name}: {what}" for what in found + said]
+
+    judge("optimize", in_one_call)
+    if recipe.fits_a_reduced_network:
+        judge("one-liner", one_liner)
+    return row
+
+
+def shrink(recipe: Recipe) -> Recipe:
+    for part in recipe.parts:
+        if compare(smaller := recipe.without(part))["differs"]:
+            recipe = smaller
+    return recipe
+
+
+def _quiet() -> None:
+    logging.disable(logging.CRITICAL)
+    warnings.simplefilter("ignore")
+    gc.freeze()
+
+
+def _compare_seed(seed: int) -> dict[str, Any]:
+    return compare(Recipe.draw(seed))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--shrink", type=int, metavar="SEED")
+    parser.add_argument("--again", action="store_true", help="repeat the studies that differed")
+    chosen = parser.parse_args()
+    _quiet()
+    if chosen.shrink is not None:
+        smallest = shrink(Recipe.draw(chosen.shrink))
+        print(smallest, *compare(smallest)["differs"], sep="\n")
+        return
+    RESULTS.parent.mkdir(exist_ok=True)
+    RESULTS.touch()
+    rows = {row["seed"]: row for row in map(json.loads, RESULTS.read_text().splitlines())}
+    seeds = [k for k in range(chosen.count) if k not in rows or (chosen.again and rows[k]["differs"])]
+    with ProcessPoolExecutor(chosen.workers, initializer=_quiet) as pool, RESULTS.open("a") as file:
+        for row in pool.map(_compare_seed, seeds):
+            rows[row["seed"]] = row
+            print(json.dumps(row), file=file, flush=True)
+    solved = [row for row in rows.values() if row["stock"] == "optimal"]
+    print(f"{len(rows)} studies, of which stock PyPSA solves {len(solved)}")
+    print("routes:", dict(Counter(row.get("reason") or row.get("route") for row in solved)))
+    print("one-liner warned of shedding:", sum("warned" in row for row in rows.values()))
+    print("seeds that differ:", [seed for seed, row in rows.items() if row["differs"]])
+
+
+if __name__ == "__main__":
+    main()

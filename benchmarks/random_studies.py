@@ -1,0 +1,96 @@
+"""Small random studies that mix features freely. A seed gives a recipe, and a recipe gives the study."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from benchmarks import features
+from benchmarks.callbacks import CALLBACKS
+from benchmarks.random_grids import add_pocket, add_shedding, random_grid
+
+# These send `optimize` to stock PyPSA, so they are drawn less often.
+_RARE = ("optimised_phase_shift", "line_expansion")
+_SHARES = {name: 0.03 if name in _RARE else 0.14 for name in features.FEATURES}
+_SHARES |= {"units": 0.45, "linearised": 0.5, "shedding": 0.5, "cheap shedding": 0.15, "pocket": 0.15}
+_SHARES |= {"periods": 0.07, "line built later": 0.2, "scenarios": 0.12, "risk": 0.4, "outages": 0.15}
+_SHARES |= {"window": 0.2, "gaps": 0.03, "losses": 0.02, "all duals": 0.3, "no constant": 0.3, "btheta": 0.15}
+_SHARES |= {"lawless": 0.04, "shorted bridge": 0.1, "shorted loop": 0.03, "flat": 0.5, "no backup": 0.2}
+_SHARES |= dict.fromkeys(CALLBACKS, 0.05)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    seed: int
+    parts: tuple[str, ...]
+
+    @classmethod
+    def draw(cls, seed: int) -> "Recipe":
+        rng = np.random.default_rng([seed, 1])
+        return cls(seed, tuple(name for name, share in _SHARES.items() if rng.random() < share))
+
+    def without(self, part: str) -> "Recipe":
+        return replace(self, parts=tuple(name for name in self.parts if name != part))
+
+    def network(self) -> pypsa.Network:
+        has = self.parts.__contains__
+        n = random_grid(self.seed, buses=20, snapshots=4, loops=5, tight=0.4, committable=has("units"))
+        features.backup(n, self._rng("backup"))
+        if has("no backup") and has("shedding"):
+            n.generators.loc[n.generators.index.str.endswith(" backup"), "p_nom"] = 8.0
+        if has("shedding"):
+            if has("pocket"):
+                add_pocket(n)
+            add_shedding(n, 120.0 if has("cheap shedding") else 3000.0)
+        for name in filter(has, features.FEATURES):
+            features.FEATURES[name](n, self._rng(name))
+        if has("lawless"):
+            features.line_without_circuit(n, self._rng("lawless"))
+        if has("shorted bridge") or has("shorted loop"):
+            features.line_without_reactance(n, self._rng("shorted"), loop=has("shorted loop"))
+        if has("periods"):
+            features.investment_periods(n)
+            if not has("line built later"):
+                n.remove("Line", "built later")
+        if has("scenarios"):
+            features.scenarios(n)
+            if has("risk"):
+                n.set_risk_preference(alpha=0.6, omega=0.5)
+        return n
+
+    def arguments(self, n: pypsa.Network) -> dict[str, Any]:
+        """Those of ``Network.optimize``, for solving `n`."""
+        has = self.parts.__contains__
+        callbacks = [CALLBACKS[name](n) for name in filter(has, CALLBACKS)]
+        return {
+            "snapshots": n.snapshots[[0, 2, 3]]
+            if has("gaps")
+            else n.snapshots[1:-1]
+            if has("window")
+            else None,
+            "multi_investment_periods": has("periods"),
+            "linearized_unit_commitment": has("linearised"),
+            "transmission_losses": has("losses"),
+            "include_objective_constant": not has("no constant"),
+            "assign_all_duals": has("all duals"),
+            "extra_functionality": (lambda *given: [call(*given) for call in callbacks])
+            if callbacks
+            else None,
+            "solver_options": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "output_flag": False},
+        }
+
+    @property
+    def outages(self) -> list[str] | None:
+        """Lines that close a loop. PyPSA's outage factors are NaN beside lines with odd reactances."""
+        odd = {"shorted bridge", "shorted loop", "lawless", "empty_lines", "inactive", "losses"}
+        return ["l21", "l24"] if "outages" in self.parts and odd.isdisjoint(self.parts) else None
+
+    @property
+    def fits_a_reduced_network(self) -> bool:
+        """Losses, and callbacks that scale every row or branch, mean something else there."""
+        return {"losses", "looser_units", "data_edited_too_late"}.isdisjoint(self.parts)
+
+    def _rng(self, part: str) -> np.random.Generator:
+        """Its own for each part, so that leaving one out does not change the others."""
+        return np.random.default_rng([self.seed, *part.encode()])

@@ -1,0 +1,1 @@
+"""linopy's models to and from matrix programs."""

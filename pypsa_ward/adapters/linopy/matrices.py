@@ -1,0 +1,108 @@
+"""A linopy model as a `Program`, and a solution back into the model."""
+
+from __future__ import annotations
+
+import linopy
+import numpy as np
+import scipy.sparse as sp
+from linopy.constants import Result, Solution, Status
+
+from pypsa_ward.adapters.linopy import compat
+from pypsa_ward.commitment.program import Program, Rows
+from pypsa_ward.commitment.unsupported import Reason, UnsupportedError
+from pypsa_ward.grid import FloatArray, IntArray
+
+
+class Matrices:
+    """`model` as it is now. `column_of` and `row_of` turn linopy's labels into positions, or -1."""
+
+    def __init__(self, model: linopy.Model) -> None:
+        self.model = model
+        matrices = model.matrices
+        n_variables, n_constraints = compat.label_counts(model)
+        self.column_of = _inverse(matrices.vlabels, n_variables)
+        self.row_of = _inverse(matrices.clabels, n_constraints)
+        matrix = sp.csr_array((0, len(matrices.vlabels)) if matrices.A is None else matrices.A)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        rows = Rows(
+            matrix,
+            np.where(matrices.sense != "<", matrices.b, -np.inf),
+            np.where(matrices.sense != ">", matrices.b, np.inf),
+        )
+        hessian = None if matrices.Q is None else sp.csr_array(matrices.Q)
+        integer = np.isin(matrices.vtypes, ["B", "I"])
+        self.program = Program(matrices.c, matrices.lb, matrices.ub, integer, rows, hessian)
+        self._beyond = {
+            "a maximised objective": model.objective.sense != "min",
+            "special ordered sets": bool(len(model.variables.sos)),
+            "semi-continuous variables": bool((matrices.vtypes == "S").any()),
+            "indicator constraints": compat.has_indicators(matrices),
+            "scaled variables or a scaled objective": compat.is_scaled(model, matrices),
+        }
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `program` is all that the model says."""
+        return not any(self._beyond.values())
+
+    def require_plain(self) -> None:
+        """Raise `UnsupportedError` unless `program` is the model, and one that every solver reads alike."""
+        program, rows = self.program, self.program.rows
+        ends = (program.lower, program.upper, rows.lower, rows.upper)
+        empty = np.diff(rows.matrix.indptr) == 0
+        found = self._beyond | {
+            "a coefficient that is not finite": not all(
+                np.isfinite(part).all() for part in (rows.matrix.data, program.cost)
+            ),
+            "a bound that is NaN": any(np.isnan(end).any() for end in ends),
+            "a row without terms that cannot hold": (empty & ((rows.lower > 0) | (rows.upper < 0))).any(),
+        }
+        for what, present in found.items():
+            if present:
+                raise UnsupportedError(Reason.MODEL_FEATURE, what)
+
+    def extends(self, earlier: Matrices) -> bool:
+        """Whether all rows and columns of `earlier` are still there, unchanged. The costs may differ."""
+        now, then = self.program, earlier.program
+        n_rows, n_columns = len(then.rows), then.n_columns
+        if self.model is not earlier.model or len(now.rows) < n_rows or now.n_columns < n_columns:
+            return False
+        head = now.rows[np.arange(n_rows)]
+        pairs = [
+            (getattr(head.matrix, a), getattr(then.rows.matrix, a)) for a in ("data", "indices", "indptr")
+        ]
+        pairs += [(head.lower, then.rows.lower), (head.upper, then.rows.upper)]
+        pairs += [(getattr(now, a)[:n_columns], getattr(then, a)) for a in ("lower", "upper", "integer")]
+        pairs += [
+            (ours[: len(theirs) - 1], theirs[:-1])
+            for ours, theirs in ((self.column_of, earlier.column_of), (self.row_of, earlier.row_of))
+        ]
+        return all(np.array_equal(ours, theirs, equal_nan=True) for ours, theirs in pairs)
+
+    def same_costs(self, earlier: Matrices) -> bool:
+        """Whether the objective is still that of `earlier`, which this one `extends`."""
+        now = self.program
+        extra = np.zeros(now.n_columns - earlier.program.n_columns)
+        then = earlier.program.with_columns(extra, extra, extra)
+        if now.hessian is None or then.hessian is None:
+            same_curves = now.hessian is then.hessian
+        else:
+            same_curves = not (now.hessian != then.hessian).nnz
+        return self.is_plain and same_curves and np.array_equal(now.cost, then.cost)
+
+    def assign(self, x: FloatArray, duals: FloatArray, objective: float, condition: str) -> None:
+        """Leave a solution in the model, as a solver would."""
+        by_label = [
+            np.append(values, np.nan)[position[:-1]]
+            for values, position in ((x, self.column_of), (duals, self.row_of))
+        ]
+        status = Status.from_termination_condition(condition)
+        self.model.assign_result(Result(status, Solution(*by_label, objective)))
+
+
+def _inverse(labels: IntArray, count: int) -> IntArray:
+    """The position of each label, and -1 for a masked one. The extra entry is where label -1 lands."""
+    position = np.full(count + 1, -1)
+    position[labels] = np.arange(len(labels))
+    return position

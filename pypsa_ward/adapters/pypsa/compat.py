@@ -1,0 +1,116 @@
+"""Every private name of PyPSA that we use, and everything that differs between its versions."""
+
+from __future__ import annotations
+
+import copy
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from pypsa.optimization import constraints, variables
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+SHIFTS_PHASE = hasattr(variables, "define_phase_shift_variables")  # in the optimiser, from PyPSA 1.3
+LIMITS_ANGLES = hasattr(constraints, "define_voltage_angle_constraints")  # from PyPSA 1.4
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_OF_A_SOLVE = ("_objective", "_objective_constant", "_multi_invest", "_linearized_uc", "_committable_big_m")
+_OF_A_MODEL = ("_model", "_optimize_window")
+
+
+def objective(network: Network) -> float | None:
+    """`Network.objective` without its complaint about an unsolved network."""
+    return network._objective
+
+
+def objective_constant(network: Network) -> float:
+    return float(network._objective_constant or 0.0)
+
+
+def set_objective(network: Network, value: float | None, constant: float | None) -> None:
+    network._objective, network._objective_constant = value, constant
+
+
+def is_linearized(network: Network) -> bool:
+    """Whether the last model relaxed the commitment."""
+    return bool(getattr(network, "_linearized_uc", False))
+
+
+def is_multi_period(network: Network) -> bool:
+    """Whether the last model had investment periods."""
+    return bool(network._multi_invest)
+
+
+def model_of(network: Network) -> Any:
+    return network._model
+
+
+def set_model(network: Network, model: Any) -> None:
+    network._model = model
+
+
+def copy_solve_state(source: Network, target: Network, *, with_model: bool = False) -> None:
+    """Hand over the objective, and how it was obtained."""
+    for attribute in _OF_A_SOLVE + _OF_A_MODEL * with_model:
+        if hasattr(source, attribute):
+            setattr(target, attribute, getattr(source, attribute))
+
+
+def clone(network: Network, *, share_series: bool = False) -> Network:
+    """A copy without the solver's model, which is large and cannot always be copied.
+
+    With `share_series` the time series may hold the same memory: replace them, never write into them.
+    """
+    memo: dict[int, Any] = {id(getattr(network, attribute, None)): None for attribute in _OF_A_MODEL}
+    deep = not (share_series or _COPIES_ON_WRITE)
+    for c in network.components:
+        memo |= {id(frame): frame.copy(deep=deep) for frame in c.dynamic.values()}
+    copied = copy.deepcopy(network, memo)
+    # Copying loses the name of a MultiIndex, without which PyPSA 1.2 cannot build a multi-period model.
+    for frame in (copied._snapshots_data, *(f for c in copied.components for f in c.dynamic.values())):
+        frame.index.name = "snapshot"
+    claim_sub_networks(copied)
+    return copied
+
+
+def claim_sub_networks(network: Network) -> None:
+    """Make the objects in the table of sub-networks refer to `network`."""
+    static = network.c.sub_networks.static
+    if "obj" in static and len(static):
+        static["obj"] = [_belonging_to(network, sub) for sub in static["obj"]]
+
+
+def _belonging_to(network: Network, sub: Any) -> Any:
+    if not hasattr(sub, "find_bus_controls"):  # a file holds no objects
+        return sub
+    own = copy.copy(sub)
+    own._n = weakref.ref(network)
+    return own
+
+
+def strict_checks() -> list[str]:
+    """The consistency checks that `Network.optimize` treats as errors."""
+    return ["unknown_buses", *(["maintenance", "phase_shift_bounds"] if SHIFTS_PHASE else [])]
+
+
+@contextmanager
+def without_cycles(network: Network) -> Iterator[None]:
+    """A model that is built in here has no voltage law. Only this one network is touched."""
+    network.cycle_matrix = lambda *args, **kwargs: pd.DataFrame()
+    try:
+        yield
+    finally:
+        vars(network).pop("cycle_matrix", None)
+
+
+def declare_attributes(network: Network, component: str, like: dict[str, str]) -> None:
+    """Describe new attributes, each as the existing one that `like` gives for it."""
+    c = network.c[component]
+    added = c.defaults.loc[list(like.values())].set_axis(list(like))
+    c.ctype = replace(c.ctype, defaults=pd.concat([c.defaults, added]))
+    for attribute in added.index[added["varying"].astype(bool)]:
+        c.dynamic[attribute] = c.dynamic[like[attribute]].iloc[:, :0].copy()

@@ -1,0 +1,125 @@
+"""What a user changed on a reduced network before solving it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+
+_COSTS = """
+    marginal_cost marginal_cost_quadratic marginal_cost_storage spill_cost stand_by_cost start_up_cost
+    shut_down_cost capital_cost overnight_cost fom_cost discount_rate"""
+_LEFT_BY_A_ROLLING_HORIZON = ("state_of_charge_initial", "e_initial")
+_NOT_IN_THE_MODEL = ("q_set", "weight", "terrain_factor")
+
+
+@dataclass(frozen=True)
+class Edit:
+    component: str
+    attribute: str
+    names: pd.Index
+
+    @property
+    def is_cost(self) -> bool:
+        return self.attribute in _COSTS.split()
+
+    def __str__(self) -> str:
+        others = f" and {len(self.names) - 1} more" if len(self.names) > 1 else ""
+        return f"{self.attribute} of {self.component} {self.names[0]!r}{others}"
+
+
+def take_edits(source: Tables, target: Tables) -> tuple[list[str], list[str]]:
+    """Give `target` the costs of `source`. Returns those that differed, and all else that does."""
+    carried, others = _take_weights(source, target), _global_differences(source, target)
+    for edit in _edits(source, target):
+        if edit.is_cost or edit.attribute in _LEFT_BY_A_ROLLING_HORIZON:
+            _take(source, target, edit)
+            carried += [str(edit)] * edit.is_cost
+        else:
+            others.append(str(edit))
+    for component in (*ONE_PORTS, *MULTI_PORTS):
+        theirs, ours = (getattr(t.network.c[component], "piecewise", {}) for t in (source, target))
+        for attribute, curves in theirs.items():
+            if not curves.empty and not _same(curves, ours[attribute].reindex_like(curves)):
+                others.append(f"the piecewise {attribute} of a {component}")
+    return carried, others
+
+
+def _edits(source: Tables, target: Tables) -> Iterator[Edit]:
+    for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "Carrier"):
+        names = target.names(component).intersection(source.names(component))
+        theirs, ours = (tables.names(component).get_indexer(names) for tables in (source, target))
+        defaults = target.network.c[component].defaults
+        numeric = defaults["status"].astype(str).str.startswith("Input") & (defaults["typ"] != str)  # noqa: E721
+        for attribute in defaults.index[numeric] if len(names) else ():
+            # The reduction itself changes the limits and impedances of branches.
+            if attribute in _NOT_IN_THE_MODEL or (component in PASSIVE and attribute not in _COSTS.split()):
+                continue
+            pair = source.dense(component, attribute), target.dense(component, attribute)
+            periods = (
+                slice(None) if any(table.strides[0] for table in pair) else slice(1)
+            )  # else both are static
+            differs = ~_close(pair[0][periods, theirs], pair[1][periods, ours]).all(axis=0)
+            if differs.any():
+                yield Edit(component, attribute, names[differs])
+
+
+def _take(source: Tables, target: Tables, edit: Edit) -> None:
+    theirs, ours = source.network.c[edit.component], target.network.c[edit.component]
+    labels = target.labels(edit.names)
+    ours.static.loc[labels, edit.attribute] = theirs.static.loc[labels, edit.attribute]
+    if edit.attribute in ours.dynamic:
+        series = theirs.dynamic[edit.attribute]
+        series = series.loc[:, series.columns.isin(labels)].reindex(target.network.snapshots)
+        kept = ours.dynamic[edit.attribute]
+        kept = kept.loc[:, ~kept.columns.isin(labels)]
+        ours.dynamic[edit.attribute] = pd.concat([kept, series], axis=1) if len(series.columns) else kept
+
+
+def _take_weights(source: Tables, target: Tables) -> list[str]:
+    theirs, ours = source.network, target.network
+    carried = []
+    if not _same(source.weighting("objective"), target.weighting("objective")):
+        weights = ours.snapshot_weightings.copy()
+        weights.loc[source.snapshots, "objective"] = theirs.snapshot_weightings.loc[
+            source.snapshots, "objective"
+        ]
+        ours.snapshot_weightings = weights
+        carried.append("the snapshots' weights in the objective")
+    return carried
+
+
+def _global_differences(source: Tables, target: Tables) -> list[str]:
+    theirs, ours = source.network, target.network
+    limits = [tables.static("GlobalConstraint") for tables in (source, target)]
+    # One without a type is a user's way to get the dual of an own row.
+    limits = [table[table["type"] != ""].sort_index() for table in limits]
+    same = {
+        "the snapshots' weightings": all(
+            _same(source.weighting(kind), target.weighting(kind)) for kind in ("stores", "generators")
+        ),
+        "the periods' weightings": _same(
+            theirs.investment_period_weightings, ours.investment_period_weightings
+        ),
+        "the scenarios' weights": not source.scenarios
+        or _same(theirs.scenario_weightings.loc[source.scenarios], ours.scenario_weightings),
+        "the risk preference": theirs.risk_preference == ours.risk_preference,
+        "the global constraints": limits[0].index.equals(limits[1].index)
+        and _same(limits[0]["constant"], limits[1]["constant"]),
+    }
+    return [what for what, holds in same.items() if not holds]
+
+
+def _same(first: object, second: object) -> bool:
+    pair = [np.asarray(values, dtype=float) for values in (first, second)]
+    return pair[0].shape == pair[1].shape and bool(_close(*pair).all())
+
+
+def _close(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A file may round."""
+    return np.isclose(first, second, rtol=1e-6, atol=1e-9, equal_nan=True)

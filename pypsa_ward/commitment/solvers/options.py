@@ -1,0 +1,85 @@
+"""What each solver calls its options, and which ones it knows."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A solver's names for the options that we have to understand, the usual spelling first."""
+
+    gap: tuple[str, ...] = ()
+    absolute_gap: tuple[str, ...] = ()
+    time_limit: tuple[str, ...] = ()
+    default_gap: float = 1e-4
+    whole_seconds: bool = False
+
+
+DIALECTS = {
+    "highs": Dialect(("mip_rel_gap",), ("mip_abs_gap",), ("time_limit",)),
+    "gurobi": Dialect(("MIPGap",), ("MIPGapAbs",), ("TimeLimit",)),
+    "cplex": Dialect(("mip.tolerances.mipgap",), ("mip.tolerances.absmipgap",), ("timelimit",)),
+    "xpress": Dialect(("MIPRELSTOP",), ("MIPABSSTOP",), ("TIMELIMIT", "MAXTIME")),
+    "copt": Dialect(("RelGap",), ("AbsGap",), ("TimeLimit",)),
+    "mosek": Dialect(
+        ("MSK_DPAR_MIO_TOL_REL_GAP",), ("MSK_DPAR_MIO_TOL_ABS_GAP",), ("MSK_DPAR_OPTIMIZER_MAX_TIME",)
+    ),
+    "scip": Dialect(("limits/gap",), ("limits/absgap",), ("limits/time",), default_gap=0.0),
+    "cbc": Dialect(("ratioGap", "ratio"), ("allowableGap", "allow"), ("sec", "seconds"), default_gap=0.0),
+    "glpk": Dialect(("mipgap",), (), ("tmlim",), default_gap=0.0, whole_seconds=True),
+}
+_SCIP_THROUGH_LINOPY = ("setEmphasis", "setHeuristics", "setPresolve")
+
+
+def bare(name: str) -> str:
+    """Gurobi ignores case and underscores in a name."""
+    return name.lower().replace("_", "")
+
+
+def known_options(solver: str) -> Collection[str] | None:
+    """All that the solver knows, or None where it cannot be asked."""
+    if solver == "highs":
+        return [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
+    if solver == "gurobi":
+        from gurobipy import GRB
+
+        return [name for name in dir(GRB.Param) if not name.startswith("_")]
+    if solver == "scip":
+        from pyscipopt import Model
+
+        return [*Model().getParams(), *_SCIP_THROUGH_LINOPY]
+    return None
+
+
+def unknown_options(solver: str, options: Collection[str]) -> list[str]:
+    if solver == "highs" and options:  # HighsOptions does not list the advanced ones
+        highs = _silent_highs()
+        return [name for name in options if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk]
+    if not options or (known := known_options(solver)) is None:
+        return []
+    if solver == "gurobi":  # its undocumented parameters start with GURO_PAR
+        listed = set(map(bare, known))
+        return [name for name in options if bare(name) not in listed and not bare(name).startswith("guropar")]
+    return [name for name in options if name not in known]
+
+
+def refused_values(solver: str, options: dict[str, Any]) -> list[str]:
+    """The options whose value the solver would ignore. Only HiGHS does that; the others raise."""
+    if solver != "highs":
+        return []
+    harmless = {name: value for name, value in options.items() if name not in ("output_flag", "log_file")}
+    highs = _silent_highs()
+    return [
+        k for k, value in harmless.items() if highs.setOptionValue(k, value) == highspy.HighsStatus.kError
+    ]
+
+
+def _silent_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs

@@ -1,0 +1,1 @@
+"""`optimize`: the choice of route, and the loops that solve and check."""

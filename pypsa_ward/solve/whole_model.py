@@ -1,0 +1,138 @@
+"""PyPSA's whole model, built by PyPSA's own entry points, with the user's callback run on it once."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import linopy
+import numpy as np
+
+from pypsa_ward._request import Request
+from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.pypsa import compat, voltage_law
+from pypsa_ward.adapters.pypsa.study import Study
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
+from pypsa_ward.errors import WardError
+from pypsa_ward.solve.outages import OutageList
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+_MOST_OUTAGE_ROWS = 200_000  # that are worth building only for a callback or a later solve to see
+_NAMED_IN_OPTIMIZE = """
+    multi_investment_periods transmission_losses linearized_unit_commitment include_objective_constant
+    committable_big_m meshed_thresholds piecewise_options cycle_basis_method"""
+
+
+@dataclass(frozen=True)
+class WholeModel:
+    network: Network
+    model: linopy.Model
+    outages: OutageList
+    has_outage_rows: bool
+    stock: Matrices | None  # before the callback, if there is one
+    final: Matrices | None  # after it
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether the callback has changed or removed anything that PyPSA built, costs aside."""
+        return self.stock is not None and self.final is not None and not self.final.extends(self.stock)
+
+    @property
+    def additions(self) -> dict[str, bool]:
+        """What `verify` cannot know of, for the note on the solution."""
+        if self.stock is None or self.final is None:
+            return {"own_rows": False, "own_costs": False}
+        if self.is_edited:
+            return {"own_rows": True, "own_costs": True}
+        now, then = self.final.program, self.stock.program
+        grown = len(now.rows) > len(then.rows) or now.n_columns > then.n_columns
+        return {
+            "own_rows": grown or not self.final.is_plain,
+            "own_costs": not self.final.same_costs(self.stock),
+        }
+
+
+class _BuiltError(Exception):
+    """Stops PyPSA between building a model and solving it."""
+
+
+class _WithoutOutageRows(linopy.Model):
+    """The limits after outages were checked on the flows, and never built."""
+
+    __slots__ = ()
+
+    def solve(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise WardError(
+            "This model lacks the limits after outages, so it would give another optimum; "
+            "call pypsa_ward.optimize again, with your additions as extra_functionality."
+        )
+
+
+def can_build_outage_rows(study: Study, request: Request, outages: OutageList) -> bool:
+    rows = len(outages.secured) * study.grid.n_branches * study.grid.n_periods
+    odd = study.branches.shorted.any() or not study.branches.active.all()  # PyPSA's factors are NaN
+    return request.security.emergency_ratings is None and rows <= _MOST_OUTAGE_ROWS and not odd
+
+
+def build(network: Network, request: Request, outages: OutageList, study: Study | None = None) -> WholeModel:
+    """Build on `network` itself. Given its `study`, leave out or build leanly what would be too large."""
+    secured = bool(len(outages.secured)) and (study is None or can_build_outage_rows(study, request, outages))
+    lean = study is not None and not secured and voltage_law.is_too_large_for_pypsa(study)
+    built: list[WholeModel] = []
+
+    def stop(network: Network, snapshots: Any) -> NoReturn:
+        model, stock, final = network.model, None, None
+        if lean and study is not None:
+            vars(network).pop("cycle_matrix")
+            voltage_law.add_voltage_law(network, study)
+        if request.extra_functionality is not None:
+            stock = Matrices(model)
+            request.extra_functionality(network, snapshots)
+            final = Matrices(model)
+        built.append(WholeModel(network, model, outages, secured, stock, final))
+        raise _BuiltError
+
+    arguments = dict(request.for_the_model)
+    with suppress(_BuiltError), compat.without_cycles(network) if lean else nullcontext():
+        if secured:
+            multi_period = arguments.pop("multi_investment_periods", False)
+            network.optimize.optimize_security_constrained(
+                request.snapshots, outages.secured, multi_period, arguments, extra_functionality=stop
+            )
+        else:
+            arguments.pop("consistency_check", None)
+            named = {name: arguments.pop(name) for name in _NAMED_IN_OPTIMIZE.split() if name in arguments}
+            network.optimize(request.snapshots, model_kwargs=arguments, extra_functionality=stop, **named)
+    return built[0]
+
+
+def guard(whole: WholeModel) -> None:
+    """Keep a model that is not the whole problem from being solved again."""
+    if len(whole.outages.secured) and not whole.has_outage_rows:
+        whole.model.__class__ = _WithoutOutageRows
+
+
+def assign_results(network: Network, request: Request, *, angles: bool) -> None:
+    """Let PyPSA fill the tables from its solved model. Its way to the `angles` is a dense inverse."""
+    network.optimize.assign_solution()
+    network.optimize.assign_duals(request.assign_all_duals)
+    subs = network.c.sub_networks
+    with_objects = subs.static
+    impedances = [(network.c[c].static, column) for c in PASSIVE for column in ("x_pu_eff", "r_pu_eff")]
+    given = [static[column].copy() for static, column in impedances]
+    try:
+        if not angles and len(with_objects):
+            subs.static = with_objects.drop(columns="obj")
+        # Without any impedance the inverse is NaN at best. At worst LAPACK never returns.
+        least = min((abs(values[values != 0]).min() for values in given if values.any()), default=1.0)
+        for static, column in impedances:
+            static[column] = static[column].replace(0.0, 1e-4 * least if np.isfinite(least) else 1.0)
+        network.optimize.post_processing()
+    finally:
+        if len(with_objects):
+            subs.static = with_objects
+        for (static, column), values in zip(impedances, given, strict=True):
+            static[column] = values

@@ -1,0 +1,103 @@
+"""What real networks hold, and what users do between `ward_reduce` and `expand`."""
+
+import runpy
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.differential import compare
+from benchmarks.random_studies import Recipe
+from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
+from tests.grids import note, solve, through_optimize, through_reduction, triangle
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        ("empty_lines", "shorted bridge", "shedding", "flat", "all duals"),
+        ("lawless", "shorted loop"),
+        ("scenarios", "risk", "shedding"),
+    ],
+    ids=" ".join,
+)
+def test_odd_lines_and_risk_mean_what_they_mean_in_stock_pypsa(parts):
+    row = compare(Recipe(0, parts))
+    assert (row["stock"], row["differs"]) == ("optimal", [])
+    assert row["route"] == ("pypsa" if "lawless" in parts else "ptdf")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slice_of_the_differential_run_finds_nothing(seed):
+    assert compare(Recipe.draw(seed))["differs"] == []
+
+
+def test_a_line_without_reactance_opens_no_angle():
+    n = triangle()
+    n.add("Bus", "d", v_nom=380.0)
+    n.add("Line", "cd", bus0="c", bus1="d", s_nom=50)
+    n.add("Load", "far", bus="d", p_set=5.0)
+    optimize(n)
+    assert (note(n)["route"], n.objective) == ("ptdf", pytest.approx(9750))
+    np.testing.assert_allclose(n.buses_t.v_ang["c"], n.buses_t.v_ang["d"], atol=1e-12)
+
+
+def test_pypsa_eurs_network_has_stock_pypsas_objective(shared):
+    n = runpy.run_path(shared / "studies" / "recipes.py")["saved"]("eur-640")
+    solved = through_optimize(n)
+    assert (note(solved)["route"], solved.objective) == ("ptdf", pytest.approx(82_746_124.163, rel=1e-7))
+    assert verify(solved).ok
+
+
+def test_users_columns_keep_their_type_on_what_is_added():
+    n = triangle()
+    n.add("Link", "dc", bus0="a", bus1="c", p_nom=5)
+    n.links["reversed"], n.links["circuits"], n.links["project"] = False, 2, "north"
+    links = ward_reduce(n, shape="flat").links
+    assert len(links.query("~reversed")) == len(links) > 1
+    assert links.dtypes[n.links.columns].equals(n.links.dtypes)
+    assert links.project.str.contains("north").sum() == 1
+
+
+def test_costs_edited_on_the_reduced_network_carry_over_and_other_edits_are_named():
+    n = triangle()
+    reduced = ward_reduce(n)
+    reduced.generators.loc["cheap", "marginal_cost"] = 60.0
+    reduced.generators_t.marginal_cost["dear"] = [100.0, 120.0]
+    solve(reduced)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WardWarning)
+        assert expand(reduced, n).statistics.opex().sum() == pytest.approx(2 * 60 * 60 + 40 * 220)
+    assert n.generators.marginal_cost["cheap"] == 10
+    reduced.generators.loc["cheap", "p_max_pu"] = 0.1
+    solve(reduced)
+    with pytest.warns(WardWarning, match="p_max_pu of Generator 'cheap'"):
+        expand(reduced, n)
+
+
+@pytest.mark.parametrize("peak", [101.0, 130.0])
+def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
+    n = triangle(rating=500)
+    n.generators.loc["cheap", "p_nom"] = 100
+    n.generators.loc["dear", ["bus", "committable", "start_up_cost", "up_time_before"]] = "a", True, 2e4, 0
+    n.loads_t.p_set["d"] = [90.0, peak]
+    n.optimize.add_load_shedding(buses=pd.Index(["b"]), marginal_cost=3.0)
+    if peak > 110:  # shedding does not pay, so there is nothing to warn of
+        assert through_reduction(n, {"keep": ["a"]}).objective == pytest.approx(1900 + 2e4 + 3000)
+        return
+    solve(reduced := ward_reduce(n, keep=["a"]))
+    with pytest.warns(WardWarning, match=r"lowers the cost from 22000 to 4900.*keep=\['a', 'b'\]"):
+        assert verify(expand(reduced, n)).keep == ["b"]
+
+
+def test_shedding_that_only_an_outage_forces_is_kept():
+    n = triangle(rating=80)
+    n.remove("Generator", "dear")
+    n.add("Bus", "d", v_nom=380.0)
+    n.add("Line", "bd", bus0="b", bus1="d", x=10.0, r=1.0, s_nom=500)
+    n.loads["bus"] = "d"
+    n.optimize.add_load_shedding(buses=pd.Index(["d"]), marginal_cost=3.0)
+    reduced = ward_reduce(n, branch_outages=["bc"])
+    reduced.optimize.optimize_security_constrained(branch_outages=["bc"], log_to_console=False)
+    assert reduced.objective == pytest.approx(2 * (80 * 10 + 20 * 3000))
