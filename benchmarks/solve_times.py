@@ -6,8 +6,8 @@ import pandas as pd
 
 from benchmarks.harness import HEADLINE, HERE, Results, case_path, geometric_mean, parser, stopwatch
 from pypsa_ward import expand, optimize, read_case, verify, ward_reduce
-from pypsa_ward.adapters.files import write_network
-from pypsa_ward.commitment.solvers.options import DIALECTS
+from pypsa_ward.files import write_network
+from pypsa_ward.solvers.options import DIALECTS
 
 INTERIOR_POINT = {"highs": {"solver": "ipm"}, "gurobi": {"Method": 2}}
 REDUCTIONS: dict[str, dict[str, Any]] = {

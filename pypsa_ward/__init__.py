@@ -10,33 +10,33 @@ from pypsa_ward.errors import WardError, WardWarning
 
 if TYPE_CHECKING:
     from pypsa_ward import plot
-    from pypsa_ward._demo import demo_network
-    from pypsa_ward._expand import expand
-    from pypsa_ward._optimize import optimize
-    from pypsa_ward._plan import Plan, ward_plan
-    from pypsa_ward._reduce import ward_reduce
-    from pypsa_ward._summary import Summary, summary
-    from pypsa_ward.adapters.files import read_case
     from pypsa_ward.adapters.pandapower import from_pandapower, to_pandapower
     from pypsa_ward.batch import optimize_batch
-    from pypsa_ward.commitment.solvers.settings import paper_gurobi_options
+    from pypsa_ward.demo.network import demo_network
+    from pypsa_ward.files import read_case
     from pypsa_ward.grid import ActiveLimits, Grid
+    from pypsa_ward.reduce.expand import expand
+    from pypsa_ward.reduce.plan import Plan, ward_plan
+    from pypsa_ward.reduce.summary import Summary, summary
+    from pypsa_ward.reduce.ward_reduce import ward_reduce
     from pypsa_ward.results.verify import Report, verify
     from pypsa_ward.screening import BoxScreener, LPScreener, Screener
+    from pypsa_ward.solve.optimize import optimize
+    from pypsa_ward.solvers.settings import paper_gurobi_options
 
 # Loaded on first use, so that the command line can print its help without importing PyPSA.
 _HOMES = {
-    "_demo": ["demo_network"],
-    "_expand": ["expand"],
-    "_optimize": ["optimize"],
-    "_plan": ["Plan", "ward_plan"],
-    "_reduce": ["ward_reduce"],
-    "_summary": ["Summary", "summary"],
+    "demo.network": ["demo_network"],
+    "reduce.expand": ["expand"],
+    "solve.optimize": ["optimize"],
+    "reduce.plan": ["Plan", "ward_plan"],
+    "reduce.ward_reduce": ["ward_reduce"],
+    "reduce.summary": ["Summary", "summary"],
     "results.verify": ["Report", "verify"],
-    "adapters.files": ["read_case"],
+    "files": ["read_case"],
     "adapters.pandapower": ["from_pandapower", "to_pandapower"],
     "batch": ["optimize_batch"],
-    "commitment.solvers.settings": ["paper_gurobi_options"],
+    "solvers.settings": ["paper_gurobi_options"],
     "grid": ["ActiveLimits", "Grid"],
     "screening": ["BoxScreener", "LPScreener", "Screener"],
 }

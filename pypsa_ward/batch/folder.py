@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from pypsa_ward.adapters.files import atomic_output
 from pypsa_ward.errors import WardError
+from pypsa_ward.files import atomic_output
 
 
 class Folder:

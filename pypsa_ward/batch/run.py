@@ -13,14 +13,14 @@ import pandas as pd
 import pypsa
 from tqdm import tqdm
 
-from pypsa_ward._inputs import as_network, own_names
-from pypsa_ward.adapters.files import read_case
+from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.tables import clone
 from pypsa_ward.batch.folder import Folder
 from pypsa_ward.batch.identity import question
 from pypsa_ward.batch.processes import SeparateProcesses
 from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario
 from pypsa_ward.errors import WardError
+from pypsa_ward.files import read_case
 
 logger = logging.getLogger("pypsa_ward")
 

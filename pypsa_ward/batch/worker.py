@@ -7,8 +7,8 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pypsa_ward._optimize import optimize
 from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward.solve.optimize import optimize
 
 if TYPE_CHECKING:
     from pypsa import Network

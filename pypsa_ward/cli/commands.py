@@ -14,8 +14,8 @@ from pypsa_ward.cli.console import Console
 from pypsa_ward.cli.demo import demo
 from pypsa_ward.cli.destinations import check_destinations, draw_reduction, draw_schedule, save_network
 from pypsa_ward.cli.result import Exit, Result
-from pypsa_ward.commitment.solvers.options import DIALECTS
 from pypsa_ward.errors import WardError
+from pypsa_ward.solvers.options import DIALECTS
 
 if TYPE_CHECKING:
     from pypsa import Network

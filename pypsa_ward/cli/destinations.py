@@ -11,9 +11,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from pypsa_ward import plot
-from pypsa_ward.adapters.files import atomic_output, write_network
 from pypsa_ward.cli.result import Result
 from pypsa_ward.errors import WardError
+from pypsa_ward.files import atomic_output, write_network
 
 if TYPE_CHECKING:
     from pypsa import Network

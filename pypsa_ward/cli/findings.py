@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pypsa_ward._summary import summary
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.cli.result import Exit, Result
+from pypsa_ward.reduce.summary import summary
 from pypsa_ward.results.verify import Report
 
 if TYPE_CHECKING:

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pypsa_ward._inputs import as_network
-from pypsa_ward._summary import summary
+from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.pypsa.record import read_record
 from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -19,6 +18,7 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, FloatArray
 from pypsa_ward.plot._canvas import BLUE, FAINT, GREY, INK, ORANGE, Canvas, legend_below
 from pypsa_ward.plot._positions import branch_ends
+from pypsa_ward.reduce.summary import summary
 
 if TYPE_CHECKING:
     from pypsa import Network

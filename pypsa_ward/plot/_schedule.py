@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 
-from pypsa_ward._inputs import as_solved_network
+from pypsa_ward.adapters.inputs import as_solved_network
 from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pypsa_ward._request import Request
 from pypsa_ward.adapters.linopy.compat import unknown_attributes
 from pypsa_ward.adapters.pypsa.branches import Kept
 from pypsa_ward.adapters.pypsa.compat import clone
@@ -15,9 +14,10 @@ from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
-from pypsa_ward.commitment.solvers.options import DIALECTS
-from pypsa_ward.commitment.unsupported import Reason, UnsupportedError
 from pypsa_ward.errors import WardWarning
+from pypsa_ward.solve.request import Request
+from pypsa_ward.solvers.options import DIALECTS
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 if TYPE_CHECKING:
     from pypsa import Network

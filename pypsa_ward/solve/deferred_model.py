@@ -11,15 +11,15 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from pypsa_ward._request import Request
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.study import read_study
-from pypsa_ward.commitment.components import ComponentModel
-from pypsa_ward.commitment.problem import Schedule
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.lazy_problem import Schedule
 from pypsa_ward.solve import whole_model
 from pypsa_ward.solve.outages import outages_of
+from pypsa_ward.solve.request import Request
 
 if TYPE_CHECKING:
     from pypsa import Network

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pypsa_ward._request import Request
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.record import SOLUTION, as_ranges
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardWarning
+from pypsa_ward.solve.request import Request
 
 if TYPE_CHECKING:
     from pypsa import Network

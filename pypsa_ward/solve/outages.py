@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from pypsa_ward._request import Request
 from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, post_outage_rating
 from pypsa_ward.adapters.pypsa.study import Study, power_flow, prepared_tables
-from pypsa_ward.commitment.formulation import NOISE
-from pypsa_ward.commitment.program import Rows
 from pypsa_ward.grid.outages import Outages
+from pypsa_ward.model.formulation import NOISE
+from pypsa_ward.solve.request import Request
+from pypsa_ward.solvers.matrix_program import Rows
 
 if TYPE_CHECKING:
     from pypsa import Network

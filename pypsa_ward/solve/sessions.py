@@ -1,11 +1,11 @@
 """The session that suits a solver and a program."""
 
 from pypsa_ward.adapters.linopy.session import LinopySession
-from pypsa_ward.commitment.program import Program
-from pypsa_ward.commitment.solvers import Session, Settings
-from pypsa_ward.commitment.solvers.gurobi import GurobiSession
-from pypsa_ward.commitment.solvers.highs import HighsSession
-from pypsa_ward.commitment.solvers.separated import SeparatedSession
+from pypsa_ward.solvers import Session, Settings
+from pypsa_ward.solvers.gurobi import GurobiSession
+from pypsa_ward.solvers.highs import HighsSession
+from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers.separated import SeparatedSession
 
 
 def open_session(program: Program, settings: Settings) -> Session:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import linopy
 import numpy as np
 
-from pypsa_ward._request import Request
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa import compat, voltage_law
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.errors import WardError
 from pypsa_ward.solve.outages import OutageList
+from pypsa_ward.solve.request import Request
 
 if TYPE_CHECKING:
     from pypsa import Network

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from pypsa_ward.adapters.files import read_case
+from pypsa_ward.files import read_case
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 from matpowercaseframes import CaseFrames
 from scipy.io import savemat
 
-from pypsa_ward.adapters.files import read_case
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.files import read_case
 from tests.files.reference import pypsa_cost
 
 pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.errors.WardWarning")

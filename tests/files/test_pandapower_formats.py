@@ -4,8 +4,8 @@ import sys
 import pandas as pd
 import pytest
 
-from pypsa_ward.adapters.files import read_case
 from pypsa_ward.errors import WardError
+from pypsa_ward.files import read_case
 
 pandapower = pytest.importorskip("pandapower")
 

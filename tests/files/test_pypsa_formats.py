@@ -7,8 +7,8 @@ import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_ward.adapters.files import atomic_output, read_case, write_network
 from pypsa_ward.errors import WardError
+from pypsa_ward.files import atomic_output, read_case, write_network
 
 NAMES = ["=1+1", "'=1+1", "@home", "-a", "-5", "007", "7", "NA", "1e3", ' Liège, "sud"; ']
 

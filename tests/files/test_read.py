@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 
-from pypsa_ward.adapters.files import read_case
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.files import read_case
 
 SAVED_AS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pypsa_ward.adapters.files import read_case
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.files import read_case
 from tests.files.reference import pypsa_cost, ucjl_cost
 
 pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.errors.WardWarning")

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from linopy.constants import Result, Solution, Status
 
 from pypsa_ward.adapters.linopy import compat
-from pypsa_ward.commitment.program import Program, Rows
-from pypsa_ward.commitment.unsupported import Reason, UnsupportedError
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.solvers.matrix_program import Program, Rows
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 
 class Matrices:

@@ -5,8 +5,8 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from pypsa_ward.commitment.program import Rows
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.solvers.matrix_program import Rows
 
 
 def padded(matrix: sp.csr_array, width: int) -> tuple[IntArray, FloatArray]:

@@ -12,8 +12,8 @@ import linopy
 import numpy as np
 
 from pypsa_ward.adapters.linopy import compat
-from pypsa_ward.commitment.solvers.interrupts import interruptibly
-from pypsa_ward.commitment.solvers.settings import Settings
+from pypsa_ward.solvers.interrupts import interruptibly
+from pypsa_ward.solvers.settings import Settings
 
 # The solvers that run as programs state their bound in their log only, and only if the search was cut short.
 _BOUND_IN_LOG = {"cbc": r"Lower bound: +(\S+)", "glpk": r"mip = +\S+ >= +(tree is empty|\S+)"}

@@ -7,11 +7,11 @@ import xarray as xr
 
 from pypsa_ward.adapters.linopy.rows import add_rows
 from pypsa_ward.adapters.linopy.run import run
-from pypsa_ward.commitment.program import Outcome, Program, Rows
-from pypsa_ward.commitment.solvers.certificates import duals_prove, is_feasible
-from pypsa_ward.commitment.solvers.settings import Goal, Settings
-from pypsa_ward.commitment.unsupported import Reason, UnsupportedError
 from pypsa_ward.grid import IntArray
+from pypsa_ward.solvers.certificates import duals_prove, is_feasible
+from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
+from pypsa_ward.solvers.settings import Goal, Settings
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 
 class LinopySession:

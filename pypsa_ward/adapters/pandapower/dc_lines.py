@@ -6,8 +6,8 @@ import numpy as np
 import pypsa
 
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel
-from pypsa_ward.adapters.pandapower.components import add_components, add_dispatchable
 from pypsa_ward.adapters.pandapower.costs import has_costs, read_costs
+from pypsa_ward.adapters.pandapower.dispatchable import add_components, add_dispatchable
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.units import NO_LIMIT
 from pypsa_ward.errors import WardError, WardWarning

@@ -8,7 +8,7 @@ import pypsa
 from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel
-from pypsa_ward.adapters.pandapower.components import add_components
+from pypsa_ward.adapters.pandapower.dispatchable import add_components
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.optional import Net
 from pypsa_ward.adapters.pandapower.time_series import Profiles

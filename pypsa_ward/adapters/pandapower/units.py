@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel
 from pypsa_ward.adapters.pandapower.commitment import commitment_data
-from pypsa_ward.adapters.pandapower.components import add_dispatchable
 from pypsa_ward.adapters.pandapower.costs import Cost, read_costs
+from pypsa_ward.adapters.pandapower.dispatchable import add_dispatchable
 from pypsa_ward.adapters.pandapower.loads import DIRECTION, is_controllable
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.time_series import Profiles

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pypsa_ward._inputs import as_solved_network, own_names
+from pypsa_ward.adapters.inputs import as_solved_network, own_names
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,

@@ -1,5 +1,0 @@
-"""UnitCommitment.jl's JSON format, versions 0.2 to 0.4."""
-
-from pypsa_ward.adapters.files.ucjl.instance import from_ucjl
-
-__all__ = ["from_ucjl"]

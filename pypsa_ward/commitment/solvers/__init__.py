@@ -1,5 +1,0 @@
-"""One way to talk to every solver: open a program, add rows, solve again."""
-
-from pypsa_ward.commitment.solvers.settings import Goal, Session, Settings
-
-__all__ = ["Goal", "Session", "Settings"]

@@ -1,0 +1,1 @@
+"""A generated grid to try things on."""

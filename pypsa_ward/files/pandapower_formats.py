@@ -1,0 +1,164 @@
+"""pandapower's JSON and Excel files.
+
+pandapower rebuilds objects by importing the module and class that a file names, at any depth and
+inside strings that are JSON themselves. Every such name is checked here before it sees the data.
+"""
+
+import enum
+import importlib
+import io
+import json
+import re
+import sys
+import zipfile
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+from pypsa_ward.errors import WardError
+from pypsa_ward.files.content import check_unpacked_size
+from pypsa_ward.files.json_text import MAX_NESTING, parse_json
+
+_PLAIN_DATA = re.compile(
+    r"""
+    pandapower\.auxiliary:pandapowerNet
+    | pandas(\.core\.frame)?:DataFrame
+    | pandas(\.core\.series)?:Series
+    | pandas:(|Range|Int64|Float64|Datetime)Index
+    | numpy:(array|bool_?|u?int(c|8|16|32|64)|float(16|32|64))
+    | builtins:(tuple|set|frozenset|complex)
+    | shapely:(Point|LineString|Polygon)
+    | geopandas\.geodataframe:GeoDataFrame
+    | networkx:MultiGraph
+    """,
+    re.VERBOSE,
+)
+# What pandapower writes beside an object. It would pass any other key on as an argument.
+_OPTIONS = re.compile(
+    r"_module|_class|_object|dtype|orient|typ|crs|columns|is_multi(index|column)|(index|column)_names?"
+)
+
+
+def read_pandapower_json(document: dict[str, Any]) -> pypsa.Network:
+    """Convert a net saved by ``pandapower.to_json``, given as parsed JSON."""
+    pandapower = _import_pandapower()
+    tables = document.get("_object", document)
+    if isinstance(tables, dict):
+        tables.pop("output_writer", None)  # names functions, and says nothing about the grid
+    _check_names(document, "")
+    return _convert(pandapower.from_json_string(json.dumps(document), convert=True), pandapower)
+
+
+def read_pandapower_excel(data: bytes) -> pypsa.Network:
+    """Convert a net saved by ``pandapower.to_excel``, given as the file's bytes."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_unpacked_size(sum(member.file_size for member in archive.infolist()), len(data))
+            if "xl/workbook.xml" not in archive.namelist():
+                raise WardError("it is a zip archive but no Excel workbook; unpack it first")
+    except zipfile.BadZipFile as error:
+        raise WardError(f"byte {len(data)}: the Excel workbook is cut short or damaged") from error
+    pandapower = _import_pandapower()
+    sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
+    for name in ("bus", "parameters", "dtypes"):
+        if name not in sheets:
+            raise WardError(f'the workbook has no sheet "{name}", so pandapower.to_excel did not write it')
+    sheets.pop("output_writer", None)
+    sheets = {name: sheet[sheet.index.notna() | sheet.notna().any(axis=1)] for name, sheet in sheets.items()}
+    _check_layout(sheets)
+    for name, sheet in sheets.items():
+        _check_names(sheet.select_dtypes(exclude="number").to_numpy().tolist(), f'sheet "{name}"')
+    net = pandapower.io_utils.from_dict_of_dfs(sheets)
+    pandapower.convert_format(net)
+    return _convert(net, pandapower)
+
+
+def _check_layout(sheets: dict[str, pd.DataFrame]) -> None:
+    """Hold the sheets against the list of columns that the workbook carries."""
+    for name, column, dtype in sheets["dtypes"][["element", "column", "dtype"]].itertuples(index=False):
+        if name not in sheets or name.endswith("_geodata") or not isinstance(column, str):
+            continue
+        if column not in sheets[name]:
+            raise WardError(f'sheet "{name}": the first row lacks the heading "{column}"')
+        cells = sheets[name][column]
+        if cells.index.hasnans:
+            raise WardError(f'sheet "{name}": a row has no index in the first column')
+        if dtype.lower().startswith(("float", "int", "uint", "bool")):
+            # As a boolean, any text would count as true, "no" included.
+            for index, cell in cells[cells.notna() & pd.to_numeric(cells, errors="coerce").isna()].items():
+                raise WardError(
+                    f'sheet "{name}", index {index}, column "{column}": {cell!r:.40} is no {dtype}'
+                )
+
+
+def _import_pandapower() -> Any:
+    from pypsa_ward.adapters.pandapower import require_pandapower
+
+    pandapower = require_pandapower()
+    for part in ("control", "timeseries", "io_utils"):  # they define the classes that a net may hold
+        importlib.import_module(f"pandapower.{part}")
+    return pandapower
+
+
+def _convert(net: Any, pandapower: Any) -> pypsa.Network:
+    from pypsa_ward.adapters.pandapower import from_pandapower
+
+    if not isinstance(net, pandapower.pandapowerNet):
+        raise WardError("it holds no pandapower net")
+    return from_pandapower(net)
+
+
+def _check_names(value: Any, place: str, depth: int = 0) -> None:
+    """Refuse any object in `value` that is neither plain data nor one of pandapower's own."""
+    if depth > MAX_NESTING:
+        raise WardError(f"the JSON nests deeper than the limit of {MAX_NESTING} levels")
+    if isinstance(value, str):
+        # Without an escape, JSON in a string can name a module in one spelling only.
+        if _looks_like_json(value) and ("_module" in value or "\\u" in value):
+            _check_names(_parse_inner(value, place), place, depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _check_names(item, place, depth + 1)
+    elif isinstance(value, dict):
+        if "_module" in value or "_class" in value:
+            _check_object(value, place or "top level")
+        for key, item in value.items():
+            if not key.isprintable():  # pandas' own JSON parser might read it as another key
+                raise WardError(f"{place}: the key {key[:40]!r} has characters that cannot be printed")
+            if key == "_object" and _looks_like_json(item):
+                item = _parse_inner(item, place or "top level")
+            _check_names(item, place or ("" if key == "_object" else f'"{key}"'), depth + 1)
+
+
+def _check_object(entry: dict[str, Any], place: str) -> None:
+    module, name = str(entry.get("_module")), str(entry.get("_class"))
+    if not (_PLAIN_DATA.fullmatch(f"{module}:{name}") or _is_pandapowers_own(module, name)):
+        raise WardError(
+            f"{place}: it names {module[:80]}.{name[:80]}, and code named by a file is never imported; "
+            "if you trust the file, load it with pandapower and pass the net"
+        )
+    if unknown := [key for key in entry if not _OPTIONS.fullmatch(key)]:
+        raise WardError(f"{place}: {name} has the unknown option {unknown[0][:40]!r}")
+    if name == "DataFrame" and not _looks_like_json(entry.get("_object")):
+        raise WardError(f"{place}: a table must stand in the file itself, and not point to another")
+
+
+def _is_pandapowers_own(module: str, name: str) -> bool:
+    """Say whether it is a controller, data source or the like from a module that is loaded already."""
+    if not module.startswith("pandapower.") or module not in sys.modules:
+        return False
+    found = vars(sys.modules[module]).get(name)
+    bases = (sys.modules["pandapower.io_utils"].JSONSerializableClass, enum.Enum)
+    return isinstance(found, type) and issubclass(found, bases) and found.__module__.startswith("pandapower.")
+
+
+def _looks_like_json(value: Any) -> bool:
+    return isinstance(value, str) and value.lstrip().startswith(("{", "[", '"'))
+
+
+def _parse_inner(text: str, place: str) -> Any:
+    try:
+        return parse_json(text)
+    except WardError as error:
+        raise WardError(f"{place}: in the JSON that it holds as text, {error}") from error

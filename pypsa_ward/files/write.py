@@ -1,0 +1,43 @@
+"""Save a network in one of PyPSA's formats."""
+
+import os
+from pathlib import Path
+
+import pypsa
+
+from pypsa_ward.errors import WardError
+from pypsa_ward.files.atomic import atomic_output
+from pypsa_ward.files.pypsa_formats import check_replaceable, write_csv_folder, write_hdf5
+
+
+def write_network(network: pypsa.Network, path: str | os.PathLike[str]) -> None:
+    """Save a network so that a failure leaves what was at `path` untouched.
+
+    Parameters
+    ----------
+    network
+        Any PyPSA network.
+    path
+        Ends in ``.nc`` for netCDF, or ``.h5`` or ``.hdf5`` for HDF5. No suffix, ``.csv`` or an existing
+        folder gives a CSV folder, which replaces only a folder that holds nothing but a network.
+
+    Raises
+    ------
+    WardError
+        If the suffix is unknown, the format cannot hold the network, or the path cannot be written.
+    """
+    target = Path(path).expanduser()
+    suffix = target.suffix.lower()
+    if suffix == ".nc":
+        write = pypsa.Network.export_to_netcdf
+    elif suffix in (".h5", ".hdf5"):
+        write = write_hdf5
+    elif suffix in ("", ".csv") or target.is_dir():
+        check_replaceable(target, network)
+        write = write_csv_folder
+    else:
+        raise WardError(f"{path}: unknown suffix; use .nc, .h5, or none for a CSV folder")
+    if network.has_scenarios and suffix != ".nc":
+        raise WardError(f"{path}: only netCDF (.nc) can hold a network with scenarios")
+    with atomic_output(path) as temporary:
+        write(network, temporary)

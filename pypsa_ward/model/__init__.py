@@ -1,0 +1,1 @@
+"""The rows of the problem: PyPSA's components, the network, and what tightens the units."""

@@ -1,0 +1,1 @@
+"""The one-liner: `ward_reduce` and `expand`, with plans and the summary."""

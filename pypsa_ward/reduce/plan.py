@@ -1,0 +1,151 @@
+"""Reduce once for a range of scenarios, and apply that to each."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterable
+from dataclasses import asdict
+from itertools import product
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from pypsa_ward.adapters.inputs import as_network, own_names
+from pypsa_ward.adapters.pypsa.record import FORMAT, check_format
+from pypsa_ward.adapters.pypsa.study import read_study
+from pypsa_ward.elimination import Skeleton
+from pypsa_ward.elimination.graph import Edge, Elimination
+from pypsa_ward.errors import WardError
+from pypsa_ward.files import atomic_output
+from pypsa_ward.grid import ActiveLimits
+from pypsa_ward.reduce.layout import Layout, build, decide, kept_on_request, screen
+from pypsa_ward.reduce.options import Options
+from pypsa_ward.reduce.plan_range import Envelope
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, **options: Any) -> Plan:
+    """Screen and eliminate once for a whole range of loads and capacities on one grid.
+
+    Parameters
+    ----------
+    scenarios : pypsa.Network or pandapowerNet, or a list of them
+        Networks with the same buses, branches, ratings and number of snapshots. The range spans them all.
+    margin : float
+        Widen the range by this share of each bus's load and capacity, up and down.
+    time_series : mapping of DataFrames, or a list of them, optional
+        For pandapower nets, as for `from_pandapower`. A list has an entry for each net, or makes several
+        scenarios of one net.
+    **options
+        As for `ward_reduce`, except the screening methods that need a schedule.
+
+    Examples
+    --------
+    >>> plan = ward_plan(network, margin=0.1)
+    >>> reduced = plan.apply(colder_winter)
+    """
+    pairs = _with_their_series(scenarios, time_series)
+    for option in options.keys() & {"keep", "active", "branch_outages"}:
+        options[option] = own_names(pairs[0][0], options[option], option)
+    keep = options.pop("keep", ())
+    chosen = Options(keep=[keep] if isinstance(keep, str) else list(keep), **options)
+    if chosen.needs_schedule:
+        raise WardError(f"screening={chosen.screening!r} holds for one scenario only; use 'lp' or 'box'.")
+    if chosen.shedding == "drop":
+        raise WardError("A plan always keeps the shedding that is needed; use 'last-resort' or 'ordinary'.")
+    if not 0 <= margin < np.inf:
+        raise WardError(f"margin must be a share of zero or more, not {margin}.")
+    # Where an outage will force shedding cannot be told for a whole range of scenarios.
+    last_resort = chosen.sets_shedding_apart and chosen.branch_outages is None
+    studies = [read_study(as_network(*pair), last_resort=last_resort) for pair in pairs]
+    first = studies[0]
+    envelope = Envelope.around(studies, margin, kept_on_request(first, chosen)[0])
+    grid, widest = envelope.grids(first.grid)
+    return Plan(envelope, decide(first, grid, widest, screen(first, widest, chosen), chosen), last_resort)
+
+
+def _with_their_series(scenarios: Any, time_series: Any) -> list[tuple[Any, Any]]:
+    """Each scenario with its series. A single one on either side goes with all of the other."""
+    several = isinstance(scenarios, Iterable) and not any(hasattr(scenarios, a) for a in ("bus", "buses"))
+    networks = list(scenarios) if several else [scenarios]
+    series = list(time_series) if isinstance(time_series, list | tuple) else [time_series]
+    if not networks or not series:
+        raise WardError("ward_plan needs at least one network, and no empty list as time_series.")
+    if len(networks) == 1 or len(series) == 1:
+        return list(product(networks, series))
+    if len(networks) != len(series):
+        raise WardError(f"time_series has {len(series)} entries for {len(networks)} nets; give one for each.")
+    return list(zip(networks, series, strict=True))
+
+
+class Plan:
+    """A reduction that holds for a range of scenarios. Get one from `ward_plan` or `Plan.load`."""
+
+    def __init__(self, envelope: Envelope, layout: Layout, last_resort: bool) -> None:
+        self._envelope, self._layout, self._last_resort = envelope, layout, last_resort
+
+    def apply(self, scenario: Any, *, time_series: Any = None) -> Network:
+        """Reduce `scenario` without screening or elimination. A pandapower net may come with `time_series`.
+
+        Raises
+        ------
+        WardError
+            If it is on another grid or outside the range.
+        """
+        started = time.perf_counter()
+        network = as_network(scenario, time_series)
+        study = read_study(network, last_resort=self._last_resort)
+        return build(network, study, self._envelope.admit(study), self._layout, started)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the plan as a NumPy ``.npz`` archive."""
+        layout, skeleton = self._layout, self._layout.skeleton
+        header = {
+            "format": FORMAT,
+            "last_resort": self._last_resort,
+            "flat": layout.flat,
+            "notes": layout.notes,
+            "edges": [asdict(edge) for edge in skeleton.edges],
+            "eliminations": [asdict(gone) for gone in skeleton.eliminations],
+        }
+        arrays = {f"envelope_{name}": values for name, values in vars(self._envelope).items()}
+        arrays |= {"lower": layout.active.lower, "upper": layout.active.upper, "untouched": layout.untouched}
+        arrays |= {
+            "kept": skeleton.kept,
+            "anchored": skeleton.anchored,
+            "header": np.array(json.dumps(header)),
+        }
+        with atomic_output(path) as temporary, temporary.open("wb") as file:
+            np.savez_compressed(file, **arrays)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Plan:
+        """Read what `save` wrote."""
+        try:
+            with np.load(path, allow_pickle=False) as archive:
+                arrays = dict(archive)
+            header = json.loads(str(arrays["header"]))
+        except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as error:
+            raise WardError(f"{path}: not a plan that Plan.save wrote ({error}).") from error
+        check_format(header.get("format"), str(path))
+
+        def numbered(fields: dict[str, Any]) -> dict[str, Any]:
+            """JSON turns the keys of a mapping into text."""
+            return {
+                k: {int(i): x for i, x in v.items()} if isinstance(v, dict) else v for k, v in fields.items()
+            }
+
+        edges = [Edge(**numbered(edge)) for edge in header["edges"]]
+        eliminations = [Elimination(**numbered(gone)) for gone in header["eliminations"]]
+        skeleton = Skeleton(arrays["kept"], edges, eliminations, arrays["anchored"])
+        active = ActiveLimits(arrays["lower"], arrays["upper"])
+        layout = Layout(active, skeleton, header["flat"], arrays["untouched"], header["notes"])
+        fields = {
+            name.removeprefix("envelope_"): a for name, a in arrays.items() if name.startswith("envelope_")
+        }
+        return cls(Envelope(**fields), layout, header["last_resort"])

@@ -1,0 +1,121 @@
+"""`ward_reduce`."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names
+from pypsa_ward.adapters.pypsa.security import BranchOutages
+from pypsa_ward.adapters.pypsa.study import read_study
+from pypsa_ward.adapters.pypsa.validation import GapError
+from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.reduce.layout import build, decide, kept_on_request, screen, unreduced
+from pypsa_ward.reduce.options import Options
+from pypsa_ward.reduce.schedule_screening import screen_with_schedule
+from pypsa_ward.reduce.shedding_trial import shedding_in_a_relaxation
+from pypsa_ward.screening import Screener
+from pypsa_ward.screening.merit_order import needed_shedding
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+def ward_reduce(
+    network: Any,
+    *,
+    keep: str | Iterable[Any] = (),
+    screening: str | Screener | None = None,
+    active: Iterable[Any] | None = None,
+    schedule: Network | None = None,
+    preset: str = "fast",
+    shape: str | None = None,
+    max_degree: int | None = None,
+    max_fill: int | None = None,
+    shedding: str = "last-resort",
+    branch_outages: BranchOutages = None,
+    time_series: Any = None,
+) -> Network:
+    """Reduce a network to a small one of stock PyPSA components that has the same optimum.
+
+    The result is valid for the data that it was reduced with, under lossless DC flows. Solve it with
+    PyPSA, then call `expand` for the results on the original grid and for the check.
+
+    Parameters
+    ----------
+    network : pypsa.Network or pandapowerNet
+        It is not changed.
+    keep : list
+        Buses and branches that stay as they are, by name or as ``(component, name)``. Name each branch
+        that your own constraints refer to. A bus that is named also keeps its load shedding.
+    screening : {"lp", "box", "cost", "solve"} or Screener, optional
+        How to tell which limits can bind. ``"lp"``, the default, and ``"box"`` keep every feasible
+        schedule. ``"cost"`` keeps the optimum of the network's present objective only. ``"solve"`` keeps
+        the optimum of the linear problem, and is a guess for the integer problem that `expand` checks.
+    active : list, optional
+        The branches to treat as possibly active, in place of screening.
+    schedule : pypsa.Network, optional
+        A solved copy of `network` for ``"cost"`` or ``"solve"``. Without one, `optimize` finds one.
+    preset : {"fast", "paper", "degree-one"}
+        ``"fast"`` aims at the shortest solve, ``"paper"`` runs the five steps of Colonetti and Finardi,
+        and ``"degree-one"`` removes radial buses only.
+    shape : {"auto", "mesh", "flat"}, optional
+        A meshed equivalent, or one balance bus per island with a link port for each possibly active
+        limit. An island with anything to keep stays meshed.
+    max_degree, max_fill : int, optional
+        A meshed bus goes only if it has at most `max_degree` neighbours (20), and if that adds at most
+        `max_fill` branches net (1).
+    shedding : {"last-resort", "ordinary", "drop"}
+        Whether load-shedding generators are left out at removed buses that do not seem to need them, are
+        treated like any other generator, or are left out at all removed buses, as in the paper.
+    branch_outages : "all" or list, optional
+        Make the reduction exact under the loss of any one of these branches. Solve the result with
+        ``optimize.optimize_security_constrained(branch_outages=summary(reduced).branch_outages)``.
+    time_series : mapping of DataFrames, optional
+        For a pandapower net, as for `from_pandapower`. Give `expand` the same.
+
+    Returns
+    -------
+    pypsa.Network
+        The reduced network. `summary` describes it.
+
+    Examples
+    --------
+    >>> reduced = ward_reduce(network)
+    >>> reduced.optimize()
+    >>> solved = expand(reduced, network)
+    """
+    started = time.perf_counter()
+    keep, active = own_names(network, keep, "keep"), own_names(network, active, "active")
+    branch_outages = own_names(network, branch_outages, "branch_outages")
+    if not isinstance(branch_outages, str | None):
+        branch_outages = list(branch_outages)
+    keep = [keep] if isinstance(keep, str) else list(keep)
+    options = Options(keep, screening, active, preset, shape, max_degree, max_fill, shedding, branch_outages)
+    if schedule is not None and not options.needs_schedule:
+        raise WardError(
+            "schedule= is only used by screening='cost' and screening='solve'; choose one of those."
+        )
+    network = as_network(network, time_series)
+    try:
+        study = read_study(network, last_resort=options.sets_shedding_apart)
+    except GapError as gap:
+        warnings.warn(f"{gap} The network is left unreduced.", WardWarning, stacklevel=2)
+        return unreduced(network, options, "its data do not determine a grid", started)
+
+    needed = kept_on_request(study, options)[0][study.shedding.bus]
+    if shedding == "last-resort":
+        needed |= needed_shedding(study.firm_grid, study.shedding)
+        if branch_outages is not None and not needed.all():  # that forecast knows only the intact grid
+            needed |= shedding_in_a_relaxation(network, study, branch_outages)
+    if options.needs_schedule:
+        schedule = None if schedule is None else as_solved_network(schedule)
+        grid, limits, notes = screen_with_schedule(network, study, needed, options, schedule)
+    else:
+        grid = study.grid.with_units(study.grid.units + study.shedding[needed])
+        limits, notes = screen(study, grid, options), {}
+    layout = decide(study, grid, grid, limits, options)
+    layout.notes.update(notes)
+    return build(network, study, grid, layout, started)

@@ -1,0 +1,50 @@
+"""Solve a linear program, check it on the full grid, add what it breaks, and solve again while warm."""
+
+import logging
+from itertools import count
+
+from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.model.lazy_problem import Problem, Schedule
+from pypsa_ward.solve.sessions import open_session
+from pypsa_ward.solvers import Goal, Settings
+
+logger = logging.getLogger("pypsa_ward")
+
+
+def solve_linear(
+    problem: Problem, settings: Settings, fixed: tuple[IntArray, FloatArray] | None = None
+) -> tuple[str, Schedule | None]:
+    """The optimum without integrality, or with some columns `fixed`: its condition, and the schedule."""
+    session = None
+    stage, level = ("Relaxation", logging.INFO) if fixed is None else ("Repair", logging.DEBUG)
+    for number in count(1):
+        if settings.remaining <= 0:
+            break
+        if session is None:
+            program = problem.program().relaxed()
+            session = open_session(program if fixed is None else program.fixing(*fixed), settings)
+        outcome = session.solve(Goal(settings.remaining))
+        if outcome.x is None:
+            return outcome.condition, None
+        if (wanted := problem.pooled_in_use(outcome.x)).any():
+            logger.log(
+                level,
+                "%s round %d: load shedding returns in %d periods",
+                stage,
+                number,
+                wanted.any(axis=1).sum(),
+            )
+            problem.open_shedding(wanted)
+            session = None
+            continue
+        flows = problem.flows(outcome.x)
+        violated = problem.monitor.violated(flows, set(problem.limits))
+        logger.log(
+            level,
+            "%s round %d: %d limits added to %d, bound %.10g, %.1f s",
+            *(stage, number, len(violated), len(problem.limits), outcome.objective, settings.elapsed),
+        )
+        if not violated:
+            return "optimal", problem.schedule(outcome, outcome.x, flows)
+        session.add(problem.add(violated))
+    return "time_limit", None

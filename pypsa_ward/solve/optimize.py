@@ -1,0 +1,154 @@
+"""`optimize`."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pypsa_ward.adapters.inputs import as_network, own_names, require_choice
+from pypsa_ward.adapters.pandapower import is_pandapower, write_results
+from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward.adapters.pypsa.results import adopt
+from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
+from pypsa_ward.adapters.pypsa.shedding import shed_energy
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.validation import GapError
+from pypsa_ward.errors import WardError
+from pypsa_ward.solve.allow_list import admit
+from pypsa_ward.solve.fast_route import solve_with_callback, solve_without_callback
+from pypsa_ward.solve.finish import Ending
+from pypsa_ward.solve.request import Request, Security, chosen_snapshots, model_arguments, solver_arguments
+from pypsa_ward.solve.stock_route import solve_with_pypsa
+from pypsa_ward.solvers.unsupported import UnsupportedError
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+logger = logging.getLogger("pypsa_ward")
+
+
+def optimize(
+    network: Any,
+    snapshots: Sequence[Any] | None = None,
+    multi_investment_periods: bool = False,
+    transmission_losses: Any = False,
+    linearized_unit_commitment: bool = False,
+    model_kwargs: dict[str, Any] | None = None,
+    extra_functionality: Callable[[Network, Any], Any] | None = None,
+    assign_all_duals: bool = False,
+    solver_name: str | None = None,
+    solver_options: dict[str, Any] | None = None,
+    *,
+    formulation: str = "ptdf",
+    reduce: bool = True,
+    branch_outages: BranchOutages = None,
+    emergency_ratings: EmergencyRatings = None,
+    seed_limits: Iterable[Sequence[Any]] = (),
+    time_series: Any = None,
+    **kwargs: Any,
+) -> tuple[str, str]:
+    """Optimise a network as ``Network.optimize`` does, much sooner, and check the result on the full grid.
+
+    It takes the arguments of ``Network.optimize`` and leaves its results in the same tables. The gap and
+    the time limit come from `solver_options`; the time limit covers the whole call. Without a checked
+    schedule, or after Ctrl-C, the network keeps its results. ``network.meta["pypsa_ward_solution"]`` holds
+    the bound and the gap for the full problem. `extra_functionality` runs once, on `network` itself and on
+    PyPSA's whole model.
+
+    Parameters
+    ----------
+    network : pypsa.Network or pandapowerNet
+        A pandapower net gets its ``res_`` tables filled as by ``rundcopp``.
+    formulation : {"ptdf", "btheta"}
+        PTDF rows added when they are violated, or angles at the kept buses with every possibly active limit.
+    reduce : bool
+        If false, keep every bus and every shedding generator, for comparison.
+    branch_outages : "all" or list, optional
+        Make the schedule secure against the loss of any one of these branches, as PyPSA's
+        ``optimize_security_constrained`` does. Outages that split an island are left out and logged.
+    emergency_ratings : float, str or mapping, optional
+        The ratings after an outage: a multiple of the normal ones, the name of a column in MW, or MW by
+        branch name.
+    seed_limits : list, optional
+        Limits to start with: the ``"binding_limits"`` that a solve of a similar network left in its meta.
+    time_series : mapping of DataFrames, optional
+        For a pandapower net, as for `from_pandapower`.
+
+    Returns
+    -------
+    status, condition : str
+        As from PyPSA. A time limit gives ``("ok", "time_limit")`` with the best checked schedule, or
+        ``("warning", "time_limit")`` without one.
+
+    Examples
+    --------
+    >>> optimize(network, solver_options={"mip_rel_gap": 1e-3, "time_limit": 600})
+    ('ok', 'optimal')
+    """
+    started = time.perf_counter()
+    require_choice("formulation", formulation, ("ptdf", "btheta"))
+    given, network = network, as_network(network, time_series)
+    branch_outages = own_names(given, branch_outages, "branch_outages")
+    if not isinstance(branch_outages, str | None):
+        branch_outages = list(branch_outages)
+    named = {
+        "multi_investment_periods": multi_investment_periods,
+        "transmission_losses": transmission_losses,
+        "linearized_unit_commitment": linearized_unit_commitment,
+    }
+    ours = set(inspect.signature(optimize).parameters) - {"kwargs"}
+    for_linopy, settings = solver_arguments(solver_name, solver_options, kwargs, ours, started)
+    request = Request(
+        snapshots=chosen_snapshots(network, snapshots),
+        for_the_model=model_arguments(named, model_kwargs, kwargs),
+        for_linopy=for_linopy,
+        settings=settings,
+        extra_functionality=extra_functionality or None,
+        assign_all_duals=assign_all_duals,
+        security=Security(branch_outages, emergency_ratings),
+        formulation=formulation,
+        reduce=reduce,
+        seed_limits=list(seed_limits),
+    )
+    ending = _solve(network, request)
+    if ending.solved is None:
+        logger.warning("No schedule: the solve ended as %r.", ending.condition)
+        return "warning", ending.condition
+
+    _complete_note(ending.solved, request)
+    if ending.solved is not network:
+        adopt(ending.solved, network)
+    if is_pandapower(given):
+        write_results(given, network, snapshots=request.snapshots)
+    return "ok", ending.condition
+
+
+def _solve(network: Network, request: Request) -> Ending:
+    try:
+        study = admit(network, request)
+        if request.extra_functionality is None:
+            return solve_without_callback(study, request)
+    except UnsupportedError as error:
+        why = error
+    else:
+        return solve_with_callback(network, study, request)
+    try:
+        return solve_with_pypsa(network, request, why)
+    except ValueError as failure:
+        if isinstance(why.__cause__, GapError):  # it says more than PyPSA's error
+            raise WardError(str(why.__cause__)) from failure
+        raise
+
+
+def _complete_note(solved: Network, request: Request) -> None:
+    note = solved.meta[SOLUTION]
+    note["shed_mwh"] = shed_energy(Tables(solved, request.snapshots))
+    difference = abs(note["objective"] - note["bound"])
+    note["gap"] = difference / abs(note["objective"]) if note["objective"] else np.inf if difference else 0.0
+    note["seconds"] = request.settings.elapsed
+    logger.info("Objective %(objective).10g, bound %(bound).10g, gap %(gap).2g, %(seconds).1f s", note)

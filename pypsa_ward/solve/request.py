@@ -1,0 +1,159 @@
+"""The arguments of one call to `optimize`, sorted by who needs them, whichever door they came through."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any
+
+import linopy
+import pandas as pd
+import pypsa
+from pypsa.common import as_index
+from pypsa.optimization.optimize import OptimizationAccessor
+
+from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
+from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.solvers import Settings
+from pypsa_ward.solvers.options import bare, known_options, refused_values, unknown_options
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+def _parameters(function: Callable[..., Any]) -> set[str]:
+    found = inspect.signature(function).parameters.values()
+    return {parameter.name for parameter in found if parameter.kind != parameter.VAR_KEYWORD} - {"self"}
+
+
+_FOR_PYPSA = _parameters(OptimizationAccessor.create_model) - {"snapshots"}
+_FOR_LINOPY = _parameters(linopy.Model.solve) - {"solver_name"} | {
+    "compute_infeasibilities",
+    "log_to_console",
+}
+_SILENCED = ("highs", "gurobi")  # the solvers that take log_to_console
+
+
+@dataclass(frozen=True)
+class Security:
+    branch_outages: BranchOutages = None
+    emergency_ratings: EmergencyRatings = None
+
+    def __post_init__(self) -> None:
+        if self.emergency_ratings is not None and self.branch_outages is None:
+            raise WardError("emergency_ratings only apply after an outage; pass branch_outages too.")
+
+
+@dataclass(frozen=True)
+class Request:
+    snapshots: pd.Index
+    for_the_model: dict[str, Any]  # all keywords of `create_model`, which passes the rest on to linopy
+    for_linopy: dict[str, Any]  # those of `Model.solve` that are not the solver's
+    settings: Settings
+    extra_functionality: Callable[..., Any] | None
+    assign_all_duals: bool
+    security: Security
+    formulation: str
+    reduce: bool
+    seed_limits: list[Any]
+
+    @property
+    def multi_period(self) -> bool:
+        return bool(self.for_the_model.get("multi_investment_periods"))
+
+    @property
+    def linearized(self) -> bool:
+        return bool(self.for_the_model.get("linearized_unit_commitment"))
+
+    def for_a_stock_solve(self, *, integer: bool) -> dict[str, Any]:
+        """The keywords of ``Model.solve``, with the time that is left."""
+        settings = self.settings
+        options = {"log_to_console": False} if settings.solver in _SILENCED else {}
+        options |= settings.native_options(settings.remaining, settings.gap if integer else None)
+        return options | {
+            name: value for name, value in self.for_linopy.items() if name != "compute_infeasibilities"
+        }
+
+
+def chosen_snapshots(network: Network, snapshots: Any) -> pd.Index:
+    try:
+        return as_index(network, snapshots, "snapshots")
+    except ValueError as error:
+        raise WardError(f"snapshots: {error}") from error
+
+
+def model_arguments(
+    named: dict[str, Any], model_kwargs: dict[str, Any] | None, keywords: dict[str, Any]
+) -> dict[str, Any]:
+    """Those of ``create_model``. A `named` one that is false has not been given."""
+    defaults = pypsa.options.params.optimize
+    given = {name: value for name, value in named.items() if value}
+    given |= {name: value for name, value in keywords.items() if name in _FOR_PYPSA and value is not None}
+    for name, value in (model_kwargs or {}).items():
+        if given.get(name, value) != value:
+            raise WardError(f"{name} is given twice, as {given[name]!r} and as {value!r}; leave one out.")
+    chosen = dict(defaults.model_kwargs if model_kwargs is None else model_kwargs) | given
+    if chosen.get("include_objective_constant") is None:
+        default = defaults.include_objective_constant
+        chosen["include_objective_constant"] = default is None or default
+    return chosen
+
+
+def solver_arguments(
+    solver_name: str | None,
+    solver_options: dict[str, Any] | None,
+    keywords: dict[str, Any],
+    ours: Collection[str],
+    started: float,
+) -> tuple[dict[str, Any], Settings]:
+    """Those for linopy and those for the solver. An unknown one is named, with the nearest of all known."""
+    defaults = pypsa.options.params.optimize
+    solver = solver_name or defaults.solver_name
+    if solver not in linopy.available_solvers:
+        extra = ": pip install 'pypsa-ward[gurobi]'" if solver == "gurobi" else ""
+        raise WardError(f"The solver {solver!r} is not installed; use 'highs', or install it{extra}.")
+    given = {"log_to_console": defaults.log_to_console}
+    given |= defaults.solver_options if solver_options is None else solver_options
+    keywords = {
+        name: value for name, value in keywords.items() if name not in _FOR_PYPSA and value is not None
+    }
+    overruled = set(map(bare, keywords))
+    given = {name: value for name, value in given.items() if bare(name) not in overruled} | keywords
+    for_linopy = {name: value for name, value in given.items() if name in _FOR_LINOPY and value is not None}
+    log_file = for_linopy.get("log_fn")
+    settings = Settings.read(
+        solver,
+        {name: value for name, value in given.items() if name not in _FOR_LINOPY},
+        started,
+        log_to_console=bool(for_linopy.get("log_to_console")),
+        log_file=None if log_file is None else str(log_file),
+        env=for_linopy.get("env"),
+    )
+    for name in _unusable(settings, {*ours, *_FOR_PYPSA, *_FOR_LINOPY}):
+        del settings.options[name]
+    return for_linopy, settings
+
+
+def _unusable(settings: Settings, keywords: set[str]) -> list[str]:
+    """Warn of each option that would have no effect, or would stop the solver."""
+    solver, options = settings.solver, settings.options
+    if not options:
+        return []
+    known, unknown = known_options(solver), unknown_options(solver, options)
+    if known is None:  # all that can be told is a slip in one of our own or PyPSA's keywords
+        unknown = [name for name in options if get_close_matches(name, keywords, cutoff=0.85)]
+    for name in unknown:
+        near = get_close_matches(name, [*keywords, *(known or ())], n=1)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        if near == [name]:
+            hint = " It is a keyword of optimize, and no solver option."
+        message = f"Neither PyPSA nor {solver} knows the option {name!r}, so it is ignored.{hint}"
+        warnings.warn(message, WardWarning, stacklevel=4)
+    refused = refused_values(solver, {name: options[name] for name in options if name not in unknown})
+    for name in refused:
+        message = f"{solver} does not accept {options[name]!r} for the option {name!r}, so it is ignored."
+        warnings.warn(message, WardWarning, stacklevel=4)
+    return unknown + refused

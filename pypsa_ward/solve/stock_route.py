@@ -1,0 +1,115 @@
+"""The other route of `optimize`: linopy solves PyPSA's whole model."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from typing import TYPE_CHECKING
+
+import linopy
+import numpy as np
+
+from pypsa_ward.adapters.linopy.compat import solution
+from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.linopy.run import run
+from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.study import prepared_tables
+from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.results.verify import check_network
+from pypsa_ward.solve.finish import Ending, leave_note, void_duals
+from pypsa_ward.solve.outages import list_outages
+from pypsa_ward.solve.request import Request
+from pypsa_ward.solve.whole_model import WholeModel, assign_results, build
+from pypsa_ward.solvers.certificates import duals_prove, is_feasible
+from pypsa_ward.solvers.unsupported import UnsupportedError
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+logger = logging.getLogger("pypsa_ward")
+
+_TRUE_DUALS = ("highs", "gurobi")
+
+
+def solve_with_pypsa(network: Network, request: Request, why: UnsupportedError) -> Ending:
+    """Build and solve, on a private copy unless a callback may hold on to `network`."""
+    if request.security.emergency_ratings is not None:
+        raise WardError(f"emergency_ratings cannot be combined with {why}; leave one of them out.")
+    prepared_tables(network)  # for its clear errors
+    outages = list_outages(network, request.snapshots, request.security.branch_outages)
+    outages.report()
+    own = clone(network) if request.extra_functionality is None else network
+    return solve_whole_model(build(own, request, outages), request, why)
+
+
+def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError) -> Ending:
+    logger.info("Handing the model to stock PyPSA because of %s.", why)
+    network, model, integer = whole.network, whole.model, "MI" in whole.model.type
+    ran = run(model, request.settings, request.for_a_stock_solve(integer=integer))
+    if ran.condition == "infeasible" and request.for_linopy.get("compute_infeasibilities"):
+        _log_infeasibilities(model)
+    mocked = bool(request.for_linopy.get("mock_solve"))
+    # At a limit, linopy says "ok" even for a solve that has found nothing feasible.
+    if ran.status != "ok" or not (ran.condition == "optimal" or mocked or _is_feasible(model)):
+        return Ending(ran.condition)
+    model.solver_model = None  # PyPSA refuses to copy a network that holds one
+    assign_results(network, request, angles=True)
+    if (
+        not integer
+        and not mocked
+        and request.settings.solver not in _TRUE_DUALS
+        and not _has_true_duals(model)
+    ):
+        void_duals(network, request)
+    leave_note(
+        network,
+        request,
+        route="pypsa",
+        reason=why.reason.value,
+        bound=float(ran.bound),
+        skipped_outages=whole.outages.skipped,
+        **whole.additions,
+    )
+    return Ending(ran.condition, network) if mocked or passes_check(whole, request) else Ending("other")
+
+
+def passes_check(whole: WholeModel, request: Request) -> bool:
+    """Run `verify`. Where it disagrees with the model that PyPSA built, the model is the user's question."""
+    if whole.is_edited:
+        return _is_feasible(whole.model)
+    secured = list(whole.outages.secured) or None
+    report = check_network(whole.network, request.snapshots, secured, request.security.emergency_ratings)
+    if report.ok:
+        return True
+    if not _is_feasible(whole.model):
+        logger.warning("The solver's schedule is not accurate enough; tighten its tolerances. %s", report)
+        return False
+    if request.extra_functionality is None:
+        warnings.warn(
+            f"The schedule keeps PyPSA's model, but not the network. {report}", WardWarning, stacklevel=6
+        )
+    else:
+        logger.warning(
+            "The schedule keeps the model, but not the network as the callback left it. %s", report
+        )
+    return True
+
+
+def _is_feasible(model: linopy.Model) -> bool:
+    return is_feasible(Matrices(model).program, solution(model))
+
+
+def _has_true_duals(model: linopy.Model) -> bool:
+    """Also if there are none, or if the model is too odd to tell."""
+    matrices = Matrices(model)
+    if not matrices.is_plain or all("dual" not in constraint for _, constraint in model.constraints.items()):
+        return True
+    solved = model.matrices
+    return duals_prove(matrices.program, solved.sol, np.nan_to_num(solved.dual))
+
+
+def _log_infeasibilities(model: linopy.Model) -> None:
+    try:
+        logger.warning("%s", model.format_infeasibilities())
+    except (NotImplementedError, ValueError) as error:
+        logger.warning("compute_infeasibilities: %s", error)

@@ -1,0 +1,115 @@
+"""HiGHS, driven directly: a round then costs a few pivots, where rebuilding through linopy costs seconds."""
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_ward.errors import WardError
+from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.interrupts import interruptibly
+from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
+from pypsa_ward.solvers.settings import Goal, Settings
+
+CONDITIONS = {
+    "kOptimal": "optimal",
+    "kModelEmpty": "unknown",
+    "kInfeasible": "infeasible",
+    "kUnboundedOrInfeasible": "infeasible_or_unbounded",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "time_limit",
+    "kIterationLimit": "iteration_limit",
+    "kObjectiveBound": "terminated_by_limit",
+    "kObjectiveTarget": "terminated_by_limit",
+    "kSolutionLimit": "terminated_by_limit",
+    "kMemoryLimit": "resource_interrupt",
+    "kInterrupt": "user_interrupt",
+    "kHighsInterrupt": "terminated_by_limit",
+    "kNotset": "unknown",
+    "kUnknown": "unknown",
+} | dict.fromkeys(
+    ("kLoadError", "kModelError", "kPresolveError", "kSolveError", "kPostsolveError"), "internal_solver_error"
+)
+# Later rounds start from a vertex, and a shift factor that HiGHS drops is flow that no limit sees.
+_NEEDED = {"run_crossover": "on", "small_matrix_value": 1e-12}
+_DEVEX = 1
+
+
+class HighsSession:
+    def __init__(self, program: Program, settings: Settings) -> None:
+        self._integer = bool(program.integer.any())
+        self._settings = settings
+        self._bounds = RowsAsBounds(program)
+        program = self._bounds.program
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", bool(settings.log_to_console or settings.log_file))
+        highs.setOptionValue("log_to_console", settings.log_to_console)
+        highs.setOptionValue("log_file", settings.log_file or "")
+        for name, value in (settings.options | _NEEDED).items():
+            # Naming an LP algorithm makes some versions of HiGHS drop integrality.
+            if not (self._integer and name == "solver"):
+                highs.setOptionValue(name, value)
+        columns = np.arange(program.n_columns, dtype=np.int32)
+        highs.addVars(program.n_columns, program.lower, program.upper)
+        highs.changeColsCost(program.n_columns, columns, program.cost)
+        if self._integer:
+            highs.changeColsIntegrality(program.n_columns, columns, program.integer.astype(np.uint8))
+        self.add(program.rows)
+        if program.hessian is not None:
+            if self._integer:
+                raise WardError(
+                    "HiGHS cannot solve quadratic costs with integer variables; "
+                    "use solver_name='gurobi' or linearized_unit_commitment=True."
+                )
+            upper = sp.csr_array(sp.triu(program.hessian))
+            highs.passHessian(program.n_columns, upper.nnz, 1, upper.indptr, upper.indices, upper.data)
+
+    def add(self, rows: Rows) -> None:
+        matrix = rows.matrix
+        self._highs.addRows(
+            len(rows), rows.lower, rows.upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        )
+
+    def solve(self, goal: Goal) -> Outcome:
+        highs = self._highs
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(goal.seconds, 0.0))
+        if self._integer:
+            self._aim(goal)
+        condition = self._run()
+        if condition in ("unknown", "internal_solver_error") and not self._integer:
+            highs.clearSolver()  # an interior point that stalled, or a warm start that went astray
+            highs.setOptionValue("solver", "simplex")
+            condition = self._run()
+        info = highs.getInfo()
+        if self._integer:
+            bound = info.mip_dual_bound
+            if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+                return Outcome(condition, bound=bound)
+            return Outcome(
+                condition, np.array(highs.getSolution().col_value), info.objective_function_value, bound
+            )
+        if condition != "optimal":
+            return Outcome(condition)
+        if highs.getBasis().valid:
+            # Exact steepest-edge weights for a given basis take longer than all the pivots of a round.
+            highs.setOptionValue("solver", "simplex")
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        solution, objective = highs.getSolution(), info.objective_function_value
+        duals = self._bounds.duals(np.array(solution.row_dual), np.array(solution.col_dual))
+        return Outcome(condition, np.array(solution.col_value), objective, objective, duals)
+
+    def _aim(self, goal: Goal) -> None:
+        highs = self._highs
+        highs.setOptionValue("mip_rel_gap", goal.gap)
+        highs.setOptionValue("mip_abs_gap", self._settings.absolute_gap)
+        highs.setOptionValue("objective_target", goal.good_enough)
+        if goal.nodes is not None:
+            highs.setOptionValue("mip_max_nodes", min(goal.nodes, highs.getOptionValue("mip_max_nodes")[1]))
+        if goal.start is not None:
+            highs.setSolution(len(goal.start), np.arange(len(goal.start), dtype=np.int32), goal.start)
+
+    def _run(self) -> str:
+        highs = self._highs
+        highs.HandleUserInterrupt = True
+        interruptibly(highs.run, highs.cancelSolve)
+        highs.HandleUserInterrupt = False
+        return CONDITIONS.get(highs.getModelStatus().name, "unknown")

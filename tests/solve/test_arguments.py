@@ -1,0 +1,115 @@
+"""An argument means the same through any door, and none is dropped in silence."""
+
+import shutil
+from importlib.util import find_spec
+
+import highspy
+import linopy
+import numpy as np
+import pypsa
+import pytest
+
+from pypsa_ward import WardError, WardWarning, optimize, verify
+from pypsa_ward.solvers import gurobi, highs
+from tests.grids import note, random_grid, stock, triangle
+
+INSTALLED = {"glpk": shutil.which("glpsol"), "cbc": shutil.which("cbc"), "scip": find_spec("pyscipopt")}
+
+
+def with_a_unit():
+    n = triangle(rating=500)
+    n.generators.loc["cheap", ["committable", "p_min_pu", "up_time_before"]] = True, 0.6, 0
+    return n
+
+
+@pytest.mark.parametrize("door", ["model_kwargs", "options"])
+def test_linearised_commitment_counts_through_any_door(door):
+    n, relaxed = with_a_unit(), {"linearized_unit_commitment": True}
+    with pypsa.option_context("params.optimize.model_kwargs", relaxed if door == "options" else {}):
+        optimize(n, **({"model_kwargs": relaxed} if door == "model_kwargs" else {}))
+    assert n.objective == pytest.approx(2 * 100 * 10)
+    assert verify(n).ok
+
+
+def test_losses_in_model_kwargs_go_to_stock_pypsa_with_all_solver_options(monkeypatch):
+    seen, solve = {}, linopy.Model.solve
+    n = triangle(rating=150)
+    n.lines["r"] = 50.0
+    full = stock(n, transmission_losses=True)
+    monkeypatch.setattr(
+        linopy.Model, "solve", lambda model, **given: seen.update(given) or solve(model, **given)
+    )
+    optimize(
+        n, model_kwargs={"transmission_losses": True}, solver_options={"mip_abs_gap": 5, "time_limit": 60}
+    )
+    assert note(n)["reason"] == "transmission_losses"
+    assert n.objective == pytest.approx(full.objective)
+    assert (seen["mip_abs_gap"], seen["log_to_console"]) == (5, False)
+    assert 50 < seen["time_limit"] < 60
+
+
+def test_an_argument_given_twice_with_two_values_is_refused():
+    with pytest.raises(WardError, match="committable_big_m is given twice"):
+        optimize(triangle(), committable_big_m=5, model_kwargs={"committable_big_m": 6})
+
+
+def test_an_argument_that_is_not_on_the_allow_list_goes_to_stock_pypsa():
+    optimize(n := triangle(), model_kwargs={"auto_mask": True})
+    assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(9200))
+
+
+def test_unknown_keywords_and_options_are_named_with_the_nearest_right_one():
+    options = {"time_limt": 1, "presolve": "maybe", "time_limit": None}
+    with pytest.warns(WardWarning) as seen:
+        assert optimize(triangle(), linearised_unit_commitment=True, solver_options=options)[0] == "ok"
+    said = " ".join(str(warning.message) for warning in seen)
+    assert "'time_limt', so it is ignored. Did you mean 'time_limit'?" in said
+    assert "Did you mean 'linearized_unit_commitment'?" in said
+    assert "does not accept 'maybe' for the option 'presolve'" in said
+
+
+def test_linearised_units_beside_an_integer_variable_stay_linearised():
+    n = with_a_unit()
+    n.lines["s_nom"] = 40.0
+    n.add("Generator", "blocks", bus="b", p_nom_extendable=True, p_nom_mod=10, capital_cost=1e6)
+    optimize(n, linearized_unit_commitment=True)
+    assert n.objective == pytest.approx(2 * (60 * 10 + 40 * 100))
+
+
+def test_pypsa_eurs_options_stay_on_the_fast_route():
+    options = {
+        "solver": "ipm",
+        "run_crossover": "off",
+        "small_matrix_value": 1e-6,
+        "ipm_optimality_tolerance": 1e-4,
+    }
+    n = random_grid(4, tight=0.6)
+    full = stock(n)
+    optimize(n, solver_options=options | {"primal_feasibility_tolerance": 1e-5})
+    assert (note(n)["route"], n.objective) == ("ptdf", pytest.approx(full.objective, rel=1e-6))
+
+
+def test_every_status_of_highs_has_a_condition():
+    assert set(highspy.HighsModelStatus.__members__) <= set(highs.CONDITIONS)
+
+
+def test_every_status_of_gurobi_has_a_condition_and_its_env_may_be_a_dict():
+    status = pytest.importorskip("gurobipy").GRB.Status
+    assert {getattr(status, name) for name in dir(status) if name.isupper()} <= set(gurobi.CONDITIONS)
+    optimize(n := triangle(), solver_name="gurobi", env={"OutputFlag": 0}, solver_options={"time_limit": 60})
+    assert n.objective == pytest.approx(9200)
+
+
+@pytest.mark.parametrize("solver", INSTALLED)
+def test_other_solvers_give_the_optimum_a_proven_bound_and_true_prices_or_none(solver):
+    if not INSTALLED[solver]:
+        pytest.skip(f"{solver} is not installed")
+    n = with_a_unit()
+    n.lines["s_nom"] = [90.0, 500, 500]
+    n.loads["p_set"] = 150.0 + 1 / 3
+    cost = 2 * (135 * 10 + (15 + 1 / 3) * 100)
+    assert optimize(n, solver_name=solver) == ("ok", "optimal")
+    assert note(n)["route"] == "ptdf"
+    assert [n.objective, note(n)["bound"]] == pytest.approx([cost] * 2, rel=1e-6)
+    prices = n.buses_t.marginal_price.iloc[0].to_numpy()
+    assert (solver == "scip" and np.isnan(prices).all()) or prices == pytest.approx([10, 100, 55], rel=1e-5)
