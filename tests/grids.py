@@ -10,7 +10,7 @@ from benchmarks.random_grids import add_pocket as add_pocket
 from benchmarks.random_grids import add_shedding as add_shedding
 from benchmarks.random_grids import random_grid as random_grid
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
-from pypsa_ward.adapters.pypsa.tables import clone
+from pypsa_ward.adapters.pypsa.compat import clone
 
 EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 KINDS = {

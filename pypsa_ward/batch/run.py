@@ -14,7 +14,7 @@ import pypsa
 from tqdm import tqdm
 
 from pypsa_ward.adapters.inputs import as_network, own_names
-from pypsa_ward.adapters.pypsa.tables import clone
+from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.batch.folder import Folder
 from pypsa_ward.batch.identity import question
 from pypsa_ward.batch.processes import SeparateProcesses

@@ -109,7 +109,7 @@ def _scope(network: Network) -> Result:
     return Result([reminder] * is_reduced, {"reduced": is_reduced})
 
 
-def _solver_options(arguments: Namespace) -> dict[str, float]:
+def _solver_options(arguments: Namespace) -> dict[str, Any]:
     """The flags, as keywords that come on top of ``pypsa.options``."""
     if arguments.gap is None and arguments.time_limit is None:
         return {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pypsa
 from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pypsa.adding import add_components, power_range, unused_names
+from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
 from pypsa_ward.files.omissions import warn_about
 
 SEGMENT_CARRIER = "cost segment"
@@ -58,10 +59,9 @@ class CostCurve:
         return np.where(abs(rises) > _ROUNDING * abs(self.slopes[:, 1:]), rises, 0.0)
 
 
-@cache
 def pypsa_has_piecewise_costs() -> bool:
     """Say whether the installed PyPSA takes a curve for `marginal_cost`."""
-    return hasattr(pypsa.Network().components["Generator"], "piecewise")
+    return HAS_CURVES
 
 
 def add_kinks(

@@ -7,7 +7,7 @@ kind of component keeps working, however it is modelled.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,9 +21,17 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.lazy_problem import Schedule
 from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.matrix_program import Program
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 _MARGIN = 0.01  # MW beyond a unit's range: a bound there guides the solver, yet never takes a dual
+
+
+class Part(NamedTuple):
+    """The components' part of a problem."""
+
+    program: Program
+    row_source: IntArray  # the row of PyPSA's model that each of its first rows is
 
 
 class ComponentModel:

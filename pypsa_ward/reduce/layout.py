@@ -1,35 +1,22 @@
-"""The two halves of a reduction: decide what stays, then build the network and its record."""
+"""Decide what stays: the paper's five steps on one study."""
 
 from __future__ import annotations
 
-import logging
-import time
-from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_ward.adapters.pypsa.assembly import assemble, forget_solution, free_prefix
 from pypsa_ward.adapters.pypsa.branches import Kept
-from pypsa_ward.adapters.pypsa.compat import clone
-from pypsa_ward.adapters.pypsa.record import FORMAT, REDUCTION, SOLUTION, fingerprint
 from pypsa_ward.adapters.pypsa.security import outage_positions
 from pypsa_ward.adapters.pypsa.study import Study, branch_positions, find_names
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-from pypsa_ward.elimination import Equivalent, Skeleton, build_equivalent, choose_skeleton, flatten
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
+from pypsa_ward.elimination import Skeleton, choose_skeleton
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import ActiveLimits, BoolArray, Grid, IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.reduce.options import Options
-from pypsa_ward.reduce.summary import Summary
 from pypsa_ward.screening.security import after_outages
-from pypsa_ward.solve.outages import list_outages
-
-if TYPE_CHECKING:
-    from pypsa import Network
-
-logger = logging.getLogger("pypsa_ward")
 
 
 @dataclass(frozen=True)
@@ -43,10 +30,15 @@ class Layout:
     notes: dict[str, Any]  # the part of the record that does not depend on the data
 
 
-def kept_on_request(study: Study, options: Options) -> tuple[BoolArray, IntArray]:
-    """The buses that `keep` names, and the positions of the branches that it names."""
+class Named(NamedTuple):
+    buses: BoolArray
+    branches: IntArray  # positions among all branches
+
+
+def kept_on_request(study: Study, options: Options) -> Named:
+    """What `keep` names."""
     found = find_names(study.tables, options.keep, ("Bus", *PASSIVE), "keep")
-    return np.isin(np.arange(study.grid.n_buses), found["Bus"]), branch_positions(study.tables, found)
+    return Named(np.isin(np.arange(study.grid.n_buses), found["Bus"]), branch_positions(study.tables, found))
 
 
 def screen(study: Study, grid: Grid, options: Options) -> ActiveLimits:
@@ -116,93 +108,5 @@ def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, optio
     return Layout(active, skeleton, flat, untouched, notes)
 
 
-def build(network: Network, study: Study, grid: Grid, layout: Layout, started: float) -> Network:
-    """The reduced network for the data in `grid`, with its record."""
-    equivalent = build_equivalent(grid, layout.skeleton, layout.active)
-    if layout.flat:
-        equivalent = flatten(equivalent, grid.units.bus, layout.skeleton.anchored)
-    reduced, prefix = assemble(network, study, equivalent, layout.untouched)
-
-    before, after = study.tables, Tables(reduced)
-    left_out = len(before.names("Generator")) - len(after.names("Generator"))
-    removed = Counter(gone.step for gone in layout.skeleton.eliminations)
-    removed["flattened"] = len(layout.skeleton.kept) - len(equivalent.kept)
-    reduced.meta.pop(SOLUTION, None)
-    reduced.meta[REDUCTION] = layout.notes | {
-        "format": FORMAT,
-        "prefix": prefix,
-        "grid": fingerprint(before, study.branches),
-        "shape": "flat" if removed["flattened"] else "mesh",
-        "sizes": _sizes(study, after, equivalent),
-        "removed": {step: count for step, count in removed.items() if count},
-        "shedding": {"kept": len(study.shedding) - left_out, "left_out": left_out},
-        "without_effect": _without_effect(study, after),
-        "seconds": time.perf_counter() - started,
-    }
-    logger.info("%s", Summary(reduced).headline)
-    return reduced
-
-
-def unreduced(network: Network, options: Options, why: str, started: float) -> Network:
-    """A copy with a record, so that `expand` and `summary` work as for any reduced network."""
-    tables = Tables(clone(network))
-    forget_solution(tables)
-    n_buses, n_branches = len(tables.buses), sum(len(tables.names(component)) for component in PASSIVE)
-    outages = (
-        [] if options.branch_outages is None else list_outages(network, None, options.branch_outages).secured
-    )
-    tables.network.meta.pop(SOLUTION, None)
-    tables.network.meta[REDUCTION] = {
-        "format": FORMAT,
-        "unreduced": why,
-        "grid": None,
-        "prefix": free_prefix(tables),
-        "screening": options.method,
-        "preset": options.preset,
-        "shape": "mesh",
-        "sizes": {"buses": [n_buses] * 2, "branches": [n_branches] * 2, "limited branches": [n_branches] * 2}
-        | {part: [0, 0] for part in ("hubs", "helper buses", "helper links")},
-        "shedding": {"kept": 0, "left_out": 0},
-        "active_limits": 0,
-        "branch_outages": [_plain(label) for label in outages],
-        "seconds": time.perf_counter() - started,
-        **{key: [] for key in ("keep", "untouched", "active_branches", "skipped_outages")},
-        **{key: {} for key in ("protected", "removed", "without_effect")},
-    }
-    logger.info("Ward reduction: the network stays as it is, because %s.", why)
-    return tables.network
-
-
 def _plain(entry: Any) -> Any:
     return [str(part) for part in entry] if isinstance(entry, tuple | list) else str(entry)
-
-
-def _sizes(study: Study, after: Tables, equivalent: Equivalent) -> dict[str, list[int]]:
-    """Counts before and after."""
-    before, grid = study.tables, equivalent.grid
-    switched_off = sum(int((~after.flag(component, "active")).sum()) for component in PASSIVE)
-    steerable = int(study.branches.steerable.sum())
-    branches = grid.n_branches + steerable + switched_off
-    limited = (
-        int(np.isfinite(grid.upper).any(axis=0).sum()) + len(equivalent.hub_bands) + len(equivalent.gauges)
-    )
-    return {
-        "buses": [len(before.buses), len(equivalent.kept)],
-        "branches": [len(study.branches.labels), branches],
-        "limited branches": [int(np.isfinite(study.grid.upper).any(axis=0).sum()), limited],
-        "hubs": [0, len(equivalent.ports)],
-        "helper buses": [0, len(after.buses) - len(equivalent.kept) - len(equivalent.ports)],
-        "helper links": [0, len(after.names("Link")) - len(before.names("Link"))],
-    }
-
-
-def _without_effect(study: Study, after: Tables) -> dict[str, int]:
-    """What went with the removed buses and never entered PyPSA's optimisation."""
-    before = study.tables
-    counts = {
-        "shunt impedances": len(before.names("ShuntImpedance")) - len(after.names("ShuntImpedance")),
-        "inactive branches": sum(
-            int((~before.flag(c, "active")).sum() - (~after.flag(c, "active")).sum()) for c in PASSIVE
-        ),
-    }
-    return {what: count for what, count in counts.items() if count}

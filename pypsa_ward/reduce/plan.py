@@ -21,7 +21,8 @@ from pypsa_ward.elimination.graph import Edge, Elimination
 from pypsa_ward.errors import WardError
 from pypsa_ward.files import atomic_output
 from pypsa_ward.grid import ActiveLimits
-from pypsa_ward.reduce.layout import Layout, build, decide, kept_on_request, screen
+from pypsa_ward.reduce.build import build
+from pypsa_ward.reduce.layout import Layout, decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.plan_range import Envelope
 
@@ -64,7 +65,7 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, *
     last_resort = chosen.sets_shedding_apart and chosen.branch_outages is None
     studies = [read_study(as_network(*pair), last_resort=last_resort) for pair in pairs]
     first = studies[0]
-    envelope = Envelope.around(studies, margin, kept_on_request(first, chosen)[0])
+    envelope = Envelope.around(studies, margin, kept_on_request(first, chosen).buses)
     grid, widest = envelope.grids(first.grid)
     return Plan(envelope, decide(first, grid, widest, screen(first, widest, chosen), chosen), last_resort)
 

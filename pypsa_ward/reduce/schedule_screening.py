@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.injections import dispatch_range
 from pypsa_ward.adapters.pypsa.record import fingerprint, grid_difference
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, run_power_flow
 from pypsa_ward.adapters.pypsa.study import Study, read_study
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import ActiveLimits, BoolArray, Grid
 from pypsa_ward.reduce.options import Options
@@ -30,10 +32,15 @@ _OTHER_COSTS = (
 )
 
 
+class Screened(NamedTuple):
+    grid: Grid  # with the shedding that it needs
+    limits: ActiveLimits
+    notes: dict[str, Any]  # for the record
+
+
 def screen_with_schedule(
     network: Network, study: Study, needed: BoolArray, options: Options, schedule: Network | None
-) -> tuple[Grid, ActiveLimits, dict[str, Any]]:
-    """The grid with the shedding that it needs, its possibly active limits, and notes for the record."""
+) -> Screened:
     by_cost = options.screening == "cost"
     if by_cost:
         _require_cost_floor(study.tables)
@@ -43,11 +50,11 @@ def screen_with_schedule(
     needed = needed | solved.tables.flag("Generator", "p")[study.sheds]
     grid = study.grid.with_units(study.grid.units + study.shedding[needed])
     if not by_cost:
-        return grid, _nearly_binding(solved), {}
-    cost = float(schedule.objective + (schedule._objective_constant or 0.0))
+        return Screened(grid, _nearly_binding(solved), {})
+    cost = float(schedule.objective + compat.objective_constant(schedule))
     effort = options.screener.effort if isinstance(options.screener, LPScreener) else 1.0
-    notes = {"cost_cap": cost, "cost_cap_is_relaxed": bool(getattr(schedule, "_linearized_uc", False))}
-    return grid, CostScreener(cost, effort).screen(grid), notes
+    notes = {"cost_cap": cost, "cost_cap_is_relaxed": compat.is_linearized(schedule)}
+    return Screened(grid, CostScreener(cost, effort).screen(grid), notes)
 
 
 def _find_schedule(network: Network, options: Options, *, integer: bool) -> Network:

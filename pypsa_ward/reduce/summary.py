@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa.hubs import split_factors
 from pypsa_ward.adapters.pypsa.record import read_record
-from pypsa_ward.adapters.pypsa.stand_ins import split_factors
 from pypsa_ward.adapters.pypsa.tables import Tables
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError, WardWarning
-from pypsa_ward.reduce.layout import build, decide, kept_on_request, screen, unreduced
+from pypsa_ward.reduce.build import build, unreduced
+from pypsa_ward.reduce.layout import decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.schedule_screening import screen_with_schedule
 from pypsa_ward.reduce.shedding_trial import shedding_in_a_relaxation
@@ -105,7 +106,7 @@ def ward_reduce(
         warnings.warn(f"{gap} The network is left unreduced.", WardWarning, stacklevel=2)
         return unreduced(network, options, "its data do not determine a grid", started)
 
-    needed = kept_on_request(study, options)[0][study.shedding.bus]
+    needed = kept_on_request(study, options).buses[study.shedding.bus]
     if shedding == "last-resort":
         needed |= needed_shedding(study.firm_grid, study.shedding)
         if branch_outages is not None and not needed.all():  # that forecast knows only the intact grid

@@ -15,7 +15,7 @@ from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.model.flow_limits import Limit, Monitor
 from pypsa_ward.model.formulation import Formulation
 from pypsa_ward.model.lazy_problem import Problem
-from pypsa_ward.model.unit_rows import tighten
+from pypsa_ward.model.units.tighten import tighten
 from pypsa_ward.screening import LPScreener
 from pypsa_ward.screening.merit_order import merit_order
 from pypsa_ward.solve.integer_search import Answer, IntegerSearch

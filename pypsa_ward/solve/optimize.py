@@ -20,7 +20,8 @@ from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
 from pypsa_ward.solve.allow_list import admit
-from pypsa_ward.solve.fast_route import solve_with_callback, solve_without_callback
+from pypsa_ward.solve.callback_route import solve_with_callback
+from pypsa_ward.solve.fast_route import solve_without_callback
 from pypsa_ward.solve.finish import Ending
 from pypsa_ward.solve.request import Request, Security, chosen_snapshots, model_arguments, solver_arguments
 from pypsa_ward.solve.stock_route import solve_with_pypsa

@@ -86,7 +86,7 @@ def build(network: Network, request: Request, outages: OutageList, study: Study 
     def stop(network: Network, snapshots: Any) -> NoReturn:
         model, stock, final = network.model, None, None
         if lean and study is not None:
-            vars(network).pop("cycle_matrix")
+            compat.restore_cycles(network)
             voltage_law.add_voltage_law(network, study)
         if request.extra_functionality is not None:
             stock = Matrices(model)

@@ -35,4 +35,4 @@ def duals_prove(program: Program, x: FloatArray, duals: FloatArray) -> bool:
     ):
         priced = price != 0
         gap += abs(price[priced]) @ abs(value - np.where(price > 0, lower, upper))[priced]
-    return bool(not np.isnan(duals).any() and gap <= _DUALITY_GAP * max(abs(gradient) @ abs(x), 1.0))
+    return bool(not np.isnan(duals).any() and gap <= _DUALITY_GAP * max(float(abs(gradient) @ abs(x)), 1.0))

@@ -50,7 +50,7 @@ def test_help_does_not_wait_for_pypsa():
         capture_output=True,
         text=True,
         check=True,
-        cwd=Path(__file__).parents[1],
+        cwd=Path(__file__).parents[2],
     )
     assert "examples:" in shown.stdout
     assert not {"pypsa", "numpy"} & {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}

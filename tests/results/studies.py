@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ward.adapters.pypsa.tables import clone
-from pypsa_ward.results.verify.solve import OLD_PYPSA
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA, clone
 
 
 def solved(n, **arguments):

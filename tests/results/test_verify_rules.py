@@ -6,9 +6,9 @@ import numpy as np
 import pypsa
 import pytest
 
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.results.verify import Report, check_network, verify
-from pypsa_ward.results.verify.solve import OLD_PYPSA
 from tests.results.studies import solved, triangle, with_investment, with_news, with_operation, without_model
 
 needs_news = pytest.mark.skipif(OLD_PYPSA, reason="PyPSA 1.2 lacks this rule")

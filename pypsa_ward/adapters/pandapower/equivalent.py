@@ -13,7 +13,7 @@ from pypsa_ward.adapters.pandapower.bus_branch import UNLIMITED_RATING
 from pypsa_ward.adapters.pandapower.injections import bus_injections, has_results, value_at
 from pypsa_ward.adapters.pandapower.naming import listed
 from pypsa_ward.adapters.pandapower.optional import Net, require_pandapower
-from pypsa_ward.adapters.pypsa.phase_shift import optimizer_shifts_phase
+from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
 from pypsa_ward.errors import WardError, WardWarning
 
 BALANCE_TOLERANCE = 1e-6  # relative to the power fed into an island
@@ -85,7 +85,7 @@ def _branches(network: pypsa.Network, snapshot: Hashable) -> pd.DataFrame:
             "limit": s_nom * value_at(network, component, "s_max_pu", snapshot),
         }
         parts.append(static[["bus0", "bus1"]].assign(**columns))
-    if network.is_solved and not optimizer_shifts_phase():
+    if network.is_solved and not SHIFTS_PHASE:
         parts[1]["degrees"] = 0.0  # the flows to reproduce were found without them
     for attribute in ("phase_shift", "phase_shift_opt"):  # series from PyPSA 1.3
         if attribute in network.transformers_t:

@@ -15,6 +15,7 @@ import pypsa
 from pypsa_ward.adapters.pandapower.controllers import controller_series
 from pypsa_ward.adapters.pandapower.naming import listed
 from pypsa_ward.adapters.pandapower.optional import Net
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.errors import WardError
 
 # pandapower leaves a key with an underscore out of JSON, of Excel and of `nets_equal`.
@@ -37,7 +38,7 @@ def remember(net: Net, solved: pypsa.Network) -> None:
             for c in components
         },
         "meta": copy.deepcopy(solved.meta),
-        "scalars": {name: value for name, value in vars(solved).items() if isinstance(value, int | float)},
+        "scalars": compat.solve_state(solved),
     }
 
 
@@ -62,7 +63,7 @@ def recall(net: Net) -> pypsa.Network:
         network.components[component].static = static.copy()
         network.components[component].dynamic.update(copy.deepcopy(kept["dynamic"][component]))
     network.meta = copy.deepcopy(kept["meta"])
-    vars(network).update(kept["scalars"])
+    compat.set_solve_state(network, kept["scalars"])
     return network
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE, set_objective
+from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE, clone, set_objective
 from pypsa_ward.adapters.pypsa.stand_ins import Helpers
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.elimination import Equivalent
 from pypsa_ward.grid import BoolArray
 

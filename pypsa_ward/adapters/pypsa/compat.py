@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 
 SHIFTS_PHASE = hasattr(variables, "define_phase_shift_variables")  # in the optimiser, from PyPSA 1.3
 LIMITS_ANGLES = hasattr(constraints, "define_voltage_angle_constraints")  # from PyPSA 1.4
+# PyPSA 1.2 reads the state before a window, growth limits and overnight costs differently from 1.4.
+OLD_PYPSA = not hasattr(constraints, "_status_history")
+HAS_CURVES = find_spec("pypsa.optimization.piecewise") is not None
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _OF_A_SOLVE = ("_objective", "_objective_constant", "_multi_invest", "_linearized_uc", "_committable_big_m")
 _OF_A_MODEL = ("_model", "_optimize_window")
@@ -51,6 +55,28 @@ def model_of(network: Network) -> Any:
 
 def set_model(network: Network, model: Any) -> None:
     network._model = model
+
+
+def modelled_snapshots(network: Network) -> pd.Index:
+    """Those of the network's model, which must be built."""
+    window = getattr(network, "_optimize_window", None)
+    return network._model.parameters["snapshots"].to_index() if window is None else window.network_index
+
+
+def curves(network: Network, component: str) -> dict[str, pd.DataFrame]:
+    """A component's piecewise curves by attribute. It is the network's own mapping."""
+    return getattr(network.c[component], "piecewise", {})
+
+
+def solve_state(network: Network) -> dict[str, Any]:
+    """The objective and how it was obtained, as plain values."""
+    return {
+        attribute: getattr(network, attribute) for attribute in _OF_A_SOLVE if hasattr(network, attribute)
+    }
+
+
+def set_solve_state(network: Network, state: dict[str, Any]) -> None:
+    vars(network).update(state)
 
 
 def copy_solve_state(source: Network, target: Network, *, with_model: bool = False) -> None:
@@ -104,7 +130,11 @@ def without_cycles(network: Network) -> Iterator[None]:
     try:
         yield
     finally:
-        vars(network).pop("cycle_matrix", None)
+        restore_cycles(network)
+
+
+def restore_cycles(network: Network) -> None:
+    vars(network).pop("cycle_matrix", None)
 
 
 def declare_attributes(network: Network, component: str, like: dict[str, str]) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 
@@ -43,7 +44,7 @@ def take_edits(source: Tables, target: Tables) -> tuple[list[str], list[str]]:
         else:
             others.append(str(edit))
     for component in (*ONE_PORTS, *MULTI_PORTS):
-        theirs, ours = (getattr(t.network.c[component], "piecewise", {}) for t in (source, target))
+        theirs, ours = (compat.curves(t.network, component) for t in (source, target))
         for attribute, curves in theirs.items():
             if not curves.empty and not _same(curves, ours[attribute].reindex_like(curves)):
                 others.append(f"the piecewise {attribute} of a {component}")

@@ -7,15 +7,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pypsa
-from pypsa.optimization import variables
+
+from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
 
 HELPER_CARRIER = "ward"
 NEGLIGIBLE_DEGREES = 1e-11  # rounding left when shifts are summed round a cycle
-
-
-def optimizer_shifts_phase() -> bool:
-    """Say whether ``Network.optimize`` honours ``Transformer.phase_shift``: it does from PyPSA 1.3."""
-    return hasattr(variables, "define_phase_shift_variables")
 
 
 def make_phase_shifts_count(network: pypsa.Network) -> None:
@@ -33,7 +29,7 @@ def make_phase_shifts_count(network: pypsa.Network) -> None:
         Changed in place. The added buses, lines and loads have the carrier ``"ward"``.
     """
     transformers = network.transformers
-    if optimizer_shifts_phase() or not (transformers.phase_shift.any() or transformers.type.ne("").any()):
+    if SHIFTS_PHASE or not (transformers.phase_shift.any() or transformers.type.ne("").any()):
         return
     network.calculate_dependent_values()  # fills in the shift and reactance of standard types
     degrees = _uncancelled_shifts(network)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError
@@ -39,7 +40,7 @@ def check_format(version: Any, what: str) -> None:
 def read_solution(network: Network) -> dict[str, Any]:
     """How the results were obtained, or nothing if the network has been solved again since."""
     note = network.meta.get(SOLUTION, {})
-    stored, current = note.get("objective"), network._objective
+    stored, current = note.get("objective"), compat.objective(network)
     return (
         note if stored is not None and current is not None and np.isclose(stored, current, rtol=1e-12) else {}
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.study import power_flow
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -43,7 +44,7 @@ class Flows:
 def solved_snapshots(network: Network) -> pd.Index:
     """The snapshots with a result. PyPSA fills those that it did not solve with zeros, even for loads."""
     if not any(network.c[component].dynamic["p"].size for component in ("Load", *ONE_PORTS, *MULTI_PORTS)):
-        return network.snapshots if network._objective is not None else network.snapshots[:0]
+        return network.snapshots if compat.objective(network) is not None else network.snapshots[:0]
     tables = Tables(network)
     busy = np.zeros(tables.n_periods, dtype=bool)
     for component in ("Load", *ONE_PORTS, *MULTI_PORTS):

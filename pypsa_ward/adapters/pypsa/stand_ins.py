@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ _PORT_ATTRIBUTES = {
     "p": "p1",
 }
 _NOT_DEFAULT = 1e-12
-_MARGIN = 0.01  # by which a link's bounds exceed what its hub can pass on, as a share and in MW
+MARGIN = 0.01  # by which a link's bounds exceed what its hub can pass on, as a share and in MW
 
 
 class Helpers:
@@ -139,8 +138,8 @@ class Helpers:
         PyPSA bounds a committable unit by rows alone. Without tight bounds on the links, the dual simplex
         method starts far from any dispatch and takes ten times as long.
         """
-        least = min(reach[0], 0.0) * (1 + _MARGIN) - _MARGIN
-        most = max(reach[1], 0.0) * (1 + _MARGIN) + _MARGIN
+        least = min(reach[0], 0.0) * (1 + MARGIN) - MARGIN
+        most = max(reach[1], 0.0) * (1 + MARGIN) + MARGIN
         attributes: dict[str, Any] = {"bus0": bus0, "p_nom": 1.0, "p_min_pu": least, "p_max_pu": most}
         for number, (bus, share) in enumerate(ports, start=1):
             attributes[f"bus{number}"] = bus
@@ -162,40 +161,3 @@ def _declare_ports(network: Network, ports: list[str]) -> None:
         if port not in ("0", "1") and f"{stem}{port}" not in links.defaults.index
     }
     declare_attributes(network, "Link", like)
-
-
-def saturated_hubs(tables: Tables, prefix: str) -> list[str]:
-    """Hubs whose link ran into a bound that was out of reach when the network was reduced."""
-    links = tables.static("Link")
-    power = tables.dense("Link", "p0", 0.0)
-    least, most = links["p_min_pu"].to_numpy(dtype=float), links["p_max_pu"].to_numpy(dtype=float)
-    reached = ((power > most - _MARGIN / 2) | (power < least + _MARGIN / 2)).any(axis=0)
-    return [bus for name, bus in links["bus0"][reached].items() if str(name).startswith(prefix)]
-
-
-def split_factors(tables: Tables, prefix: str) -> pd.DataFrame:
-    """K, read off the links: the share of each hub's power (rows) that reaches each kept bus (columns)."""
-    links = tables.static("Link")
-    rows: dict[str, dict[str, float]] = {}
-    for name, link in links.to_dict("index").items():
-        if str(name).startswith(prefix):
-            shares = {
-                port: link["efficiency" + port[3:] * (port != "bus1")]
-                for port in tables.bus_columns("Link")[1:]
-            }
-            rows[link["bus0"]] = {link[port]: share for port, share in shares.items() if link[port] and share}
-
-    @cache
-    def follow(bus: str) -> dict[str, float]:
-        if bus not in rows:
-            return {bus: 1.0}
-        total: dict[str, float] = defaultdict(float)
-        for target, share in rows[bus].items():
-            for end, part in follow(target).items():
-                total[end] += share * part
-        return total
-
-    hubs = [bus for bus in rows if not bus.startswith(prefix)]
-    kept = [bus for bus in tables.buses if bus not in rows and not bus.startswith(prefix)]
-    frame = pd.DataFrame([follow(hub) for hub in hubs], index=hubs, columns=kept, dtype=float)
-    return frame.fillna(0.0).rename_axis(index="hub", columns="bus")

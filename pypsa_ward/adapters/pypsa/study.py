@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ward.adapters.pypsa.branches import Branches, Kept, read_branches
+from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection, other_units
 from pypsa_ward.adapters.pypsa.shedding import find_shedding, firm_generators
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, clone
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError, require_buses, validate
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, Grid, IntArray, PowerFlow, SingularIslandError, Units

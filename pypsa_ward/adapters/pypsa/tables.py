@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pypsa_ward.adapters.pypsa.compat import clone as clone
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ class Tables:
     def piecewise(self, component: str, attribute: str | None = None) -> BoolArray:
         """(names,): whether the attribute, or any, follows a piecewise curve."""
         found = np.zeros(len(self.names(component)), dtype=bool)
-        for name, curves in getattr(self.network.c[component], "piecewise", {}).items():
+        for name, curves in compat.curves(self.network, component).items():
             if attribute in (None, name) and not curves.empty:
                 found |= self.names(component).isin(curves.columns.get_level_values("name"))
         return found
@@ -193,7 +193,7 @@ class Tables:
         for attribute, frame in list(c.dynamic.items()):
             if len(frame.columns):
                 c.dynamic[attribute] = frame.loc[:, stays(frame.columns)].copy()
-        for attribute, curves in list(getattr(c, "piecewise", {}).items()):
+        for attribute, curves in list(compat.curves(self.network, component).items()):
             if not curves.empty:
                 c.piecewise[attribute] = curves.loc[:, ~curves.columns.get_level_values("name").isin(names)]
         self.buses = self.names("Bus")

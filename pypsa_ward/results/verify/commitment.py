@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import UNITS, Assets
 from pypsa_ward.results.verify.finding import Findings, fraction, outside
-from pypsa_ward.results.verify.solve import OLD_PYPSA, Solve
+from pypsa_ward.results.verify.solve import Solve
 
 UNKNOWN_START = "the step into the first snapshot, since the one before it has no result"
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pypsa.costs import periodized_cost
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import NOMINAL, UNITS, Assets, hours, period_starts, period_weights
 from pypsa_ward.results.verify.curves import follows_curve, scaled
@@ -33,7 +34,7 @@ class Costs:
 def read_costs(solve: Solve) -> Costs:
     tables, network = solve.tables, solve.tables.network
     probability = tables.scenario_weights()[:: len(tables.rows)]
-    constant = float(np.nan_to_num(getattr(network, "_objective_constant", None) or 0.0))
+    constant = float(np.nan_to_num(compat.objective_constant(network)))
     operation, turnover = np.zeros((tables.n_scenarios, len(tables.rows))), abs(constant)
     for term in _operating_costs(solve):
         operation += term.sum(axis=2)

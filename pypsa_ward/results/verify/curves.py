@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.grid import BoolArray, FloatArray
 from pypsa_ward.results.verify.assets import Assets
 
 
 def follows_curve(assets: Assets, attribute: str) -> BoolArray:
     """(names,): whether the attribute is piecewise."""
-    curves = getattr(assets.tables.network.c[assets.component], "piecewise", {}).get(attribute)
+    curves = compat.curves(assets.tables.network, assets.component).get(attribute)
     if curves is None or curves.empty:
         return np.zeros(len(assets), dtype=bool)
     return np.asarray(assets.names.isin(curves.dropna(how="all", axis=1).columns.unique("name")))

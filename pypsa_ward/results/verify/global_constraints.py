@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import NOMINAL, Assets, hours, period_starts, period_weights, years
 from pypsa_ward.results.verify.costs import capital_cost, lifetime_weight
 from pypsa_ward.results.verify.curves import follows_curve, scaled
 from pypsa_ward.results.verify.finding import Finding, Findings, outside, rounding_of
 from pypsa_ward.results.verify.investment import candidates
-from pypsa_ward.results.verify.solve import OLD_PYPSA, Solve
+from pypsa_ward.results.verify.solve import Solve
 from pypsa_ward.results.verify.storage import LEVELS
 
 Terms = Iterator[FloatArray]  # each (scenarios, any, any)

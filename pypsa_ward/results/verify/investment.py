@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import NOMINAL, Assets, period_starts, years
 from pypsa_ward.results.verify.finding import Findings, apart, fraction, outside
-from pypsa_ward.results.verify.solve import OLD_PYPSA, Solve
+from pypsa_ward.results.verify.solve import Solve
 
 
 def capacities(solve: Solve) -> Findings:

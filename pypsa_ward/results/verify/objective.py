@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.results.verify.assets import NOMINAL, UNITS, Assets
 from pypsa_ward.results.verify.costs import read_costs
 from pypsa_ward.results.verify.finding import TOLERANCE, Finding, Findings
@@ -9,7 +10,7 @@ from pypsa_ward.results.verify.solve import Solve
 
 
 def objective(solve: Solve) -> Findings:
-    stored = solve.tables.network._objective
+    stored = compat.objective(solve.tables.network)
     if solve.own_rows:
         yield "the rows and variables that a callback added"
     if not solve.whole:
@@ -38,7 +39,7 @@ def _must_agree(solve: Solve) -> bool:
     for component, nominal in NOMINAL.items():
         if Assets(tables, component).extendables() and f"{component}-{nominal}" not in model.variables:
             return False  # PyPSA's iterative line expansion adds their cost after its last solve
-    if not np.isclose(model.objective.value, tables.network._objective, rtol=1e-9):
+    if not np.isclose(model.objective.value, compat.objective(tables.network) or 0.0, rtol=1e-9):
         return True
     return any(_edited(solve, component) for component in UNITS)
 

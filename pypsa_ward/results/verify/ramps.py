@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import UNITS, Assets, period_starts
 from pypsa_ward.results.verify.commitment import UNKNOWN_START, status_before
 from pypsa_ward.results.verify.dispatch import EXACTLY
 from pypsa_ward.results.verify.finding import Findings
-from pypsa_ward.results.verify.solve import OLD_PYPSA, Solve
+from pypsa_ward.results.verify.solve import Solve
 
 _LIMITS = {
     "ramp up": ("ramp_limit_up", "ramp_limit_start_up"),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ward.adapters.inputs import as_solved_network, own_names
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
@@ -93,7 +94,7 @@ def verify(
     snapshots = _snapshots_with_results(network)
     if not len(snapshots):
         raise WardError("The network has no dispatch to verify; solve it first.")
-    solve = read_solve(_read(network, snapshots), network._model)
+    solve = read_solve(_read(network, snapshots), compat.model_of(network))
     return _report(windows(solve), None, branch_outages, emergency_ratings, tolerance)
 
 
@@ -104,7 +105,7 @@ def check_network(
     emergency_ratings: EmergencyRatings = None,
 ) -> Report:
     """`verify` for exactly these snapshots, which were solved as one problem."""
-    solve = read_solve(_read(network, snapshots), network._model)
+    solve = read_solve(_read(network, snapshots), compat.model_of(network))
     return _report([solve], None, branch_outages, emergency_ratings, TOLERANCE)
 
 
@@ -117,14 +118,14 @@ def check(
     tolerance: float = TOLERANCE,
 ) -> Report:
     """`verify` for a network that has been read already."""
-    solves = windows(read_solve(tables, tables.network._model))
+    solves = windows(read_solve(tables, compat.model_of(tables.network)))
     return _report(solves, (branches, flows), branch_outages, emergency_ratings, tolerance)
 
 
 def _snapshots_with_results(network: Network) -> pd.Index:
     """A snapshot without load looks the same solved or not, so the latest solve's record decides."""
     tables = Tables(network)
-    last = read_solve(tables, network._model).last_rows()
+    last = read_solve(tables, compat.model_of(network)).last_rows()
     if last is None:
         return solved_snapshots(network)
     if len(last) == len(tables.rows) or not np.delete(busy(tables), last).any():

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pypsa.optimization import constraints
 
+from pypsa_ward.adapters.linopy.compat import is_built
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.record import read_solution
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
 from pypsa_ward.results.verify.assets import NOMINAL, Assets
-
-# PyPSA 1.2 reads the state before a window, growth limits and overnight costs differently from 1.4.
-OLD_PYPSA = not hasattr(constraints, "_status_history")
 
 _STOCK_NAME = (
     r"objective_constant|CVaR.*|Kirchhoff-Voltage-Law|Carrier-growth_limit"
@@ -48,9 +46,7 @@ class Solve:
         if self.note.get("snapshots"):
             rows = np.concatenate([np.arange(start, stop) for start, stop in self.note["snapshots"]])
         elif self.model is not None:
-            window = getattr(network, "_optimize_window", None)
-            solved = self.model.parameters["snapshots"].to_index() if window is None else window.network_index
-            rows = network.snapshots.get_indexer(solved)
+            rows = network.snapshots.get_indexer(compat.modelled_snapshots(network))
         else:
             return None
         return rows if len(rows) and rows.min() >= 0 and rows.max() < len(network.snapshots) else None
@@ -68,11 +64,12 @@ def read_solve(tables: Tables, model: Any) -> Solve:
     """`tables` as one solve. A `model` that is not linopy's own is a stand-in, and costly to touch."""
     network = tables.network
     note = read_solution(network)
-    usable = not note and type(model).__module__.startswith("linopy") and model.status == "ok"
+    usable = not note and is_built(model) and model.status == "ok"
     return Solve(
         tables,
-        linearized=bool(note.get("linearized", getattr(network, "_linearized_uc", False))),
-        multi_period=bool(note.get("multi_period", network._multi_invest)) and network.has_investment_periods,
+        linearized=bool(note.get("linearized", compat.is_linearized(network))),
+        multi_period=bool(note.get("multi_period", compat.is_multi_period(network)))
+        and network.has_investment_periods,
         whole=True,
         note=note,
         model=model if usable else None,

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
 from pypsa_ward.results.verify.assets import Assets
@@ -29,7 +30,7 @@ def windows(solve: Solve) -> list[Solve]:
 
 def _priced_rows(solve: Solve) -> IntArray:
     """The last snapshots whose cost is the objective. None match if a callback had a part in it."""
-    rows, stored = solve.tables.rows, solve.tables.network._objective
+    rows, stored = solve.tables.rows, compat.objective(solve.tables.network)
     if stored is None:
         return rows
     costs = read_costs(solve)

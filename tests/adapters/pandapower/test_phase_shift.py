@@ -4,7 +4,8 @@ import numpy as np
 import pypsa
 import pytest
 
-from pypsa_ward.adapters.pypsa.phase_shift import make_phase_shifts_count, optimizer_shifts_phase
+from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
+from pypsa_ward.adapters.pypsa.phase_shift import make_phase_shifts_count
 
 
 def two_levels(shifts, **transformer):
@@ -37,7 +38,7 @@ def test_optimiser_and_power_flow_both_give_the_shifted_flows(shifts, transforme
     reference, network = two_levels(shifts, **transformer), two_levels(shifts, **transformer)
     reference.lpf()
     make_phase_shifts_count(network)
-    assert len(network.buses) - len(reference.buses) == (0 if optimizer_shifts_phase() else helpers)
+    assert len(network.buses) - len(reference.buses) == (0 if SHIFTS_PHASE else helpers)
 
     for solve in (network.optimize, network.lpf):
         solve()

@@ -1,0 +1,24 @@
+# The public interface. Type checkers read this file, and __init__.py loads each name from it on first use.
+from pypsa_ward import plot as plot
+from pypsa_ward.adapters.pandapower import from_pandapower as from_pandapower
+from pypsa_ward.adapters.pandapower import to_pandapower as to_pandapower
+from pypsa_ward.batch import optimize_batch as optimize_batch
+from pypsa_ward.demo.network import demo_network as demo_network
+from pypsa_ward.errors import WardError as WardError
+from pypsa_ward.errors import WardWarning as WardWarning
+from pypsa_ward.files import read_case as read_case
+from pypsa_ward.grid import ActiveLimits as ActiveLimits
+from pypsa_ward.grid import Grid as Grid
+from pypsa_ward.reduce.expand import expand as expand
+from pypsa_ward.reduce.plan import Plan as Plan
+from pypsa_ward.reduce.plan import ward_plan as ward_plan
+from pypsa_ward.reduce.summary import Summary as Summary
+from pypsa_ward.reduce.summary import summary as summary
+from pypsa_ward.reduce.ward_reduce import ward_reduce as ward_reduce
+from pypsa_ward.results.verify import Report as Report
+from pypsa_ward.results.verify import verify as verify
+from pypsa_ward.screening import BoxScreener as BoxScreener
+from pypsa_ward.screening import LPScreener as LPScreener
+from pypsa_ward.screening import Screener as Screener
+from pypsa_ward.solve.optimize import optimize as optimize
+from pypsa_ward.solvers.settings import paper_gurobi_options as paper_gurobi_options

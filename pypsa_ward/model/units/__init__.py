@@ -1,0 +1,1 @@
+"""Rows that tighten PyPSA's unit commitment without changing its integer optimum."""

@@ -1,0 +1,79 @@
+"""What `expand` warns of, each with its cure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pypsa_ward.adapters.linopy.compat import is_built
+from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.hubs import saturated_hubs
+from pypsa_ward.adapters.pypsa.injections import has_integers
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.reduce.shedding_trial import doubt_about_shedding
+from pypsa_ward.results.verify import Report
+
+if TYPE_CHECKING:
+    pass
+
+_REDUCE_AGAIN = "Change the original network, then reduce it again."
+
+
+def complaints(
+    record: dict[str, Any],
+    source: Tables,
+    target: Tables,
+    report: Report,
+    edits: list[str],
+    note: dict[str, Any],
+) -> Iterator[str]:
+    if not report.ok:
+        yield f"{report} {_advice(report, record, edits)}"
+    elif edits:
+        yield (
+            f"The reduced network was solved with other data than the original has: {'; '.join(edits)}. "
+            f"The result may not be the original's optimum. {_REDUCE_AGAIN}"
+        )
+    if hubs := saturated_hubs(source, record["prefix"]):
+        yield (
+            f"Bus {hubs[0]!r} had more capacity in the solve than when it was reduced, so the result "
+            f"may not be the optimum. {_REDUCE_AGAIN}"
+        )
+    if report.ok and note["shedding_left_out"] and not _prices_clear_shedding(source, target, note):
+        left_out = target.names("Generator").difference(source.names("Generator"))
+        if doubt := doubt_about_shedding(source.network, target, left_out, record["branch_outages"] or None):
+            note.update(shedding_in_doubt=doubt.buses, shedding_saves=doubt.saving)
+            cure = f"keep={[*record['keep'], *doubt.buses]!r}" if doubt.buses else 'shedding="ordinary"'
+            yield f"{doubt.message} Reduce again with {cure}, or use pypsa_ward.optimize."
+
+
+def _prices_clear_shedding(source: Tables, target: Tables, note: dict[str, Any]) -> bool:
+    """A price below the penalty proves that shedding is idle, but only in a linear problem."""
+    model = compat.model_of(source.network)
+    if is_built(model):
+        integer = "MI" in model.type or len(model.variables.sos) > 0
+        if model.solver_name == "scip":  # what linopy reads from it are no duals of the linear program
+            return False
+    else:
+        integer = has_integers(target, linearized=note["linearized"])
+    prices = target.dense("Bus", "marginal_price")
+    return (
+        not integer
+        and bool(source.network.c.buses.dynamic["marginal_price"].size)
+        and bool(np.isfinite(prices).all() and prices.any())
+    )
+
+
+def _advice(report: Report, record: dict[str, Any], edits: list[str]) -> str:
+    kinds = set(report.violations["kind"])
+    if edits or kinds - {"limit", "outage", "shedding"}:
+        return f"The data changed after the reduction{': ' * bool(edits)}{'; '.join(edits)}. {_REDUCE_AGAIN}"
+    if "outage" in kinds:
+        return (
+            "Solve with reduced.optimize.optimize_security_constrained("
+            "branch_outages=summary(reduced).branch_outages)."
+        )
+    keep = list(dict.fromkeys([*record["keep"], *report.keep]))
+    return f"Reduce again with keep={keep!r}, or use pypsa_ward.optimize, which does so by itself."

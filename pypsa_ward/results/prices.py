@@ -1,0 +1,94 @@
+"""Prices and branch duals on the full grid, from those of a reduced network."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.branches import Branches
+from pypsa_ward.adapters.pypsa.results import (
+    write_branch_duals,
+)
+from pypsa_ward.adapters.pypsa.security import outage_positions
+from pypsa_ward.adapters.pypsa.solution import Flows
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.elimination.prices import recover_prices
+from pypsa_ward.errors import WardWarning
+from pypsa_ward.grid import ActiveLimits, FloatArray
+from pypsa_ward.grid.outages import Outages
+
+if TYPE_CHECKING:
+    pass
+
+# How close to its limit a branch counts as binding. The later ones are for interior-point solutions.
+_NEARNESS = (1e-7, 1e-4, 1e-2)
+
+
+def expand_prices(
+    record: dict[str, Any], source: Tables, target: Tables, branches: Branches, flows: Flows
+) -> None:
+    if not source.network.c.buses.dynamic["marginal_price"].size:
+        return
+    position = source.buses.get_indexer(target.buses)
+    known = np.flatnonzero(position >= 0)
+    prices = np.nan_to_num(source.dense("Bus", "marginal_price", 0.0))[:, position[known]]
+
+    # Any row of the model, the user's own included, can put a price on a branch that stayed untouched.
+    free = np.isin(np.arange(len(branches.labels)), outage_positions(target, branches, record["untouched"]))
+    tied = np.flatnonzero(branches.active.all(axis=0) & ~branches.steerable)
+    grid = branches.grid.part(np.arange(len(target.buses)), tied)
+    ends = branches.grid.bus0[free], branches.grid.bus1[free]
+    below, above = (room[:, tied] for room in _room(record, target, branches, flows))
+    size = np.maximum(np.where(np.isfinite(grid.upper), abs(grid.upper), 0.0), 10.0)
+
+    full, duals = np.full(flows.injection.shape, np.nan), np.zeros(flows.flows.shape)
+    full[:, known] = prices
+    open_periods = np.arange(target.n_periods)
+    for nearness in _NEARNESS:
+        near = nearness * size[open_periods]
+        binding = ActiveLimits(below[open_periods] <= near, above[open_periods] <= near).only(~free[tied])
+        found, dual, good = recover_prices(
+            grid.during(open_periods), known, prices[open_periods], binding, ends
+        )
+        full[open_periods[good]] = found[good]
+        duals[np.ix_(open_periods[good], tied)] = dual[good]
+        if not len(open_periods := open_periods[~good]):
+            break
+    else:
+        warnings.warn(
+            f"The prices at {target.period(open_periods[0])} and {len(open_periods) - 1} more snapshots "
+            "do not follow from the limits that bind, so they are NaN at removed buses. If your own "
+            "constraints refer to a branch, pass it in keep=.",
+            WardWarning,
+            stacklevel=3,
+        )
+    target.write("Bus", "marginal_price", full)
+    if any(source.network.c[c].dynamic["mu_upper"].size for c in ("Generator", "Link", *PASSIVE)):
+        duals *= target.objective_weights(multi_period=compat.is_multi_period(source.network))[:, None]
+        write_branch_duals(target, branches, np.where(free, np.nan, duals))
+
+
+def _room(
+    record: dict[str, Any], tables: Tables, branches: Branches, flows: Flows
+) -> tuple[FloatArray, FloatArray]:
+    """(periods, branches): how far each flow is from its lower and upper limit, outages included."""
+    below, above = flows.flows - branches.grid.lower, branches.grid.upper - flows.flows
+    lost = outage_positions(tables, branches, record["branch_outages"])
+    for topology in flows.topologies if len(lost) else ():
+        where = np.ix_(topology.periods, topology.branches)
+        before, rating = flows.flows[where], branches.rating[where]
+        least, most = before, before
+        for block, factors in Outages(
+            topology.flow, np.flatnonzero(np.isin(topology.branches, lost)), rating
+        ).factors():
+            for outage, shares in zip(block, factors, strict=True):
+                after = before + before[:, [outage]] * shares
+                least, most = np.minimum(least, after), np.maximum(most, after)
+        below[where], above[where] = (
+            np.minimum(below[where], least + rating),
+            np.minimum(above[where], rating - most),
+        )
+    return below, above

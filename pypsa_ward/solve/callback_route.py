@@ -1,0 +1,84 @@
+"""The fast route with `extra_functionality`: PyPSA's whole model, and our solve."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pypsa_ward.adapters.linopy.rows import add_rows
+from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.results import take_dispatch, write_flows
+from pypsa_ward.adapters.pypsa.study import Study
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.solve import whole_model
+from pypsa_ward.solve.finish import Ending, leave_note, void_duals
+from pypsa_ward.solve.outages import outage_rows, outages_of
+from pypsa_ward.solve.request import Request
+from pypsa_ward.solve.search import search
+from pypsa_ward.solve.stock_route import passes_check, solve_whole_model
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+
+def solve_with_callback(network: Network, study: Study, request: Request) -> Ending:
+    """The callback gets the user's own network and PyPSA's whole model. Only the solve is ours."""
+    outages, listed = outages_of(study, request)
+    listed.report()
+    whole = whole_model.build(network, request, listed, study)
+    assert whole.stock is not None and whole.final is not None
+    try:
+        if whole.has_outage_rows:
+            raise UnsupportedError(Reason.MODEL_SIZE, "a callback with few outages, whose rows it may use")
+        whole.final.require_plain()
+        if whole.is_edited or compat.model_of(network) is not whole.model:
+            raise UnsupportedError(Reason.EDITED_MODEL, "a callback that changes PyPSA's own rows or bounds")
+        found = search(ComponentModel(study, whole.final, len(whole.stock.program.rows)), outages, request)
+    except UnsupportedError as why:
+        if outages is not None and not whole.has_outage_rows:
+            flows = [
+                whole.model[f"{component}-s"]
+                for component in PASSIVE
+                if f"{component}-s" in whole.model.variables
+            ]
+            add_rows(whole.model, outage_rows(outages), _flow_labels(study, flows), "outages")
+        return solve_whole_model(whole, request, why)
+    whole_model.guard(whole)
+    if found.schedule is None:
+        whole.model.status, whole.model.termination_condition = "warning", found.condition
+        return Ending(found.condition)
+
+    whole_model.assign_results(network, request, angles=False)
+    if not network.has_scenarios:
+        _write_angles(network, study, request)
+    if np.isnan(found.schedule.prices).any():
+        void_duals(network, request)
+    leave_note(network, request, **(found.facts or {}), skipped_outages=listed.skipped, **whole.additions)
+    return Ending(found.condition, network) if passes_check(whole, request) else Ending("other")
+
+
+def _flow_labels(study: Study, flows: list[Any]) -> np.ndarray:
+    """linopy's label of each flow of the study's grid, period by period."""
+    tables, parts = study.tables, []
+    by_component = {variable.name.removesuffix("-s"): variable.labels for variable in flows}
+    for component in PASSIVE:
+        labels = by_component.get(component)
+        if labels is None:
+            parts.append(np.full((tables.n_periods, len(tables.names(component))), -1))
+            continue
+        labels = labels.reindex(name=tables.names(component), fill_value=-1)
+        labels = labels.sel(scenario=tables.scenarios) if tables.scenarios else labels
+        parts.append(labels.transpose(..., "snapshot", "name").to_numpy().reshape(tables.n_periods, -1))
+    return np.hstack(parts)[:, study.in_grid].ravel()
+
+
+def _write_angles(network: Network, study: Study, request: Request) -> None:
+    """They follow from the grid that the model was built on, whatever the callback did to the tables."""
+    solved, tables = Tables(network, request.snapshots), study.tables
+    take_dispatch(solved, tables)
+    angles = write_flows(tables)[1].angles
+    position = tables.buses.get_indexer(solved.buses)
+    solved.write("Bus", "v_ang", np.where(position >= 0, angles[:, position], 0.0))
