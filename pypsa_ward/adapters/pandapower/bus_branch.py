@@ -1,8 +1,7 @@
 """pandapower's own bus-branch model of a net, with a name on every row.
 
 Switches, taps, star points and isolated parts are resolved by the code behind ``rundcpp``, so its
-conventions hold by construction. This file and ``results.py`` hold the calls into pandapower's
-internals.
+conventions hold by construction.
 """
 
 import copy
@@ -16,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from pypsa_ward.adapters.pandapower import compat
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.optional import Net, is_pandapower, require_pandapower
 from pypsa_ward.errors import WardError
@@ -39,11 +39,11 @@ class BusBranchModel:
 
     def is_live(self, table: str) -> NDArray[np.bool_]:
         """Say which elements of a table are in service at an energised bus."""
-        return self.net._is_elements[table][: len(self.net[table])]
+        return compat.is_live(self.net, table)[: len(self.net[table])]
 
     def positions(self, buses: pd.Series | pd.Index) -> NDArray[np.intp]:
         """Return where pandapower's buses went. A dead bus has a position past the last one."""
-        return self.net._pd2ppc_lookups["bus"][buses.to_numpy(dtype=np.int64)]
+        return compat.bus_rows(self.net)[buses.to_numpy(dtype=np.int64)]
 
     def bus_names(self, buses: pd.Series) -> NDArray[Any]:
         """Return the names of energised pandapower buses."""
@@ -82,21 +82,12 @@ class BusBranchModel:
 def bus_branch_model(net: Net, switch_rx_ratio: float = RUNDCOPP_SWITCH_RX) -> BusBranchModel:
     """Run pandapower's conversion on a copy of `net`."""
     require_pandapower()
-    from pandapower.auxiliary import _add_dcline_gens, _init_rundcopp_options
-    from pandapower.pd2ppc import _pd2ppc
-
     _refuse_unsupported(net)
     net = _private_copy(net)
-    _init_rundcopp_options(net, True, switch_rx_ratio, delta=0, trafo3w_losses="hv")
-    # The topology is the same in both modes, but "opf" also builds costs, and trips over gaps in indices.
-    net._options.update(mode="dc", enforce_p_lims=False, enforce_q_lims=False)
-    gens = net.gen.copy()
     try:
-        _add_dcline_gens(net)
-        ppc, energised = _pd2ppc(net)
+        ppc, energised = compat.convert(net, switch_rx_ratio)
     except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError) as error:
         raise WardError(f"pandapower cannot build a power flow model of this net: {error!r}") from error
-    net["_gen_with_dcline_ends"], net["gen"] = net.gen, gens
 
     branches = _branches(net, ppc, energised["internal"]["branch_is"])
     return BusBranchModel(net, ppc, _buses(net, energised["bus"], branches), branches)
@@ -120,7 +111,7 @@ def _private_copy(net: Net) -> Net:
     """Copy the tables but not the objects in them: a deep copy would duplicate every data source."""
     private = copy.copy(net)
     for key, value in net.items():
-        if isinstance(value, pd.DataFrame) or key == "_pd2ppc_lookups":
+        if isinstance(value, pd.DataFrame):
             private[key] = value.copy()
     for table in ("line", "trafo", "trafo3w"):
         if "max_loading_percent" not in private[table]:
@@ -134,8 +125,8 @@ def _branches(net: Net, ppc: dict[str, Any], live: NDArray[np.bool_]) -> pd.Data
 
     names: list[str] = []
     tables: list[str] = []
-    for table, (start, end) in net._pd2ppc_lookups["branch"].items():
-        index = net.switch.index[net._impedance_bb_switches] if table == "switch" else net[table].index
+    for table, (start, end) in compat.branch_rows(net).items():
+        index = compat.switches_with_impedance(net) if table == "switch" else net[table].index
         for winding in ("_hv", "_mv", "_lv") if table == "trafo3w" else ("",):
             names.extend(element_names(table, index, winding))
         tables.extend([table] * (end - start))
@@ -170,10 +161,10 @@ def _buses(net: Net, matrix: NDArray[np.float64], branches: pd.DataFrame) -> pd.
 
     # Later rules win. Buses that pandapower adds are named after their branch, the star point of a
     # three-winding transformer after that, and buses fused by switches after the lowest index.
-    lookup = net._pd2ppc_lookups["bus"]
+    lookup = compat.bus_rows(net)
     names = dict(zip(branches.bus0, branches.index + "_from", strict=True))
     names.update(zip(branches.bus1, branches.index + "_to", strict=True))
-    stars = net._pd2ppc_lookups["aux"].get("trafo3w", np.array([], dtype=np.intp))
+    stars = compat.star_points(net)
     names.update(zip(lookup[stars], element_names("trafo3w", net.trafo3w.index, "_star"), strict=True))
     descending = np.sort(net.bus.index.to_numpy())[::-1]
     names.update(zip(lookup[descending], element_names("bus", descending), strict=True))

@@ -7,7 +7,7 @@ import pypsa
 
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel
 from pypsa_ward.adapters.pandapower.costs import has_costs, read_costs
-from pypsa_ward.adapters.pandapower.dispatchable import add_components, add_dispatchable
+from pypsa_ward.adapters.pandapower.dispatchable import add_dispatchable, add_with_power
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.units import NO_LIMIT
 from pypsa_ward.errors import WardError, WardWarning
@@ -59,5 +59,5 @@ def add_dc_lines(network: pypsa.Network, model: BusBranchModel) -> float:
         )
         warnings.warn(message, WardWarning, stacklevel=3)
     power = {"p_set": (loss * efficiency)[np.newaxis, lossy]}
-    add_components(network, "Load", names[lossy] + "_loss", power, bus=to_buses[lossy], carrier="dcline")
+    add_with_power(network, "Load", names[lossy] + "_loss", power, bus=to_buses[lossy], carrier="dcline")
     return float(constant)

@@ -1,4 +1,4 @@
-"""Add components whose attributes may or may not vary in time."""
+"""Add a net's elements from their power in MW, which must be known."""
 
 from typing import Any
 
@@ -8,17 +8,20 @@ import pypsa
 from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pandapower.naming import listed
+from pypsa_ward.adapters.pypsa.adding import add_components
 from pypsa_ward.errors import WardError
 
 
-def add_components(
+def add_with_power(
     network: pypsa.Network,
     component: str,
     names: pd.Index,
     power: dict[str, NDArray[np.float64]],
+    *,
+    carrier: Any,
     **static: Any,
 ) -> None:
-    """Add components, with a time series only for those whose `power` attributes do vary.
+    """Add components, and refuse by name those whose `power` attributes are not finite.
 
     Each array in `power` has a column per name, and a row per snapshot or a single row.
     """
@@ -27,13 +30,9 @@ def add_components(
     for values in power.values():
         if (broken := ~np.isfinite(values).all(axis=0)).any():
             raise WardError(f"{listed(names[broken])}: the active power is missing or not finite")
-    network.add(component, names, **static, **{attribute: values[0] for attribute, values in power.items()})
-    dynamic = network.components[component].dynamic
-    for attribute, values in power.items():
-        if (varies := (values != values[0]).any(axis=0)).any():
-            added = pd.DataFrame(values[:, varies], index=network.snapshots, columns=names[varies])
-            both = pd.concat([dynamic[attribute], added], axis=1)
-            dynamic[attribute] = both.rename_axis(columns=dynamic[attribute].columns.name)
+    add_components(network, component, names, **static, **power)
+    # Set apart, since `from_pandapower` defines all carriers at its end.
+    network.components[component].static.loc[names, "carrier"] = carrier
 
 
 def add_dispatchable(
@@ -48,4 +47,4 @@ def add_dispatchable(
     size = np.maximum(abs(lower).max(axis=0), abs(upper).max(axis=0))
     p_nom = np.where(size == 0, 1.0, size)
     per_unit = {"p_min_pu": lower / p_nom, "p_max_pu": upper / p_nom}
-    add_components(network, component, names, per_unit, p_nom=p_nom, **static)
+    add_with_power(network, component, names, per_unit, p_nom=p_nom, **static)

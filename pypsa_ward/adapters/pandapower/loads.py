@@ -8,7 +8,7 @@ import pypsa
 from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel
-from pypsa_ward.adapters.pandapower.dispatchable import add_components
+from pypsa_ward.adapters.pandapower.dispatchable import add_with_power
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.optional import Net
 from pypsa_ward.adapters.pandapower.time_series import Profiles
@@ -52,12 +52,12 @@ def add_loads(network: pypsa.Network, model: BusBranchModel, profiles: Profiles,
         elements = model.net[table][chosen]
         p_set = -DIRECTION[table] * _power(profiles, table, clip=table == "sgen" and not setpoints)
         names, buses = element_names(table, elements.index), model.bus_names(elements.bus)
-        add_components(network, "Load", names, {"p_set": p_set[:, chosen]}, bus=buses, carrier=table)
+        add_with_power(network, "Load", names, {"p_set": p_set[:, chosen]}, bus=buses, carrier=table)
 
     # PyPSA's optimiser ignores shunt impedances. This is their sum at each bus, with those of the wards.
     shunts = model.buses.shunt_mw[model.buses.shunt_mw != 0]
     power = {"p_set": shunts.to_numpy()[np.newaxis]}
-    add_components(network, "Load", shunts.index + "_shunt", power, bus=shunts.index.array, carrier="shunt")
+    add_with_power(network, "Load", shunts.index + "_shunt", power, bus=shunts.index.array, carrier="shunt")
 
 
 def warn_of_omitted_power(model: BusBranchModel) -> None:

@@ -3,25 +3,24 @@
 import sys
 from importlib import import_module
 from types import ModuleType
-from typing import Any
 
+from pypsa_ward.adapters.pandapower import compat
 from pypsa_ward.errors import WardError
 
-Net = Any  # a pandapower.pandapowerNet, which cannot be named where pandapower is missing
+Net = compat.Net
 
-OLDEST_VERSION = (3, 5)
-CURE = "install it with: pip install 'pypsa-ward[pandapower]'"
+CURE = "install it with: pip install 'pypsa-ward[pandapower]' (which holds PyPSA at 1.2)"
 
 
 def require_pandapower() -> ModuleType:
     """Return the pandapower module, or raise a `WardError` that says how to install it."""
-    needed = f"this needs pandapower {'.'.join(map(str, OLDEST_VERSION))} or later"
+    needed = f"this needs pandapower {'.'.join(map(str, compat.OLDEST_VERSION))} or later"
     try:
         pandapower = import_module("pandapower")
     except ImportError as error:
         raise WardError(f"{needed}, which cannot be imported ({error}); {CURE}") from error
-    if tuple(int(part) for part in pandapower.__version__.split(".")[:2]) < OLDEST_VERSION:
-        raise WardError(f"{needed}, not {pandapower.__version__}; {CURE}")
+    if version := compat.outdated_version():
+        raise WardError(f"{needed}, not {version}; {CURE}")
     return pandapower
 
 

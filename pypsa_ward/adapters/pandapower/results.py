@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 from numpy.typing import NDArray
 
+from pypsa_ward.adapters.pandapower import compat
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel, bus_branch_model
 from pypsa_ward.adapters.pandapower.loads import DIRECTION
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
@@ -142,7 +143,7 @@ def _time_series(
     values["bus", "lam_p"] = solution.prices()
 
     def flows_of(table: str) -> NDArray[np.float64]:
-        return flows[:, slice(*net._pd2ppc_lookups["branch"].get(table, (0, 0)))]
+        return flows[:, slice(*compat.branch_rows(net).get(table, (0, 0)))]
 
     for table, column in (("line", "p_from_mw"), ("trafo", "p_hv_mw"), ("impedance", "p_from_mw")):
         values[table, column] = flows_of(table)
@@ -182,7 +183,7 @@ def _tables(
     dc_line_ends = -np.column_stack([last("res_dcline.p_to_mw"), last("res_dcline.p_from_mw")]).ravel()
     generation = {"ext_grid": last("res_ext_grid.p_mw"), "gen": np.r_[last("res_gen.p_mw"), dc_line_ends]}
     for table, p_mw in generation.items():
-        ppc["gen"][slice(*net._gen_order.get(table, (0, 0))), PG] = p_mw[net._is_elements[table]]
+        ppc["gen"][compat.generator_rows(net, table), PG] = p_mw[compat.is_live(net, table)]
     return _extract(solution.model, angles, flows)
 
 
@@ -192,13 +193,8 @@ def _extract(
     """Let pandapower derive its result tables from one set of angles and flows."""
     from pandapower.pypower.idx_brch import PF, PT
     from pandapower.pypower.idx_bus import VA, VM
-    from pandapower.results import _extract_results, get_relevant_elements, init_results
 
     net, ppc = model.net, model.ppc
     ppc["bus"][:, VM], ppc["bus"][:, VA] = 1.0, angles
     ppc["branch"][:, PF], ppc["branch"][:, PT] = flows, -flows
-    gens, net["gen"] = net.gen, net._gen_with_dcline_ends
-    init_results(net)
-    _extract_results(net, ppc)
-    net["gen"], net["res_gen"] = gens, net.res_gen.loc[gens.index]
-    return {f"res_{table}": net[f"res_{table}"] for table in get_relevant_elements()}
+    return compat.result_tables(net, ppc)

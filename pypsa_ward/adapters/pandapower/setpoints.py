@@ -5,8 +5,9 @@ import pandas as pd
 import pypsa
 from numpy.typing import NDArray
 
+from pypsa_ward.adapters.pandapower import compat
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel
-from pypsa_ward.adapters.pandapower.dispatchable import add_components
+from pypsa_ward.adapters.pandapower.dispatchable import add_with_power
 from pypsa_ward.adapters.pandapower.naming import element_names
 from pypsa_ward.adapters.pandapower.time_series import Profiles
 from pypsa_ward.adapters.pandapower.units import NO_LIMIT
@@ -27,7 +28,7 @@ def add_setpoints(network: pypsa.Network, model: BusBranchModel, profiles: Profi
     # PyPSA has one slack per island and rundcpp any number, so each is given its share beforehand.
     slacks = buses[is_slack]
     p_set[:, is_slack] += _shortfall(network, model, buses, p_set)[:, slacks] / np.bincount(slacks)[slacks]
-    add_components(
+    add_with_power(
         network,
         "Generator",
         names,
@@ -42,11 +43,11 @@ def add_setpoints(network: pypsa.Network, model: BusBranchModel, profiles: Profi
 
 def _add_dc_line_ends(network: pypsa.Network, model: BusBranchModel) -> None:
     net = model.net
-    ends = net._gen_with_dcline_ends[len(net.gen) :]
-    live = net._is_elements["gen"][len(net.gen) :]
+    ends = compat.dc_line_ends(net)
+    live = compat.is_live(net, "gen")[len(net.gen) :]
     names = pd.Index([f"dcline_{line}_{end}" for line in net.dcline.index for end in ("to", "from")])
     power = {"p_set": -ends.p_mw.to_numpy()[np.newaxis, live]}
-    add_components(network, "Load", names[live], power, bus=model.bus_names(ends.bus[live]), carrier="dcline")
+    add_with_power(network, "Load", names[live], power, bus=model.bus_names(ends.bus[live]), carrier="dcline")
 
 
 def _shortfall(
