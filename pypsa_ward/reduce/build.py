@@ -18,6 +18,7 @@ from pypsa_ward.elimination import Equivalent, build_equivalent, flatten
 from pypsa_ward.grid import Grid
 from pypsa_ward.reduce.layout import Layout
 from pypsa_ward.reduce.options import Options
+from pypsa_ward.reduce.problem_size import problem_size
 from pypsa_ward.reduce.summary import Summary
 from pypsa_ward.solve.outages import list_outages
 
@@ -45,6 +46,7 @@ def build(network: Network, study: Study, grid: Grid, layout: Layout, started: f
         "grid": fingerprint(before, study.branches),
         "shape": "flat" if removed["flattened"] else "mesh",
         "sizes": _sizes(study, after, equivalent),
+        "problem": _problem(before, after),
         "removed": {step: count for step, count in removed.items() if count},
         "shedding": {"kept": len(study.shedding) - left_out, "left_out": left_out},
         "without_effect": _without_effect(study, after),
@@ -73,6 +75,7 @@ def unreduced(network: Network, options: Options, why: str, started: float) -> N
         "shape": "mesh",
         "sizes": {"buses": [n_buses] * 2, "branches": [n_branches] * 2, "limited branches": [n_branches] * 2}
         | {part: [0, 0] for part in ("hubs", "helper buses", "helper links")},
+        "problem": _problem(tables, tables),
         "shedding": {"kept": 0, "left_out": 0},
         "active_limits": 0,
         "branch_outages": [list(map(str, label)) for label in outages],
@@ -101,6 +104,11 @@ def _sizes(study: Study, after: Tables, equivalent: Equivalent) -> dict[str, lis
         "helper buses": [0, len(after.buses) - len(equivalent.kept) - len(equivalent.ports)],
         "helper links": [0, len(after.names("Link")) - len(before.names("Link"))],
     }
+
+
+def _problem(before: Tables, after: Tables) -> dict[str, list[int]]:
+    counts = zip(problem_size(before), problem_size(after), strict=True)
+    return dict(zip(("variables", "constraints", "non-zeros"), map(list, counts), strict=True))
 
 
 def _without_effect(study: Study, after: Tables) -> dict[str, int]:

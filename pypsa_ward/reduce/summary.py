@@ -14,6 +14,19 @@ from pypsa_ward.adapters.pypsa.tables import Tables
 if TYPE_CHECKING:
     from pypsa import Network
 
+_BUSES = ("buses", "hubs", "helper buses")
+_PRINTED = {
+    "total buses": "buses in all",
+    "buses": "  of the grid",
+    "hubs": "  hubs (removed buses that keep their units)",
+    "helper buses": "  helpers",
+    "branches": "branches",
+    "limited branches": "limited branches",
+    "helper links": "helper links",
+    "variables": "variables (estimate)",
+    "constraints": "constraints (estimate)",
+    "non-zeros": "non-zeros (estimate)",
+}
 _PROMISES = {
     "solve": "Screened by solving: exact for the linear problem, a guess for the integer one. Run expand.",
     "named": "The possibly active branches were named, not screened: expand checks the others.",
@@ -26,7 +39,7 @@ def summary(reduced: Network) -> Summary:
     Examples
     --------
     >>> print(summary(reduced))
-    >>> summary(reduced).to_frame().loc["buses", "after"]
+    >>> summary(reduced).to_frame().loc["total buses", "after"]
     """
     return Summary(reduced)
 
@@ -39,8 +52,13 @@ class Summary:
         self._record = read_record(reduced)
 
     def to_frame(self) -> pd.DataFrame:
-        """Counts ``before`` and ``after``. Hubs and helper buses are counted apart from the buses."""
-        return pd.DataFrame.from_dict(self._record["sizes"], orient="index", columns=["before", "after"])
+        """Counts ``before`` and ``after``.
+
+        ``total buses`` is ``len(network.buses)``: the sum of ``buses`` (those of the grid), ``hubs`` and
+        ``helper buses``. ``variables``, ``constraints`` and ``non-zeros`` estimate PyPSA's model, without
+        outages; a record of format 1 lacks them.
+        """
+        return pd.DataFrame.from_dict(self._counts(), orient="index", columns=["before", "after"])
 
     @property
     def removed(self) -> pd.Series:
@@ -70,11 +88,17 @@ class Summary:
     @property
     def headline(self) -> str:
         """The line that `ward_reduce` logs."""
-        sizes = self._record["sizes"]
+        counts = self._counts()
+        parts = "grid {:,}, hubs {:,}, helpers {:,}".format(*(counts[part][1] for part in _BUSES))
+        words = {
+            "total buses": f"buses {{:,}} -> {{:,}} ({parts})",
+            "branches": "branches {:,} -> {:,}",
+            "non-zeros": "non-zeros about {:,} -> {:,}",
+        }
+        changes = ", ".join(text.format(*counts[row]) for row, text in words.items() if row in counts)
         return (
-            "Ward reduction: buses {} -> {}, branches {} -> {}".format(*sizes["buses"], *sizes["branches"])
-            + f", hubs {sizes['hubs'][1]}, helper buses {sizes['helper buses'][1]},"
-            + f" possibly active branches {len(self.active_branches)}, {self.seconds:.1f} s"
+            f"Ward reduction: {changes}, "
+            f"possibly active branches {len(self.active_branches):,}, {self.seconds:.1f} s"
         )
 
     @property
@@ -125,11 +149,20 @@ class Summary:
         return notes
 
     def __repr__(self) -> str:
-        return "\n".join([self.headline, "", self.to_frame().to_string(), "", *self.notes])
+        return "\n".join([self.headline, "", self._printed().to_string(), "", *self.notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f"<p>{escape(self.headline)}</p>{self.to_frame().to_html()}<ul>{notes}</ul>"
+        return f"<p>{escape(self.headline)}</p>{self._printed().to_html()}<ul>{notes}</ul>"
+
+    def _counts(self) -> dict[str, list[int]]:
+        sizes = self._record["sizes"]
+        total = [sum(sizes[part][when] for part in _BUSES) for when in (0, 1)]
+        return {**sizes, "total buses": total, **self._record.get("problem", {})}
+
+    def _printed(self) -> pd.DataFrame:
+        frame = self.to_frame().filter(list(_PRINTED), axis="index")
+        return frame.rename(index=_PRINTED).map("{:,}".format)
 
     def _branches(self, key: str) -> pd.MultiIndex:
         return pd.MultiIndex.from_frame(pd.DataFrame(self._record[key], columns=["component", "name"]))

@@ -17,7 +17,7 @@ from pypsa_ward.grid import IntArray
 if TYPE_CHECKING:
     from pypsa import Network
 
-FORMAT = 1
+FORMAT = 2
 REDUCTION = "pypsa_ward"  # the key in a reduced network's `meta`
 SOLUTION = "pypsa_ward_solution"  # the key in a network that `expand` or `optimize` filled
 
