@@ -55,6 +55,12 @@ def parser() -> argparse.ArgumentParser:
     reduce.add_argument(
         "--keep", action="append", default=[], metavar="NAME", help="a bus or branch that stays; repeatable"
     )
+    reduce.add_argument(
+        "--shedding",
+        choices=["last-resort", "ordinary", "drop"],
+        default="last-resort",
+        help="load shedding at removed buses: where it seems needed (the default), everywhere, or nowhere",
+    )
     _add_outages(reduce, ratings=False)
     _add_reporting(reduce, "the grid before and after")
 

@@ -35,6 +35,7 @@ def _reduce(arguments: Namespace, console: Console) -> Result:
         screening=arguments.screening,
         preset=arguments.preset,
         shape=arguments.shape,
+        shedding=arguments.shedding,
         branch_outages=_outages(arguments, network),
     )
     console.step("Writing")

@@ -14,6 +14,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from pypsa_ward.cli.flags import with_flags
 from pypsa_ward.cli.result import one_line
 from pypsa_ward.errors import WardWarning
 
@@ -72,7 +73,7 @@ class Console(logging.Handler):
             self._say(f"{category.__name__}: {message}")
 
     def _warn(self, text: str) -> None:
-        if (line := one_line(text)) not in self.warnings:
+        if (line := one_line(with_flags(text))) not in self.warnings:
             self.warnings.append(line)
             self._say(f"pypsa-ward: warning: {line}")
 

@@ -54,7 +54,7 @@ def save_network(network: Network, path: str | None) -> Result:
 def draw_reduction(network: Network, reduced: Network, path: str | None) -> Result:
     if path is None:
         return Result()
-    figure = Figure(figsize=(11, 6), layout="constrained")
+    figure = Figure(figsize=(11, 7), layout="constrained")
     plot.before_after(network, reduced, axes=list(figure.subplots(1, 2)))
     return _save_figure(figure, path)
 

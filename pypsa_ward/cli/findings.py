@@ -8,6 +8,7 @@ from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.cli.flags import with_flags
 from pypsa_ward.cli.result import Exit, Result
 from pypsa_ward.reduce.summary import summary
 from pypsa_ward.results.verify import Report
@@ -25,7 +26,7 @@ def of_reduction(reduced: Network) -> Result:
         "notes": done.notes,
         "seconds": done.seconds,
     }
-    return Result([str(done)], facts)
+    return Result([with_flags(str(done))], facts)
 
 
 def of_schedule(solved: Network) -> Result:
