@@ -13,7 +13,7 @@ def saturated_hubs(tables: Tables, prefix: str) -> list[str]:
     """Hubs whose link ran into a bound that was out of reach when the network was reduced."""
     links = tables.static("Link")
     power = tables.dense("Link", "p0", 0.0)
-    least, most = links["p_min_pu"].to_numpy(dtype=float), links["p_max_pu"].to_numpy(dtype=float)
+    least, most = (links[side].mul(links["p_nom"]).to_numpy(dtype=float) for side in ("p_min_pu", "p_max_pu"))
     reached = ((power > most - MARGIN / 2) | (power < least + MARGIN / 2)).any(axis=0)
     return [bus for name, bus in links["bus0"][reached].items() if str(name).startswith(prefix)]
 

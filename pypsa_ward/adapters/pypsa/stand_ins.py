@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _PORT_ATTRIBUTES = {
 }
 _NOT_DEFAULT = 1e-12
 MARGIN = 0.01  # by which a link's bounds exceed what its hub can pass on, as a share and in MW
+_OUT_OF_REACH = 1e9  # MW; the open side of a limit where the capacity has no bound either
 
 
 class Helpers:
@@ -65,13 +67,13 @@ class Helpers:
                 self.series["Line", "s_max_pu"][name] = radius
 
     def add_links(self, equivalent: Equivalent) -> None:
+        ranges = equivalent.hub_ranges(self.study.grid.units + self.study.shedding)
         gauges = []
-        for band in equivalent.gauges:
+        for band, reach in zip(equivalent.gauges, _gauge_ranges(equivalent, ranges), strict=True):
             # What reaches a gauge bus leaves through one link of efficiency zero, whose bounds are the limit.
             near = equivalent.fed_bus
             gauges.append(self._bus("gauge", near, CARRIER))
-            self._link(gauges[-1], [(self.names[near], 0.0)], (-np.inf, np.inf), band)
-        ranges = equivalent.hub_ranges(self.study.grid.units + self.study.shedding)
+            self._link(gauges[-1], [(self.names[near], 0.0)], (reach[0], reach[1]), band)
         for turn, (hub, row) in enumerate(equivalent.ports.items()):
             ports = [(self.names[to] if to >= 0 else gauges[-1 - to], share) for to, share in row.items()]
             if min(row) < 0:
@@ -138,9 +140,13 @@ class Helpers:
         PyPSA bounds a committable unit by rows alone. Without tight bounds on the links, the dual simplex
         method starts far from any dispatch and takes ten times as long.
         """
-        least = min(reach[0], 0.0) * (1 + MARGIN) - MARGIN
-        most = max(reach[1], 0.0) * (1 + MARGIN) + MARGIN
-        attributes: dict[str, Any] = {"bus0": bus0, "p_nom": 1.0, "p_min_pu": least, "p_max_pu": most}
+        least, most = _with_margin(reach)
+        p_nom = 1.0
+        # PyPSA warns of an infinite bound per unit, though not of an infinite capacity.
+        if limit is None and np.isinf(most - least):
+            p_nom, least, most = np.inf, -1.0, 1.0
+        least, most = (np.nan_to_num(x, posinf=_OUT_OF_REACH, neginf=-_OUT_OF_REACH) for x in (least, most))
+        attributes: dict[str, Any] = {"bus0": bus0, "p_nom": p_nom, "p_min_pu": least, "p_max_pu": most}
         for number, (bus, share) in enumerate(ports, start=1):
             attributes[f"bus{number}"] = bus
             attributes["efficiency" if number == 1 else f"efficiency{number}"] = share
@@ -149,6 +155,22 @@ class Helpers:
             # PyPSA does not export a series that equals the default throughout, such as a bound of zero.
             self.series["Link", "p_min_pu"][name] = np.maximum(limit[0], least) - _NOT_DEFAULT
             self.series["Link", "p_max_pu"][name] = np.minimum(limit[1], most) + _NOT_DEFAULT
+
+
+def _with_margin(reach: tuple[float, float]) -> tuple[float, float]:
+    return min(reach[0], 0.0) * (1 + MARGIN) - MARGIN, max(reach[1], 0.0) * (1 + MARGIN) + MARGIN
+
+
+def _gauge_ranges(equivalent: Equivalent, ranges: Mapping[int, tuple[float, float]]) -> list[list[float]]:
+    """The least and the most that the hubs' links can bring to each gauge."""
+    reach = [[0.0, 0.0] for _ in equivalent.gauges]
+    for hub, row in equivalent.ports.items():
+        least, most = _with_margin(ranges[hub])
+        for to, share in row.items():
+            if to < 0 and share:
+                reach[-1 - to][0] += share * (least if share > 0 else most)
+                reach[-1 - to][1] += share * (most if share > 0 else least)
+    return reach
 
 
 def _declare_ports(network: Network, ports: list[str]) -> None:
