@@ -14,8 +14,8 @@ parser.add_argument("output", nargs="?", default="before-after.png")
 output = parser.parse_args().output
 
 network = demo_network()
-before, after = plot.before_after(network, ward_reduce(network, shape="mesh"))
-before.figure.set_size_inches(9, 5.6)
+before, after = plot.before_after(network, ward_reduce(network))
+before.figure.set_size_inches(9, 7.4)
 before.figure.savefig(output, dpi=90)
 # A palette makes the file several times smaller.
 Image.open(output).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(output)

@@ -7,30 +7,34 @@ from typing import TYPE_CHECKING, Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.patches import Patch
 
 from pypsa_ward.adapters.inputs import as_solved_network
-from pypsa_ward.adapters.pypsa.branches import read_branches
+from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
-from pypsa_ward.plot._canvas import BLUE, INK, ORANGE
+from pypsa_ward.plot._canvas import BLUE, GREY, INK, ORANGE
 
 if TYPE_CHECKING:
     from pypsa import Network
 
 _BINDS, _OVERLOADED = 99.99, 100.01  # per cent
 _MOST_NAMES = 40
+_MOST_VALUES = 6  # snapshots in which there is room for a number
 _NOISE = 1e-6
+_LOAD_COLOURS = LinearSegmentedColormap.from_list("loading", ["white", "#fbe3c4", ORANGE])
 
 
 def loading(solved: Any, *, top: int = 20, ax: Axes | None = None) -> Axes:
     """Draw the loading over time of the branches that reach their rating.
 
     A dot marks each snapshot at the rating, and a cross each one above it. If no branch reaches its
-    rating, the most loaded ones are drawn.
+    rating, the most loaded ones are drawn, and if no flow meets a rating at all, the largest flows in MW.
 
     Parameters
     ----------
@@ -46,23 +50,44 @@ def loading(solved: Any, *, top: int = 20, ax: Axes | None = None) -> Axes:
     tables = prepared_tables(*_results(solved))
     branches = read_branches(tables, solved=True)
     flows = abs(np.hstack([tables.dense(component, "p0", 0.0) for component in PASSIVE]))
+    flows[flows < _NOISE] = 0.0
     percent = 100 * flows / np.maximum(branches.rating, _NOISE)
+    if not percent.any():
+        return _largest_flows(ax, tables, flows, branches, top)
     peak, binding = percent.max(axis=0), (percent >= _BINDS).sum(axis=0)
     order = np.lexsort((-peak, -binding, -np.where(peak > _OVERLOADED, peak, 0.0)))
     count = int((binding > 0).sum())
-    shown = order[: min(top, count or top)]
+    shown = order[: min(top, count or int((peak > 0).sum()))]
     if not count:
-        title = "No branch reaches its rating: the most loaded"
+        title = f"No branch reaches its rating: the most loaded (up to {peak.max():.3g}%)"
     else:
         title = f"Branches that reach their rating ({len(shown)} of {count})"
 
     names = [branches.name(branch) for branch in shown]
-    colours = LinearSegmentedColormap.from_list("loading", ["white", "#fbe3c4", ORANGE])
-    ax = _over_time(ax, tables, percent[:, shown], names, colours, "loading (% of rating)", title)
+    scale = 100.0 if peak.max() > 50 else peak.max()  # light loads would all be white
+    ax = _over_time(
+        ax, tables, percent[:, shown], names, _LOAD_COLOURS, "loading (% of rating)", title, scale
+    )
     over = percent[:, shown] > _OVERLOADED
     size = min(5.0, 200 / tables.n_periods)
-    ax.plot(*np.nonzero((percent[:, shown] >= _BINDS) & ~over), "o", color=INK, markersize=0.7 * size)
-    ax.plot(*np.nonzero(over), "x", color=INK, markersize=1.5 * size)
+    at_rating = (percent[:, shown] >= _BINDS) & ~over
+    dots = ax.plot(*np.nonzero(at_rating), "o", color=INK, markersize=0.7 * size, label="at its rating")
+    crosses = ax.plot(*np.nonzero(over), "x", color=INK, markersize=1.5 * size, label="overloaded")
+    _legend_above(ax, [*dots * bool(at_rating.any()), *crosses * bool(over.any())])
+    if not count:
+        _write_values(ax, percent[:, shown], "{:.3g}%")
+    return ax
+
+
+def _largest_flows(ax: Axes | None, tables: Tables, flows: np.ndarray, branches: Branches, top: int) -> Axes:
+    peak = flows.max(axis=0)
+    shown = np.argsort(-peak, kind="stable")[: min(top, int((peak > _NOISE).sum()))]
+    title = "No rated branch carries power: the largest flows" if len(shown) else "No branch carries power"
+    names = [branches.name(branch) for branch in shown]
+    ax = _over_time(
+        ax, tables, flows[:, shown], names, _LOAD_COLOURS, "flow (MW)", title, peak.max(initial=0)
+    )
+    _write_values(ax, flows[:, shown], "{:,.1f} MW")
     return ax
 
 
@@ -92,15 +117,18 @@ def commitment(solved: Any, *, ax: Axes | None = None) -> Axes:
     title = f"Commitment: {len(shown):,} of {committable.sum():,} units run"
     if (abs(status - status.round())[:, committable] > 1e-4).any():
         title += " (relaxed: some only in part)"
-    return _over_time(
+    ax = _over_time(
         ax,
         tables,
         np.where(running, percent, np.nan)[:, shown],
         tables.names("Generator")[shown].tolist(),
         LinearSegmentedColormap.from_list("output", ["#c3def0", BLUE, "#08304f"]),
-        "output (% of capacity); white is off",
+        "output (% of capacity)",
         title,
     )
+    off = Patch(facecolor="white", edgecolor=GREY, label="off")
+    _legend_above(ax, [off, Patch(facecolor=BLUE, label="on: the darker, the fuller")])
+    return ax
 
 
 def _results(solved: Any) -> tuple[Network, pd.Index]:
@@ -114,27 +142,50 @@ def _results(solved: Any) -> tuple[Network, pd.Index]:
 def _over_time(
     ax: Axes | None,
     tables: Tables,
-    percent: np.ndarray,
+    values: np.ndarray,
     names: list[str],
     colours: Colormap,
     meaning: str,
     title: str,
+    scale: float = 100.0,
 ) -> Axes:
-    """A heat map of (periods, names) percentages, with time running to the right."""
+    """A heat map of (periods, names) values from zero to `scale`, with time running to the right."""
     height = np.clip(1.6 + 0.2 * len(names), 3.0, 8.0)
     ax = ax or plt.subplots(figsize=(9, height), layout="constrained")[1]
     ax.set_title(title)
     if names:
-        image = ax.imshow(percent.T, cmap=colours, vmin=0, vmax=100, aspect="auto", interpolation="nearest")
+        image = ax.imshow(values.T, cmap=colours, vmin=0, vmax=scale, aspect="auto", interpolation="nearest")
         ax.figure.colorbar(image, ax=ax, label=meaning)
+    else:
+        ax.text(0.5, 0.5, "zero in every snapshot", color=GREY, ha="center", transform=ax.transAxes)
     if len(names) <= _MOST_NAMES:
         ax.set_yticks(range(len(names)), names, fontsize=8, parse_math=False)
     else:
-        ax.set_ylabel("rank")
+        ax.set_ylabel("rank (too many to name)")
     ticks = range(0, tables.n_periods, -(-tables.n_periods // 8))
     ax.set_xticks(ticks, [_words(tables.period(tick)) for tick in ticks], fontsize=8, parse_math=False)
     ax.set_xlabel("snapshot")
     return ax
+
+
+def _legend_above(ax: Axes, handles: list[Artist]) -> None:
+    if handles:
+        ax.set_title(ax.get_title(), pad=24)
+        ax.legend(
+            handles=handles,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0.1,
+        )
+
+
+def _write_values(ax: Axes, values: np.ndarray, form: str) -> None:
+    if len(values) <= _MOST_VALUES and values.shape[1] <= _MOST_NAMES:
+        for (period, row), value in np.ndenumerate(values):
+            ax.text(period, row, form.format(value), color=INK, fontsize=8, ha="center", va="center")
 
 
 def _words(period: object) -> str:

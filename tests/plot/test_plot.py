@@ -6,7 +6,8 @@ import pypsa
 import pytest
 from scipy.spatial.distance import pdist
 
-from pypsa_ward import WardError, demo_network, plot, read_case, summary, ward_reduce
+from pypsa_ward import WardError, WardWarning, demo_network, plot, read_case, summary, ward_reduce
+from tests.grids import stock, triangle
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +48,11 @@ def test_a_map_has_the_buses_at_their_coordinates_and_marks_each_limit(network, 
     np.testing.assert_allclose(drawn(before, "bus").get_offsets(), network.buses[["x", "y"]])
     assert len(drawn(before, "possibly active branch").get_segments()) == active
     assert len(drawn(after, label).get_segments()) == active
-    assert len(drawn(after, "kept bus").get_offsets()) == summary(reduced).to_frame().loc["buses", "after"]
+    kept = drawn(after, "kept bus" if shape == "mesh" else "balance bus").get_offsets()
+    assert len(kept) == summary(reduced).to_frame().loc["buses", "after"]
+    assert f"After: {len(reduced.buses)} buses" in after.get_title() and shape in after.get_title()
+    linked = {tuple(segment[0]) for segment in drawn(after, "hub link").get_segments()}
+    assert linked == set(map(tuple, drawn(after, "hub").get_offsets()))
 
 
 def test_a_layout_keeps_buses_apart_with_islands_and_odd_names():
@@ -101,6 +106,25 @@ def test_commitment_is_blank_where_a_unit_is_off(solved):
     off = solved.generators_t.status[names].T < 0.5
     assert off.any(axis=None)
     np.testing.assert_array_equal(given.images[0].get_array().mask, off)
+
+
+def test_an_unreduced_network_is_drawn_and_summarised_with_its_links():
+    n = triangle()
+    n.add("Link", "dc", bus0="a", bus1="c", p_nom=5.0)
+    n.lines.loc["bc", "x"] = np.nan
+    with pytest.warns(WardWarning, match="unreduced"):
+        reduced = ward_reduce(n)
+    before, after = plot.before_after(n, reduced)
+    assert "unreduced" in after.get_title() and "stays as it is" in str(summary(reduced))
+    assert len(drawn(before, "link").get_segments()) == len(drawn(after, "link").get_segments()) == 1
+    assert "is kept" in plot.split(n, reduced, "cheap").get_title()
+
+
+def test_without_ratings_loading_shows_the_flows():
+    n = triangle()
+    n.lines["s_nom"] = np.inf
+    ax = plot.loading(stock(n))
+    np.testing.assert_allclose(ax.images[0].get_array()[:, 0], [200 / 3, 100 / 3, 100 / 3])
 
 
 def test_what_cannot_be_drawn_is_refused(network):
