@@ -17,8 +17,8 @@ from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, FloatArray
-from pypsa_ward.plot._canvas import BLUE, FAINT, GREEN, GREY, INK, ORANGE, Canvas, legend_below
-from pypsa_ward.plot._positions import branch_ends
+from pypsa_ward.plot.canvas import BLUE, FAINT, GREEN, GREY, INK, ORANGE, Canvas, legend_below
+from pypsa_ward.plot.positions import branch_ends
 from pypsa_ward.reduce.summary import summary
 
 if TYPE_CHECKING:

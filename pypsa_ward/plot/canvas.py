@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.plot._positions import branch_ends, bus_positions
+from pypsa_ward.plot.positions import branch_ends, bus_positions
 
 # Told apart with every common kind of colour blindness.
 INK, GREY, FAINT, BLUE, ORANGE = "#22303c", "#7d8a96", "#dde2e7", "#0072b2", "#d55e00"

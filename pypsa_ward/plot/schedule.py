@@ -18,7 +18,7 @@ from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
-from pypsa_ward.plot._canvas import BLUE, GREY, INK, ORANGE
+from pypsa_ward.plot.canvas import BLUE, GREY, INK, ORANGE
 
 if TYPE_CHECKING:
     from pypsa import Network
