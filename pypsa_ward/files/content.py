@@ -7,12 +7,8 @@ import zlib
 from pathlib import Path
 
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.files.limits import COPIES, claim
 
-# A year of hourly data for 13659pegase unpacks to about 1 GB.
-MAX_UNPACKED_BYTES = 4 * 2**30
-# The data of a grid packs by a factor of 5 to 50; gzip's own ceiling is 1032.
-MAX_PACKING_RATIO = 500
-_ALWAYS_ALLOWED_BYTES = 2**26
 _CHUNK_BYTES = 2**24
 _GZIP = b"\x1f\x8b"
 
@@ -30,27 +26,17 @@ _WINDOWS_1252 = {
 }
 
 
-def check_unpacked_size(unpacked: int, packed: int | None = None) -> None:
-    """Refuse `unpacked` bytes if no grid would need them, or none would pack into `packed` bytes."""
-    if unpacked > MAX_UNPACKED_BYTES:
-        raise WardError(f"it holds more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB")
-    if packed is not None and unpacked > max(_ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO * packed):
-        raise WardError(f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size")
-
-
 def read_bytes(path: Path) -> bytes:
     """Return a file's content, unpacked if it is gzipped."""
-    size = path.stat().st_size
-    check_unpacked_size(size)
+    claim(COPIES * path.stat().st_size, "its content")
     with path.open("rb") as file:
         if not file.peek(2).startswith(_GZIP):
             return file.read()
-        chunks, unpacked = [], 0
+        chunks = []
         try:
             with gzip.open(file) as stream:
                 while chunk := stream.read(_CHUNK_BYTES):
-                    unpacked += len(chunk)
-                    check_unpacked_size(unpacked, size)
+                    claim(COPIES * len(chunk), "the unpacked content")
                     chunks.append(chunk)
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise WardError(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pypsa_ward.errors import WardError
+from pypsa_ward.files.limits import claim
 
 MAX_NESTING = 100
 
@@ -19,6 +20,7 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 def parse_json(text: str) -> Any:
     """Return the value in `text`, which may have comments and trailing commas but no key twice."""
+    claim(32 * text.count(",") + 100 * sum(map(text.count, "[{:")), "the values of the JSON")
     try:
         return _parse(text)
     except ValueError:

@@ -10,15 +10,15 @@ import io
 import json
 import re
 import sys
-import zipfile
+from collections import deque
 from typing import Any
 
 import pandas as pd
 import pypsa
 
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.content import check_unpacked_size
 from pypsa_ward.files.json_text import MAX_NESTING, parse_json
+from pypsa_ward.files.workbook import used_rows
 
 _PLAIN_DATA = re.compile(
     r"""
@@ -40,25 +40,20 @@ _OPTIONS = re.compile(
 )
 
 
-def read_pandapower_json(document: dict[str, Any]) -> pypsa.Network:
+def read_pandapower_json(document: dict[str, Any], time_series: Any = None) -> pypsa.Network:
     """Convert a net saved by ``pandapower.to_json``, given as parsed JSON."""
     pandapower = _import_pandapower()
     tables = document.get("_object", document)
     if isinstance(tables, dict):
         tables.pop("output_writer", None)  # names functions, and says nothing about the grid
     _check_names(document, "")
-    return _convert(pandapower.from_json_string(json.dumps(document), convert=True), pandapower)
+    return _convert(pandapower.from_json_string(json.dumps(document), convert=True), pandapower, time_series)
 
 
-def read_pandapower_excel(data: bytes) -> pypsa.Network:
-    """Convert a net saved by ``pandapower.to_excel``, given as the file's bytes."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_unpacked_size(sum(member.file_size for member in archive.infolist()), len(data))
-            if "xl/workbook.xml" not in archive.namelist():
-                raise WardError("it is a zip archive but no Excel workbook; unpack it first")
-    except zipfile.BadZipFile as error:
-        raise WardError(f"byte {len(data)}: the Excel workbook is cut short or damaged") from error
+def read_pandapower_excel(workbook: Any, data: bytes, time_series: Any = None) -> pypsa.Network:
+    """Convert a net saved by ``pandapower.to_excel``, given as the open workbook and as its bytes."""
+    for sheet in workbook.worksheets:
+        deque(used_rows(sheet), maxlen=0)  # measured first, since pandas sets no limit
     pandapower = _import_pandapower()
     sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
     for name in ("bus", "parameters", "dtypes"):
@@ -71,7 +66,7 @@ def read_pandapower_excel(data: bytes) -> pypsa.Network:
         _check_names(sheet.select_dtypes(exclude="number").to_numpy().tolist(), f'sheet "{name}"')
     net = pandapower.io_utils.from_dict_of_dfs(sheets)
     pandapower.convert_format(net)
-    return _convert(net, pandapower)
+    return _convert(net, pandapower, time_series)
 
 
 def _check_layout(sheets: dict[str, pd.DataFrame]) -> None:
@@ -101,12 +96,12 @@ def _import_pandapower() -> Any:
     return pandapower
 
 
-def _convert(net: Any, pandapower: Any) -> pypsa.Network:
+def _convert(net: Any, pandapower: Any, time_series: Any) -> pypsa.Network:
     from pypsa_ward.adapters.pandapower import from_pandapower
 
     if not isinstance(net, pandapower.pandapowerNet):
         raise WardError("it holds no pandapower net")
-    return from_pandapower(net)
+    return from_pandapower(net, time_series=time_series)
 
 
 def _check_names(value: Any, place: str, depth: int = 0) -> None:
@@ -114,6 +109,8 @@ def _check_names(value: Any, place: str, depth: int = 0) -> None:
     if depth > MAX_NESTING:
         raise WardError(f"the JSON nests deeper than the limit of {MAX_NESTING} levels")
     if isinstance(value, str):
+        if value in ("_module", "_class"):  # as labels, they make pandapower take a Series for an object
+            raise WardError(f"{place}: {value!r} stands among the data, where it could name code")
         # Without an escape, JSON in a string can name a module in one spelling only.
         if _looks_like_json(value) and ("_module" in value or "\\u" in value):
             _check_names(_parse_inner(value, place), place, depth + 1)
@@ -133,15 +130,35 @@ def _check_names(value: Any, place: str, depth: int = 0) -> None:
 
 def _check_object(entry: dict[str, Any], place: str) -> None:
     module, name = str(entry.get("_module")), str(entry.get("_class"))
-    if not (_PLAIN_DATA.fullmatch(f"{module}:{name}") or _is_pandapowers_own(module, name)):
+    if "_state" in entry and "_object" not in entry:
+        return  # from before version 2.1: pandapower takes the state as it is, and imports nothing
+    own = _is_pandapowers_own(module, name)
+    if not (own or _PLAIN_DATA.fullmatch(f"{module}:{name}")):
         raise WardError(
             f"{place}: it names {module[:80]}.{name[:80]}, and code named by a file is never imported; "
             "if you trust the file, load it with pandapower and pass the net"
         )
-    if unknown := [key for key in entry if not _OPTIONS.fullmatch(key)]:
+    # Its own classes get no arguments, and older versions wrote their attributes beside them.
+    if not own and (unknown := [key for key in entry if not _OPTIONS.fullmatch(key)]):
         raise WardError(f"{place}: {name} has the unknown option {unknown[0][:40]!r}")
-    if name == "DataFrame" and not _looks_like_json(entry.get("_object")):
+    if name == "array" and _holds_a_table(entry.get("_object")):
+        raise WardError(f"{place}: an array holds a table, whose labels could name code")
+    if name in ("DataFrame", "Series") and not _looks_like_json(entry.get("_object")):
         raise WardError(f"{place}: a table must stand in the file itself, and not point to another")
+
+
+def _holds_a_table(value: Any) -> bool:
+    """Say whether pandapower would decode something in `value` to an object with labels."""
+    if isinstance(value, dict):
+        labelled = value.get("_class") in (
+            "Series",
+            "DataFrame",
+            "GeoDataFrame",
+            "pandapowerNet",
+            "MultiGraph",
+        )
+        return labelled or _holds_a_table(list(value.values()))
+    return isinstance(value, list) and any(map(_holds_a_table, value))
 
 
 def _is_pandapowers_own(module: str, name: str) -> bool:

@@ -1,24 +1,31 @@
 """Tell a file's format by its content, and hand it to its reader."""
 
+import io
 import os
 import re
 import tempfile
 import warnings
+import zipfile
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pypsa
 
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.files.causes import blamed_on
 from pypsa_ward.files.content import decode, read_bytes
+from pypsa_ward.files.exchange import exchange_suffix, read_exchange
 from pypsa_ward.files.json_text import parse_json
+from pypsa_ward.files.limits import claim_archive, memory_limit
 from pypsa_ward.files.matpower import from_matpower, parse_m, parse_mat
 from pypsa_ward.files.pandapower_formats import read_pandapower_excel, read_pandapower_json
-from pypsa_ward.files.pypsa_formats import read_csv_folder, read_hdf5, read_netcdf
+from pypsa_ward.files.pglib_uc import from_pglib_uc
+from pypsa_ward.files.pypsa_formats import read_csv_folder, read_excel, read_hdf5, read_netcdf
 from pypsa_ward.files.ucjl import from_ucjl
+from pypsa_ward.files.workbook import open_workbook
 
-_FORMATS = (
-    "UnitCommitment.jl JSON, MATPOWER .m or .mat, PyPSA netCDF, HDF5 or CSV folder, pandapower JSON or .xlsx"
-)
+_FORMATS = "UnitCommitment.jl, PGLib-UC, MATPOWER, PyPSA, pandapower, PSS/E RAW, CGMES, UCTE"
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # also the container of netCDF-4
 _CLASSIC_NETCDF = b"CDF"
 _PICKLE = re.compile(rb"\x80[\x02-\x05]")
@@ -26,7 +33,9 @@ _JSON = re.compile(r"(?:\s|//.*|/\*[\s\S]*?\*/)*+[{\[]")
 _MATLAB = re.compile(r"^[ \t]*(?:function\b|(?:\w+\.)?(?:baseMVA|bus)\s*=)", re.MULTILINE)
 
 
-def read_case(path: str | os.PathLike[str]) -> pypsa.Network:
+def read_case(
+    path: str | os.PathLike[str], *, time_series: Any = None, max_gib: float | None = None
+) -> pypsa.Network:
     """Read a grid from any supported file.
 
     The content tells the format, and any file may be gzipped. Nothing in a file is ever run.
@@ -34,8 +43,14 @@ def read_case(path: str | os.PathLike[str]) -> pypsa.Network:
     Parameters
     ----------
     path
-        A UnitCommitment.jl instance, a MATPOWER case (``.m``, ``.mat``), a PyPSA network (netCDF,
-        HDF5, CSV folder) or a pandapower net (JSON, Excel).
+        A UnitCommitment.jl or PGLib-UC instance, a MATPOWER case (``.m``, ``.mat``), a PyPSA network
+        (netCDF, HDF5, CSV folder, Excel), a pandapower net (JSON, Excel), or a grid in PSS/E RAW,
+        CGMES or UCTE.
+    time_series
+        For a pandapower net, as for `from_pandapower`; ``"profiles"`` takes those of a SimBench net.
+    max_gib
+        The memory that the file may take, in GiB. The default is the environment variable
+        ``PYPSA_WARD_MAX_GIB``, or else 1000 times the size of the file, from 0.25 to 32 GiB.
 
     Returns
     -------
@@ -55,16 +70,18 @@ def read_case(path: str | os.PathLike[str]) -> pypsa.Network:
     --------
     >>> network = read_case("1354pegase.json.gz")  # doctest: +SKIP
     """
-    try:
+    with blamed_on(path):
+        file = Path(path).expanduser()
         # PyPSA would otherwise ask the internet for its latest version on every import of a file.
         offline = pypsa.option_context("general.allow_network_requests", False)
-        with offline, warnings.catch_warnings(record=True) as caught:
+        with offline, memory_limit(file, max_gib), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", WardWarning)
-            network = _read(Path(path).expanduser())
+            request = _Request(file, time_series)
+            network = _read(request)
         if network.buses.empty:
             raise WardError("it holds no buses")
-    except Exception as error:  # the parsers underneath raise every kind for a damaged file
-        raise WardError(f"{path}: {_cause(error)}") from error
+        if request.time_series is not None:
+            raise WardError("time_series= is for pandapower nets, and this is none")
     for warning in caught:
         if issubclass(warning.category, WardWarning):
             warnings.warn(f"{path}: {warning.message}", WardWarning, stacklevel=2)
@@ -73,7 +90,19 @@ def read_case(path: str | os.PathLike[str]) -> pypsa.Network:
     return network
 
 
-def _read(path: Path) -> pypsa.Network:
+@dataclass
+class _Request:
+    path: Path
+    time_series: Any
+
+    def take_series(self) -> Any:
+        """Hand the series to the reader that uses them; any that are left over are an error."""
+        taken, self.time_series = self.time_series, None
+        return taken
+
+
+def _read(request: _Request) -> pypsa.Network:
+    path = request.path
     if path.is_dir():
         return read_csv_folder(path)
     if path.exists() and not path.is_file():
@@ -91,10 +120,10 @@ def _read(path: Path) -> pypsa.Network:
     if data.startswith(b"MATLAB") and b"MAT-file" in data[:24]:
         return from_matpower(parse_mat(data))
     if data.startswith(b"PK\x03\x04"):
-        return read_pandapower_excel(data)
+        return _read_archive(data, request)
     if _PICKLE.match(data) or path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise WardError("a pickle can run any code and is never loaded; save the grid as JSON or netCDF")
-    return _read_text(data, path.suffix.lower())
+    return _read_text(data, request)
 
 
 def _read_container(path: Path) -> pypsa.Network:
@@ -104,18 +133,33 @@ def _read_container(path: Path) -> pypsa.Network:
     return read_hdf5(path) if from_pytables else read_netcdf(path)
 
 
-def _read_text(data: bytes, suffix: str) -> pypsa.Network:
+def _read_archive(data: bytes, request: _Request) -> pypsa.Network:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            claim_archive(archive)
+            members = [name.lower() for name in archive.namelist()]
+    except zipfile.BadZipFile as error:
+        raise WardError(f"byte {len(data)}: the workbook or zip archive is cut short or damaged") from error
+    if "xl/workbook.xml" in members:
+        with open_workbook(data) as workbook:
+            if "bus" in workbook.sheetnames and {"parameters", "dtypes"} & set(workbook.sheetnames):
+                return read_pandapower_excel(workbook, data, request.take_series())
+            return read_excel(workbook)
+    if all(name.endswith((".xml", "/")) for name in members):
+        return read_exchange(data, ".zip")
+    raise WardError("it is a zip archive, but neither an Excel workbook nor CGMES profiles; unpack it first")
+
+
+def _read_text(data: bytes, request: _Request) -> pypsa.Network:
+    suffix = request.path.suffix.lower()
     # In a MATPOWER case, accents are mostly in comments, where a wrong code page does no harm.
     text = decode(data, names_matter=suffix != ".m" or b"bus_name" in data)
     if not text.strip():
         raise WardError("the file is empty")
     if _JSON.match(text):
-        document = parse_json(text)
-        if isinstance(document, dict) and {"Parameters", "Buses"} & document.keys():
-            return from_ucjl(document)
-        if isinstance(document, dict) and {"_module", "bus"} & document.keys():
-            return read_pandapower_json(document)
-        raise WardError('the JSON is neither UnitCommitment.jl (no "Parameters" or "Buses") nor pandapower')
+        return _read_json(parse_json(text), request)
+    if known := exchange_suffix(text, suffix):
+        return read_exchange(text.encode(), known)
     if _MATLAB.search(text) or suffix == ".m":
         return from_matpower(parse_m(text))
     if suffix == ".csv":
@@ -123,12 +167,14 @@ def _read_text(data: bytes, suffix: str) -> pypsa.Network:
     raise WardError(f"it starts with {text.lstrip()[:20]!r}, which is no known format ({_FORMATS})")
 
 
-def _cause(error: Exception) -> str:
-    """Put an error into one line."""
-    if isinstance(error, WardError):
-        cause = str(error)
-    elif isinstance(error, OSError) and error.strerror:
-        cause = f"cannot be read: {error.strerror}"
-    else:
-        cause = f"cannot be read; it may be damaged ({type(error).__name__}: {str(error).strip()[-200:]})"
-    return " ".join(cause.split())
+def _read_json(document: Any, request: _Request) -> pypsa.Network:
+    keys = document.keys() if isinstance(document, dict) else set()
+    if {"Parameters", "Buses"} & keys:
+        return from_ucjl(document)
+    if {"time_periods", "thermal_generators"} & keys:
+        return from_pglib_uc(document)
+    if {"_module", "bus"} & keys:
+        return read_pandapower_json(document, request.take_series())
+    raise WardError(
+        'the JSON is neither UnitCommitment.jl (no "Parameters" or "Buses"), PGLib-UC nor pandapower'
+    )

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import product
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
 
@@ -20,6 +21,10 @@ from pypsa_ward.elimination import Skeleton
 from pypsa_ward.elimination.graph import Edge, Elimination
 from pypsa_ward.errors import WardError
 from pypsa_ward.files import atomic_output
+from pypsa_ward.files.causes import blamed_on
+from pypsa_ward.files.json_text import parse_json
+from pypsa_ward.files.limits import memory_limit
+from pypsa_ward.files.npz import read_arrays
 from pypsa_ward.grid import ActiveLimits
 from pypsa_ward.reduce.build import build
 from pypsa_ward.reduce.layout import Layout, decide, kept_on_request, screen
@@ -125,15 +130,21 @@ class Plan:
             np.savez_compressed(file, **arrays)
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> Plan:
-        """Read what `save` wrote."""
-        try:
-            with np.load(path, allow_pickle=False) as archive:
-                arrays = dict(archive)
-            header = json.loads(str(arrays["header"]))
-        except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as error:
-            raise WardError(f"{path}: not a plan that Plan.save wrote ({error}).") from error
-        check_format(header.get("format"), str(path))
+    def load(cls, path: str | PathLike[str], *, max_gib: float | None = None) -> Plan:
+        """Read what `save` wrote. `max_gib` limits the memory, as for `read_case`."""
+        file = Path(path).expanduser()
+        with blamed_on(path), memory_limit(file, max_gib):
+            try:
+                return cls._from_arrays(read_arrays(file))
+            except WardError:
+                raise
+            except (ValueError, KeyError, TypeError, AttributeError, BadZipFile) as error:
+                raise WardError(f"not a plan that Plan.save wrote ({error}).") from error
+
+    @classmethod
+    def _from_arrays(cls, arrays: dict[str, Any]) -> Plan:
+        header = parse_json(str(arrays["header"]))
+        check_format(header.get("format"), "it")
 
         def numbered(fields: dict[str, Any]) -> dict[str, Any]:
             """JSON turns the keys of a mapping into text."""
@@ -149,4 +160,8 @@ class Plan:
         fields = {
             name.removeprefix("envelope_"): a for name, a in arrays.items() if name.startswith("envelope_")
         }
-        return cls(Envelope(**fields), layout, header["last_resort"])
+        envelope = Envelope(**fields)
+        branches = envelope.susceptance.shape
+        if active.lower.shape != active.upper.shape or active.lower.shape[-1:] != branches:
+            raise ValueError("its limits do not fit its branches")
+        return cls(envelope, layout, header["last_resort"])

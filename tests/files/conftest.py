@@ -47,6 +47,7 @@ def instance():
                 "Target bus": "Genève",
                 "Susceptance (S)": 8.0,
                 "Normal flow limit (MW)": 80.0,
+                "Flow limit penalty ($/MW)": -1,
             }
         },
     }

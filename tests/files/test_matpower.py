@@ -10,6 +10,7 @@ from scipy.io import savemat
 
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
+from pypsa_ward.files.matpower.costs import read_costs
 from tests.files.reference import pypsa_cost
 
 pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.errors.WardWarning")
@@ -151,11 +152,11 @@ def test_a_mat_file_gives_the_network_of_its_text(read_text, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", "line 38: .* is code"),
-        (CASE.replace("];", "] * 2;", 1), "line 4: .* is code"),
+        (CASE + "mpc = scale_load(2, mpc);", "line 38: .*scale_load"),
+        (CASE.replace("'2'", "'3'"), "`version` is '3'"),
         (CASE[: CASE.index("0.95")], "line 16: .*cut short"),
         (CASE[: CASE.index("mpc.branch")], "`branch` is missing"),
-        (CASE.replace("0.25", "1/4"), "line 19: '1/4'"),
+        (CASE.replace("0.25", "1/x"), "line 19: .*'x'"),
         (CASE.replace("0.01", "0,01"), "line 17: .*decimal commas"),
         (CASE.replace("\t150\t0", "\t150"), "line 7: .* 12 values"),
         (CASE.replace("\t7\t9\t", "\t7\t8\t"), "`branch` row 5: T_BUS is not in `bus`"),
@@ -174,9 +175,23 @@ def test_a_case_that_could_be_misread_is_refused(read_text, text, cause):
         (CASE + "mpc.reserves.req = 150;", "`reserves`"),
         (CASE.replace("0.01\t0.1\t", "0.01\t0\t"), "branch_1 got"),
         (CASE.replace("-360\t360", "-1\t2", 1), "branch_1 differ by direction"),
+        (CASE.replace("\t2\t2\t20", "\t2\t3\t20"), "reference buses 1, 2"),
     ],
-    ids=["reserves", "no reactance", "angle limits"],
+    ids=["reserves", "no reactance", "angle limits", "two references"],
 )
 def test_what_is_not_modelled_is_named(read_text, text, words):
     with pytest.warns(WardWarning, match=words):
         read_text(text, "case.m")
+
+
+def test_the_flows_of_a_solved_case_of_version_1_are_not_taken_for_angle_limits(read_text):
+    text = CASE.replace("mpc = ", "[baseMVA, bus, gen, branch, areas, gencost] = ").replace("mpc.", "")
+    network = read_text(text.replace("-360\t360", "1\t2\t-1\t-2"), "case.m")
+    assert network.lines.s_nom["branch_1"] == np.inf
+
+
+def test_a_curve_that_is_not_convex_costs_the_highest_of_its_lines():
+    gen = pd.DataFrame({"PMIN": [0.0], "PMAX": [100.0]}, pd.Index([1], name="gen"))
+    with pytest.warns(WardWarning, match="gen_1 are not convex"):
+        curve = read_costs(np.array([[1, 0, 0, 3, 0, 0, 50, 1500, 100, 2000.0]]), gen).curves["gen_1"]
+    assert (curve.power.tolist(), curve.cost.tolist()) == ([[0, 50, 100]], [[1000, 1500, 3000]])

@@ -1,10 +1,11 @@
+import copy
 import json
 import sys
 
 import pandas as pd
 import pytest
 
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
 
 pandapower = pytest.importorskip("pandapower")
@@ -92,3 +93,27 @@ def test_text_in_a_workbook_is_not_taken_for_true(net, tmp_path):
             sheets[name].to_excel(workbook, sheet_name=name)
     with pytest.raises(WardError, match='sheet "load", index 0, column "in_service"'):
         read_case(tmp_path / "net.xlsx")
+
+
+@pytest.mark.parametrize("orient", ["split", "index"])
+def test_the_labels_of_a_series_cannot_name_code(net, read_text, planted, orient):
+    series = {"_module": "pandas", "_class": "Series", "typ": "series", "orient": orient}
+    series["_object"] = pd.Series(planted).to_json(orient=orient)
+    document = json.loads(pandapower.to_json(net))
+    document["_object"]["extra"] = {"_module": "numpy", "_class": "array", "_object": [series]}
+    with pytest.raises(WardError, match="could name code"):
+        read_text(document)
+
+
+def test_simbench_profiles_become_snapshots_on_request(net, tmp_path):
+    net = copy.deepcopy(net)
+    net.controller = net.controller.iloc[:0]
+    net.load["profile"] = "H0"
+    times = [f"30.10.2016 {time}" for time in ("02:15", "02:30", "02:45", "02:00")]  # the clocks go back
+    net["profiles"] = {"load": pd.DataFrame({"time": times, "H0_pload": [0.5, 1, 0.1, 0.2], "H0_qload": 9.0})}
+    pandapower.to_json(net, str(path := tmp_path / "net.json"))
+    with pytest.warns(WardWarning, match='time_series="profiles"'):
+        read_case(path)
+    network = read_case(path, time_series="profiles")
+    assert list(network.loads_t.p_set["load_0"]) == pytest.approx([15, 30, 3, 6])
+    assert network.snapshots[-1] == pd.Timestamp("2016-10-30 03:00")

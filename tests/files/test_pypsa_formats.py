@@ -112,7 +112,7 @@ def test_a_folder_from_a_european_spreadsheet_reads_right(tmp_path):
         ({"loads": "name,bus,p_set\nl,Ost,1\n"}, "loads.csv, line 2.*'Ost'"),
         ({"loads": "name,bus,p_set\nl,Nord,1 MW\n"}, "line 2.*p_set.*not a number"),
         ({"loads": "name,bus,p_set\nl,Nord,1\nm,No"}, "line 3: 2 cells"),
-        ({"loads": "name,bus,p_set\nl,Nord,1\nTotal,,1\n"}, "line 3.*not a name in buses.csv"),
+        ({"loads": "name,bus,p_set\nl,Nord,1\nm,,1\n"}, "line 3.*not a name among the buses"),
         ({"loads": "name,bus,active\nl,Nord,no\n"}, "neither True nor False"),
         ({"loads": "name,bus\nl,Nord\n", "loads__p_set": ",l\n0,1\n"}, "1 rows for 2 snapshots"),
     ],

@@ -46,7 +46,7 @@ BROKEN = {
     "limit of 100 levels": lambda text: b"[" * 100_000,
     "times its size": lambda text: gzip.compress(b" " * 2**24) * 64,
     "pickle": lambda text: pickle.dumps(json.loads(text)),
-    "values in one table": lambda text: text.replace('(h)": 3', '(h)": 3e12').encode(),
+    "periods would take the memory": lambda text: text.replace('(h)": 3', '(h)": 3e12').encode(),
 }
 
 

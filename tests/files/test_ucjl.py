@@ -20,7 +20,8 @@ def read_with_warnings(path):
 
 
 def test_a_paper_instance_has_the_size_that_the_paper_gives(shared):
-    network = read_case(shared / "cases" / "1354pegase.json.gz")
+    network, said = read_with_warnings(shared / "cases" / "1354pegase.json.gz")
+    assert "soft flow limits" in said and "\n" not in said
     units = network.generators.query("committable")
     assert (len(network.buses), len(units), len(network.snapshots)) == (1354, 260, 36)
     assert units.p_nom.sum() == pytest.approx(128_867, abs=1)
@@ -137,3 +138,52 @@ def test_a_bad_value_is_refused_with_its_place(instance, read_text, section, nam
     with pytest.raises(WardError) as error:
         read_text(instance)
     assert f'case.json: "{section}" > "{name}" > "{key}"' in str(error.value)
+
+
+def test_format_05_has_branches_angle_limits_and_shunts(instance, read_text):
+    instance["Parameters"] |= {"Version": "0.5", "Base MVA": 50}
+    del instance["Transmission lines"]
+    ends = {"Source bus": "Zürich", "Target bus": "Genève", "Flow limit penalty ($/MW)": -1}
+    angles = {"Angle difference min (rad)": -0.2, "Angle difference max (rad)": 0.2}
+    instance["Branches"] = {
+        "a": ends | {"Resistance (p.u.)": 0.3, "Reactance (p.u.)": 0.4, "Normal flow limit (MVA)": 70},
+        "b": ends | {"Reactance (p.u.)": 0.25} | angles,
+    }
+    instance["Shunt devices"] = {"s": {"Bus": "Zürich", "Conductance (p.u.)": 0.1}}
+    network = read_text(instance)
+    assert network.lines[["x", "s_nom"]].to_numpy() == pytest.approx(np.array([[0.625, 70], [0.25, 40]]))
+    assert network.loads.p_set["s"] == 5
+
+
+def test_an_instance_is_repaired_as_its_own_reader_repairs_it(instance, read_text):
+    instance["Generators"]["cheap"] |= {
+        "Production cost curve ($)": [150, 1150, 1250],
+        "Startup limit (MW)": 4,
+    }
+    instance["Generators"]["dear"] |= {"Startup costs ($)": [70, 20], "Startup delays (h)": [2, 2]}
+    with pytest.warns(WardWarning) as caught:
+        units = read_text(instance).generators
+    assert list(units.loc["cheap", ["bus", "marginal_cost", "ramp_limit_start_up"]]) == ["Zürich", 20, 0.1]
+    assert ["as UnitCommitment.jl does" in str(warning.message) for warning in caught] == [True] * 3
+
+
+def test_buses_without_lines_share_one_balance(instance, read_text):
+    del instance["Transmission lines"]
+    assert read_text(instance).lines[["bus0", "bus1", "s_nom"]].to_numpy().tolist() == [
+        ["Zürich", "Genève", np.inf]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"Parameters": {"Version": "0.6", "Time horizon (h)": 3}}, "'0.6'"),
+        ({"Interfaces": {"north": {"Net flow upper limit (MW)": 5}}}, '"Interfaces" is not modelled'),
+        ({"Storage Units": {"a": {}}}, 'did you mean "Storage units"'),
+        ({"Reserves": {"r": {"Type": "spinning", "Amount (MW)": [1, 2]}}}, "2 values for 3"),
+        ({"Price-sensitive loads": {"a": {"Investment cost ($)": 9}}}, "investments are not read"),
+    ],
+)
+def test_what_would_change_the_optimum_is_refused(instance, read_text, change, cause):
+    with pytest.raises(WardError, match=cause):
+        read_text(instance | change)

@@ -26,7 +26,7 @@ def from_pandapower(
         columns of ``net.gen`` that are named like PyPSA's commitment attributes are carried over.
     time_series
         DataFrames by ``("load", "p_mw")`` or ``"load.p_mw"``, with a row per snapshot and a column per
-        index of the table.
+        index of the table. ``"profiles"`` takes those that a SimBench net has in ``net.profiles``.
     setpoints
         Hold every element at its set-point instead, so that ``lpf`` gives the flows of ``rundcpp``. One
         network cannot do both, because PyPSA's optimiser treats a ``p_set`` as a constraint.

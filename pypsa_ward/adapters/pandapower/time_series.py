@@ -1,7 +1,9 @@
 """Columns of a net as they vary in time, from DataFrames and from ``ConstControl`` data sources."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,10 @@ from numpy.typing import NDArray
 from pypsa_ward.adapters.pandapower.controllers import controller_series
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
 from pypsa_ward.adapters.pandapower.optional import Net
-from pypsa_ward.errors import WardError
+from pypsa_ward.adapters.pandapower.simbench import profile_series, profile_tables
+from pypsa_ward.errors import WardError, WardWarning
 
-TimeSeries = Mapping[str | tuple[str, str], pd.DataFrame]
+TimeSeries = Mapping[str | tuple[str, str], pd.DataFrame] | Literal["profiles"]
 
 _POWER = ("p_mw", "scaling", "min_p_mw", "max_p_mw")
 MAY_VARY = {
@@ -54,7 +57,7 @@ def read_profiles(net: Net, time_series: TimeSeries | None) -> Profiles:
     """Gather and check the series. Where two set the same value, `time_series` beats a controller."""
     snapshots = None
     frames: dict[tuple[str, str], pd.DataFrame] = {}
-    for table, column, given in (*controller_series(net), *_from_argument(time_series)):
+    for table, column, given in (*controller_series(net), *_from_argument(net, time_series)):
         if given.columns.empty:
             continue
         snapshots = given.index if snapshots is None else snapshots
@@ -70,9 +73,18 @@ def read_profiles(net: Net, time_series: TimeSeries | None) -> Profiles:
     return Profiles(net, snapshots, frames)
 
 
-def _from_argument(time_series: TimeSeries | None) -> Iterator[tuple[str, str, pd.DataFrame]]:
+def _from_argument(net: Net, time_series: TimeSeries | None) -> Iterator[tuple[str, str, pd.DataFrame]]:
     example = "time_series must look like {('load', 'p_mw'): DataFrame} or {'load.p_mw': DataFrame}"
     if time_series is None:
+        if profile_tables(net):
+            warnings.warn(
+                'net.profiles is not used; pass time_series="profiles" to make snapshots of it',
+                WardWarning,
+                stacklevel=2,
+            )
+        return
+    if isinstance(time_series, str) and time_series == "profiles":
+        yield from profile_series(net)
         return
     if not isinstance(time_series, Mapping):
         raise WardError(f"{example}, not be a {type(time_series).__name__}")

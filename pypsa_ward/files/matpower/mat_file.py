@@ -9,7 +9,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.content import check_unpacked_size
+from pypsa_ward.files.limits import NUMBER_BYTES, claim
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the type of a zlib-packed element
@@ -26,7 +26,7 @@ def parse_mat(data: bytes) -> dict[str, Any]:
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1:
         raise WardError(f"it holds several cases ({', '.join(cases)}); save one per file")
-    fields = next(iter(cases.values()), variables)
+    fields = next(iter(cases.values()), {"version": "1"} | variables)
     if "bus_name" in fields:
         fields["bus_name"] = [str(name).rstrip() for name in np.atleast_1d(fields["bus_name"])]
     return {name: value for name, value in fields.items() if name == "bus_name" or _has_content(value)}
@@ -39,7 +39,7 @@ def _has_content(value: Any) -> bool:
 def _check_size(data: bytes) -> None:
     """Unpack the elements without keeping them, since scipy sets no limit."""
     order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
-    position, unpacked = _HEADER_BYTES, 0
+    position = _HEADER_BYTES
     while position + 8 <= len(data):
         kind, size = struct.unpack_from(f"{order}II", data, position)
         start, position = position + 8, position + 8 + size
@@ -48,5 +48,5 @@ def _check_size(data: bytes) -> None:
         if kind == _COMPRESSED:
             stream = zlib.decompressobj()
             for offset in range(start, position, _STEP_BYTES):
-                unpacked += len(stream.decompress(data[offset : min(offset + _STEP_BYTES, position)]))
-                check_unpacked_size(unpacked, len(data))
+                unpacked = len(stream.decompress(data[offset : min(offset + _STEP_BYTES, position)]))
+                claim(NUMBER_BYTES * unpacked, "the unpacked tables")  # MATLAB may store a number in a byte

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from pypsa_ward.adapters.pypsa.adding import add_components, power_range
 from pypsa_ward.adapters.pypsa.phase_shift import make_phase_shifts_count
@@ -20,6 +22,7 @@ from pypsa_ward.files.matpower.tables import (
     require,
     row_names,
 )
+from pypsa_ward.files.matpower.versions import as_version_2
 from pypsa_ward.files.omissions import warn_about
 
 _REFERENCE, _ISOLATED = 3, 4  # bus types
@@ -38,6 +41,7 @@ def from_matpower(fields: dict[str, Any]) -> pypsa.Network:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise WardError(f"`{name}` is missing: the file is cut short, or is no MATPOWER case")
+    fields = as_version_2(fields)
     base_mva = read_matrix(fields, "baseMVA")
     if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
         raise WardError("`baseMVA` must be one positive number")
@@ -51,7 +55,9 @@ def from_matpower(fields: dict[str, Any]) -> pypsa.Network:
 
     network = pypsa.Network()
     _add_buses(network, bus[bus.BUS_TYPE != _ISOLATED])
-    add_branches(network, _in_service(branch, "BR_STATUS", ["F_BUS", "T_BUS"], bus), base_mva.item())
+    branch = _in_service(branch, "BR_STATUS", ["F_BUS", "T_BUS"], bus)
+    add_branches(network, branch, base_mva.item())
+    _warn_of_tied_references(bus, branch)
     gen = _in_service(gen, "GEN_STATUS", ["GEN_BUS"], bus)
     at_reference = gen.GEN_BUS.isin(bus.BUS_I[bus.BUS_TYPE == _REFERENCE]) & ~gen.GEN_BUS.duplicated()
     control = np.where(at_reference, "Slack", "PV")
@@ -74,7 +80,22 @@ def _check_cost_rows(fields: dict[str, Any], gen: pd.DataFrame, dcline: pd.DataF
         if rows not in (0, len(table), 2 * len(table)):  # a second half prices reactive power
             raise WardError(f"`{name}` has {rows} rows for the {len(table)} of `{table.index.name}`")
     if not len(read_matrix(fields, "gencost")):
-        warn_about(row_names(gen), "there is no `gencost`, so {} cost nothing; is the file cut short?")
+        warn_about(
+            row_names(gen),
+            "there is no `gencost`, without which MATPOWER runs no optimal power flow: "
+            "{} cost nothing until you set their marginal_cost",
+        )
+
+
+def _warn_of_tied_references(bus: pd.DataFrame, branch: pd.DataFrame) -> None:
+    ends = tuple(pd.Index(bus.BUS_I).get_indexer(branch[end]) for end in ("F_BUS", "T_BUS"))
+    _, island = connected_components(coo_array((np.ones(len(branch)), ends), shape=(len(bus), len(bus))))
+    references = bus.assign(island=island)[bus.BUS_TYPE == _REFERENCE]
+    warn_about(
+        bus_names(references.BUS_I[references.island.duplicated(keep=False)]),
+        "the reference buses {} share an island. MATPOWER holds the angle of each, which restricts the "
+        "flows between them; here their angles are free, so the cost can be lower",
+    )
 
 
 def _in_service(table: pd.DataFrame, status: str, ends: list[str], bus: pd.DataFrame) -> pd.DataFrame:

@@ -16,8 +16,8 @@ from typing import Any
 import pypsa
 
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.content import check_unpacked_size
-from pypsa_ward.files.pypsa_formats.netcdf import check_curves_are_readable
+from pypsa_ward.files.dataset import check_curves_are_readable
+from pypsa_ward.files.limits import COPIES, LABEL_BYTES, claim
 
 _PLAIN_DATA = re.compile(
     r"""
@@ -40,8 +40,12 @@ def read_hdf5(path: Path) -> pypsa.Network:
     try:
         with _only_plain_pickles():
             with tables.open_file(path) as file:
-                leaves = list(file.walk_nodes("/", "Leaf"))
-                check_unpacked_size(sum(int(leaf.size_in_memory) for leaf in leaves))
+                for leaf in file.walk_nodes("/", "Leaf"):
+                    # A series has no labels of its own.
+                    labels = 0 if "_t/" in leaf._v_pathname or "/_i_" in leaf._v_pathname else int(leaf.nrows)
+                    claim(
+                        COPIES * int(leaf.size_in_memory) + LABEL_BYTES * labels, f'"{leaf._v_pathname[:60]}"'
+                    )
                 if "/buses" not in file:
                     raise WardError('it has no table "buses", so it is no PyPSA network')
                 check_curves_are_readable([name for name in file.root._v_children if name.endswith("_p")])

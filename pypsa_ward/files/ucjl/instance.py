@@ -10,24 +10,33 @@ from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pypsa.adding import add_components, power_range, unused_names
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.omissions import warn_about
-from pypsa_ward.files.ucjl.lines import add_lines, record_contingencies
+from pypsa_ward.files.limits import LABEL_BYTES, claim
+from pypsa_ward.files.omissions import did_you_mean, warn_about
+from pypsa_ward.files.ucjl.lines import add_lines, join_buses, record_contingencies
+from pypsa_ward.files.ucjl.reserves import read_reserves
 from pypsa_ward.files.ucjl.section import Section
 from pypsa_ward.files.ucjl.storage import add_storage
 from pypsa_ward.files.ucjl.thermal import add_thermal_units
 
-_TITLES = (
-    "Buses",
-    "Generators",
-    "Transmission lines",
-    "Storage units",
-    "Price-sensitive loads",
-    "Contingencies",
+# The sections, each with the number of tables over time that reading it holds at once.
+_TITLES = {
+    "Buses": 5,
+    "Generators": 12,
+    "Transmission lines": 5,
+    "Branches": 5,
+    "Storage units": 12,
+    "Price-sensitive loads": 6,
+    "Shunt devices": 3,
+    "Contingencies": 0,
+}
+_VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5")
+_INVESTMENT = "Investment cost ($)"
+# Fields that change nothing in a DC model, or only matter to what is refused or has a warning of its own.
+_IRRELEVANT = re.compile(
+    r"reserve|voltage|MVAr|^Shunt |^(Type|Transformer|Reactance \(ohms\)|Susceptance \(p\.u\.\)"
+    r"|Latitude|Longitude|Scenario (name|weight)|Investment cost.*|Max number of parallel circuits)$",
+    re.IGNORECASE,
 )
-_NEWEST_VERSION = (0, 4)
-_MAX_BUS_PERIODS = 2**29  # 4 GiB of loads; 13659pegase for a year takes under a quarter of that
-# Fields that change nothing, or only matter to the reserves, which have a warning of their own.
-_IRRELEVANT = re.compile(r"reserve|^(Type|Reactance \(ohms\)|Scenario (name|weight))$", re.IGNORECASE)
 
 
 def from_ucjl(document: dict[str, Any]) -> pypsa.Network:
@@ -44,10 +53,15 @@ def from_ucjl(document: dict[str, Any]) -> pypsa.Network:
     parameters = Section("Parameters", {"": document["Parameters"]})
     _check_version(parameters)
     periods, steps_per_hour = _read_periods(parameters)
-    sections = [Section(title, document.get(title) or {}, periods) for title in _TITLES]
-    buses, generators, lines, storage, flexible, contingencies = sections
-    if periods * max(len(section.entries) for section in sections) > _MAX_BUS_PERIODS:
-        raise WardError(f"{periods} periods pass the limit of {_MAX_BUS_PERIODS} values in one table")
+    _check_titles(document)
+    claim(periods * LABEL_BYTES, f"{periods:g} periods")
+    sections = [_section(document, title, periods) for title in _TITLES]
+    buses, generators, old_lines, branches, storage, flexible, shunts, contingencies = sections
+    if old_lines.entries and branches.entries:
+        raise WardError('it has both "Transmission lines" and "Branches"; keep one')
+    lines = branches if branches.entries else old_lines
+    base_mva = parameters.numbers("Base MVA", 100.0)[0]
+    parameters.require([base_mva > 0], "Base MVA", "must be above zero")
 
     network = pypsa.Network()
     network.set_snapshots(pd.RangeIndex(periods))
@@ -61,7 +75,11 @@ def from_ucjl(document: dict[str, Any]) -> pypsa.Network:
     loaded = load.any(axis=0)
     add_components(network, "Bus", buses.names, v_nom=1.0, carrier="AC")
     add_components(network, "Load", buses.names[loaded], bus=buses.names[loaded], p_set=load[:, loaded])
-    add_lines(network, lines, buses.names)
+    _add_shunts(network, shunts, buses.names, base_mva)
+    if lines.entries:
+        add_lines(network, lines, buses.names, base_mva)
+    else:
+        join_buses(network, buses.names)
 
     types = np.array([str(value).strip().lower() for value in generators.raw("Type", "thermal")], dtype=str)
     generators.require(np.isin(types, ["thermal", "profiled"]), "Type", 'must be "Thermal" or "Profiled"')
@@ -73,20 +91,58 @@ def from_ucjl(document: dict[str, Any]) -> pypsa.Network:
     _add_shedding(
         network, buses.names, load, parameters.series("Power balance penalty ($/MW)", 1000.0, periods)
     )
-    record_contingencies(network, contingencies)
+    record_contingencies(network, contingencies, lines.title)
 
-    if len(buses.names) > 1 and not lines.entries:
-        warn_about(buses.names, 'there are no "Transmission lines", so the buses {} each balance alone')
-    _warn_of_the_rest(
-        document, [parameters, buses, thermal, profiled, lines, storage, flexible, contingencies]
+    reserves = read_reserves(document.get("Reserves") or {}, thermal)
+    warn_about(
+        (reserve.name for reserve in reserves if reserve.amount.any()),
+        "reserves are not modelled ({}), so the cost can be lower than UnitCommitment.jl's",
     )
+    for section in (parameters, buses, thermal, profiled, lines, storage, flexible, shunts, contingencies):
+        unread = (key for key in section.unread() if not _IRRELEVANT.search(key))
+        warn_about(
+            (f'"{key}"{did_you_mean(key, section.asked)}' for key in unread),
+            f'unknown fields of "{section.title}" are not modelled: {{}}',
+        )
     return network
 
 
 def _check_version(parameters: Section) -> None:
     version = str(parameters.raw("Version", "0.2")[0])
-    if tuple(map(int, re.findall(r"\d+", version)[:2])) > _NEWEST_VERSION:
-        warn_about([version], "format version {} is newer than this reader, which follows 0.2 to 0.4")
+    known = ".".join(version.strip().removeprefix("v").split(".")[:2]) in _VERSIONS
+    parameters.require(
+        [known], "Version", f"is {version[:20]!r}; only formats up to {_VERSIONS[-1]} are read"
+    )
+
+
+def _check_titles(document: dict[str, Any]) -> None:
+    """Refuse an unknown section of entries, such as "Interfaces". One of plain values is a note."""
+    notes = []
+    for title, value in document.items():
+        if title in ("Parameters", "Reserves", *_TITLES) or not isinstance(value, dict | list) or not value:
+            continue
+        hint = did_you_mean(title, ["Reserves", *_TITLES])
+        if hint or any(
+            isinstance(entry, dict) for entry in (value.values() if isinstance(value, dict) else value)
+        ):
+            raise WardError(
+                f'the section "{title[:40]}"{hint} is not modelled and could change the optimum; '
+                "remove it to solve without it"
+            )
+        notes.append(f'"{title}"')
+    warn_about(notes, "unknown sections are not read: {}")
+
+
+def _section(document: dict[str, Any], title: str, periods: int) -> Section:
+    section = Section(title, document.get(title) or {}, periods)
+    section.claim_tables(_TITLES[title])
+    if section.states(_INVESTMENT).any():
+        section.require(
+            section.series(_INVESTMENT, 0.0) <= 0,
+            _INVESTMENT,
+            "makes it a candidate, and investments are not read",
+        )
+    return section
 
 
 def _read_periods(parameters: Section) -> tuple[int, int]:
@@ -101,6 +157,13 @@ def _read_periods(parameters: Section) -> tuple[int, int]:
     whole = periods >= 1 and abs(periods - round(periods)) < 1e-9
     parameters.require([whole], stated[0], "must be a positive, whole number of time steps")
     return round(periods), round(60 / step)
+
+
+def _add_shunts(network: pypsa.Network, shunts: Section, buses: pd.Index, base_mva: float) -> None:
+    """Add each as the load that it draws at 1 per unit."""
+    drawn = shunts.numbers("Conductance (p.u.)", 0.0) * base_mva * (shunts.flags("Status", True) == 1)
+    names = unused_names(shunts.names, network.loads.index)
+    add_components(network, "Load", names, bus=shunts.references("Bus", buses), p_set=drawn)
 
 
 def _add_profiled_units(network: pypsa.Network, units: Section, buses: pd.Index) -> None:
@@ -148,19 +211,3 @@ def _add_shedding(
         p_nom=peak,
         p_max_pu=sheddable / peak,
     )
-
-
-def _warn_of_the_rest(document: dict[str, Any], sections: list[Section]) -> None:
-    reserves = document.get("Reserves") or {}
-    warn_about(
-        map(str, reserves) if isinstance(reserves, dict) else ["Reserves"],
-        "reserves are not modelled ({}), so the cost can be lower than UnitCommitment.jl's",
-    )
-    known = {"Parameters", "Reserves", *_TITLES}
-    unknown = [
-        f'"{title}"' for title, value in document.items() if title not in known and isinstance(value, dict)
-    ]
-    warn_about(unknown, "unknown sections are not modelled: {}")
-    for section in sections:
-        unread = (f'"{key}"' for key in section.unread() if not _IRRELEVANT.search(key))
-        warn_about(unread, f'unknown fields of "{section.title}" are not modelled: {{}}')

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pypsa_ward.errors import WardError
+from pypsa_ward.files.limits import LABEL_BYTES, claim
 
 REQUIRED: Any = object()
 
@@ -36,6 +37,11 @@ class Section:
     def names(self) -> pd.Index:
         """The entries' names, in the file's order."""
         return pd.Index(list(self.entries), dtype=str)
+
+    def claim_tables(self, count: int) -> None:
+        """Charge the memory for `count` tables with a number per period and entry."""
+        size = len(self.entries) * (8 * count * self.periods + LABEL_BYTES)
+        claim(size, f'{self.periods} periods for the {len(self.entries)} of "{self.title}"')
 
     def only(self, chosen: Iterable[bool]) -> "Section":
         """Return the chosen entries as a section of their own."""
@@ -69,6 +75,7 @@ class Section:
         for name, items in zip(self.entries, self.raw(key, default), strict=True):
             if not isinstance(items, list) or not items:
                 self.refuse(name, key, "must be a list of numbers")
+            claim(16 * periods * len(items), f'the lists of "{key}"')
             tables.append(np.column_stack([self._column(name, key, item, periods) for item in items]))
         self.require([np.isfinite(table).all() for table in tables], key, "must be finite")
         return tables

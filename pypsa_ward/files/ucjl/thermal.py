@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from pypsa_ward.adapters.pypsa.adding import add_components, power_range
 from pypsa_ward.files.cost_curves import CostCurve, add_kinks
 from pypsa_ward.files.omissions import warn_about
+from pypsa_ward.files.ucjl.repair import convex_curves, reachable_start, rising_tiers
 from pypsa_ward.files.ucjl.section import Section
+from pypsa_ward.files.ucjl.start_ups import StartUpTiers, read_tiers
 
 # PyPSA's attributes by name, each shaped (units,) or (periods, units).
 Attributes = dict[str, NDArray[Any]]
@@ -20,18 +22,24 @@ _COST = "Production cost curve ($)"
 _STATUS = "Initial status (h)"
 
 
-def add_thermal_units(network: pypsa.Network, units: Section, buses: pd.Index, steps_per_hour: int) -> None:
+def add_thermal_units(
+    network: pypsa.Network, units: Section, buses: pd.Index, steps_per_hour: int, *, repair: bool = True
+) -> None:
     """Add the units with their costs, ramps, minimum times, initial state and fixed status."""
     if not units.entries:
         return
-    curves = _read_curves(units)
+    curves, tiers = _read_curves(units), read_tiers(units, steps_per_hour)
     low = np.column_stack([curve.power[:, 0] for curve in curves])
+    start_limit = _read_limit(units, "Startup limit (MW)")
+    if repair:
+        curves, tiers = convex_curves(units.names, curves), rising_tiers(units.names, tiers)
+        start_limit = reachable_start(units.names, start_limit, low)
     attributes = power_range(low, np.column_stack([curve.power[:, -1] for curve in curves]))
     attributes["marginal_cost"] = np.column_stack([curve.marginal_cost for curve in curves])
     attributes["stand_by_cost"] = np.column_stack([curve.intercept for curve in curves])
-    attributes |= _read_switching_costs(units)
+    attributes |= _switching_costs(units, tiers)
     attributes |= _read_times(units, steps_per_hour)
-    attributes |= _read_ramps(units, attributes["p_nom"])
+    attributes |= _read_ramps(units, start_limit, attributes["p_nom"], attributes["p_init"])
 
     status = _read_fixed_status(units)
     always_on = (status == 1).all(axis=0)
@@ -65,15 +73,13 @@ def _read_curves(units: Section) -> list[CostCurve]:
     return [CostCurve(power, cost) for power, cost in zip(powers, costs, strict=True)]
 
 
-def _read_switching_costs(units: Section) -> Attributes:
-    tiers = [table[0] for table in units.lists("Startup costs ($)", [0.0])]
-    units.raw("Startup delays (h)", None)  # they only tell the tiers apart
+def _switching_costs(units: Section, tiers: list[StartUpTiers]) -> Attributes:
     warn_about(
-        units.names[[(costs != costs[0]).any() for costs in tiers]],
+        units.names[[(own.costs != own.costs[0]).any() for own in tiers]],
         "start-up cost tiers are not modelled: every start of {} costs its first, hottest tier",
     )
     return {
-        "start_up_cost": np.array([costs[0] for costs in tiers]),
+        "start_up_cost": np.array([own.costs[0] for own in tiers]),
         "shut_down_cost": units.numbers("Shutdown cost ($)", 0.0),
     }
 
@@ -99,6 +105,10 @@ def _read_times(units: Section, steps_per_hour: int) -> Attributes:
     units.require(hours != 0, _STATUS, "must not be zero: above zero is on, below is off")
     power = units.numbers("Initial power (MW)", 0.0)
     known = units.states("Initial power (MW)")
+    warn_about(
+        units.names[stated & ~known & (hours > 0)],
+        'there is no "Initial power (MW)" for {}: no ramp limits their first period',
+    )
     units.require((hours > 0) | (power <= 1e-3), "Initial power (MW)", "must be zero for a unit that is off")
     return times | {
         "up_time_before": periods(hours.clip(min=0)),
@@ -107,19 +117,31 @@ def _read_times(units: Section, steps_per_hour: int) -> Attributes:
     }
 
 
-def _read_ramps(units: Section, p_nom: NDArray[np.float64]) -> Attributes:
-    def per_unit(key: str) -> NDArray[np.float64]:
-        limit = units.numbers(key, np.inf)
-        units.require(limit >= 0, key, "must not be negative")
+def _read_limit(units: Section, key: str) -> NDArray[np.float64]:
+    limit = units.numbers(key, np.inf)
+    units.require(limit >= 0, key, "must not be negative")
+    return limit
+
+
+def _read_ramps(
+    units: Section, start_limit: NDArray[np.float64], p_nom: NDArray[np.float64], p_init: NDArray[np.float64]
+) -> Attributes:
+    def per_unit(power: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.divide(
-            limit, p_nom, out=np.full_like(limit, np.nan), where=np.isfinite(limit) & (p_nom > 0)
+            power, p_nom, out=np.full_like(power, np.nan), where=np.isfinite(power) & (p_nom > 0)
         )
 
+    up, down, stop = (
+        per_unit(_read_limit(units, f"{name} limit (MW)")) for name in ("Ramp up", "Ramp down", "Shutdown")
+    )
+    # PyPSA takes a missing limit for p_nom, which would trap a unit that ran above it before the horizon.
+    highest = np.fmax(per_unit(p_init), 1.0)
+    derated = highest > 1
     return {
-        "ramp_limit_up": np.tile(per_unit("Ramp up limit (MW)"), (units.periods, 1)),
-        "ramp_limit_down": per_unit("Ramp down limit (MW)"),
-        "ramp_limit_start_up": per_unit("Startup limit (MW)").clip(max=1),
-        "ramp_limit_shut_down": per_unit("Shutdown limit (MW)").clip(max=1),
+        "ramp_limit_up": np.tile(up, (units.periods, 1)),
+        "ramp_limit_down": np.where(derated, np.fmin(down, highest), down),
+        "ramp_limit_start_up": per_unit(start_limit).clip(max=1),
+        "ramp_limit_shut_down": np.where(derated, np.fmin(stop, highest), stop.clip(max=1)),
     }
 
 

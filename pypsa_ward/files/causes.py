@@ -1,0 +1,25 @@
+"""Whatever goes wrong with a file, as one line."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pypsa_ward.errors import WardError
+
+
+@contextmanager
+def blamed_on(place: object) -> Iterator[None]:
+    """Turn any error into a `WardError` of one line that starts with `place`."""
+    try:
+        yield
+    except Exception as error:  # the parsers underneath raise every kind for a damaged file
+        raise WardError(f"{place}: {' '.join(_cause(error).split())}") from error
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, WardError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "it needs more memory than this process may take"
+    if isinstance(error, OSError) and error.strerror:
+        return f"cannot be read: {error.strerror}"
+    return f"cannot be read; it may be damaged ({type(error).__name__}: {str(error).strip()[-200:]})"

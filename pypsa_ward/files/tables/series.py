@@ -1,0 +1,85 @@
+"""Tables with a column for each component: time series and piecewise curves."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pypsa_ward.errors import WardError
+from pypsa_ward.files.limits import NUMBER_BYTES, claim
+from pypsa_ward.files.omissions import did_you_mean
+from pypsa_ward.files.tables.snapshots import TIME_HEADINGS, Snapshots, is_note
+from pypsa_ward.files.tables.table import Source, Table
+
+
+def add_series(
+    dataset: xr.Dataset,
+    variable: str,
+    source: Source,
+    names: Collection[str],
+    snapshots: Snapshots,
+    *,
+    gaps: bool,
+) -> None:
+    """Add a series for some of `names`, in the order of the snapshots. With `gaps`, cells may be empty."""
+    table = _read(source, names).without_notes(
+        is_note if not gaps else lambda row: bool(row[0]) and is_note(row)
+    )
+    header = table.header
+    first = 0 if header[0] in names and header[0].lower() not in TIME_HEADINGS else 1
+    while (
+        first < len(header) and header[first] not in names and header[first].strip().lower() in TIME_HEADINGS
+    ):
+        first += 1
+    owners = _owners(table, header[first:], names)
+    table.require_unique(owners, "column")
+    order = snapshots.order(table, range(first))
+    values = table.numbers(range(first, len(header)))
+    for row, column in () if gaps else np.argwhere(np.isnan(values)):
+        table.refuse(row, first + column, "is a gap in the series; fill it in")
+    claim(NUMBER_BYTES * values.size, table.title)
+    dataset.coords[f"{variable}_i"] = np.array(owners, dtype=object)
+    dataset[variable] = (("snapshots", f"{variable}_i"), values[order])
+
+
+def add_curves(dataset: xr.Dataset, variable: str, source: Source, names: Collection[str]) -> None:
+    """Add piecewise curves. A workbook has their attributes in a column, and a folder in a second heading."""
+    table = _read(source, names)
+    if table.header[1:2] == ["attribute"]:
+        index = pd.MultiIndex.from_arrays([table.inferred(0), table.texts(1)])
+        values = table.numbers(range(2, len(table.header)))
+        frame = pd.DataFrame(values, index, _owners(table, table.header[2:], names)).unstack(sort=False)
+    else:
+        columns = pd.MultiIndex.from_arrays([_owners(table, table.header[1:], names), table.cells[0, 1:]])
+        points = replace(table, cells=table.cells[1:], lines=table.lines[1:]).only(
+            table.cells[1:, 0] != "breakpoint"
+        )
+        frame = pd.DataFrame(points.numbers(range(1, len(table.header))), columns=columns)
+    owners, attributes = frame.columns.unique(0), frame.columns.unique(1)
+    claim(NUMBER_BYTES * len(frame) * len(owners) * len(attributes), table.title)
+    frame = frame.reindex(columns=pd.MultiIndex.from_product([owners, attributes]))
+    dataset.coords[f"{variable}_i"] = owners.to_numpy(dtype=object)
+    dataset.coords[f"{variable}_attr_i"] = attributes.to_numpy(dtype=object)
+    dimensions = (f"{variable}_breakpoint", f"{variable}_i", f"{variable}_attr_i")
+    dataset[variable] = (dimensions, frame.to_numpy().reshape(len(frame), len(owners), len(attributes)))
+
+
+def _read(source: Source, names: Collection[str]) -> Table:
+    def likeness(row: list[str]) -> float:
+        # Components may be named by numbers, so the first of the rows that name any must win.
+        named = sum(cell in names or cell.strip() in names for cell in row[len(row) > 1 :])
+        return min(named, 1) + (len(row) > 1 and row[0].strip().lower() in TIME_HEADINGS and named > 0)
+
+    return source.table(likeness)
+
+
+def _owners(table: Table, headings: list[str], names: Collection[str]) -> list[str]:
+    owners = [str(name) if name in names else name.strip() for name in headings]
+    for name in owners:
+        if name not in names:
+            raise WardError(
+                f"{table.title}: the column {name[:40]!r} names no component{did_you_mean(name, names)}"
+            )
+    return owners

@@ -1,0 +1,46 @@
+import pytest
+
+from pypsa_ward.errors import WardError, WardWarning
+
+
+@pytest.fixture
+def document():
+    unit = {
+        "must_run": 0,
+        "power_output_minimum": 20,
+        "power_output_maximum": 100,
+        "ramp_up_limit": 10,
+        "ramp_down_limit": 40,
+        "ramp_startup_limit": 50,
+        "ramp_shutdown_limit": 50,
+        "time_up_minimum": 3,
+        "time_down_minimum": 2,
+        "power_output_t0": 25,
+        "unit_on_t0": 1,
+        "time_up_t0": 2,
+        "time_down_t0": 0,
+        "startup": [{"lag": 2, "cost": 7}, {"lag": 5, "cost": 9}],
+        "piecewise_production": [{"mw": 20, "cost": 300}, {"mw": 60, "cost": 999}, {"mw": 100, "cost": 1100}],
+    }
+    return {"time_periods": 2, "demand": [30, 35], "reserves": [1, 2], "thermal_generators": {"g": unit}}
+
+
+def test_ramps_count_from_the_minimum_and_load_is_never_shed(document, read_text):
+    with pytest.warns(WardWarning) as caught:
+        units = read_text(document).generators
+    expected = {"ramp_limit_start_up": 0.3, "ramp_limit_shut_down": 0.5, "p_init": 25, "up_time_before": 2}
+    expected |= {"marginal_cost": 10, "stand_by_cost": 100, "start_up_cost": 7, "min_up_time": 3}
+    assert units[list(expected)].to_dict("index") == {"g": expected}
+    assert [" ".join(str(warning.message).split()[1:3]) for warning in caught] == [
+        "start-up cost",
+        "reserves are",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("startup", [{"lag": 1}]), ("unit_on_t0", 2), ("ramp_up_limit", None)]
+)
+def test_a_bad_value_is_refused_with_its_place(document, read_text, key, value):
+    document["thermal_generators"]["g"][key] = value
+    with pytest.raises(WardError, match=f'"thermal_generators" > "g" > "{key}"'):
+        read_text(document)
