@@ -18,7 +18,9 @@ def complaints(caplog, tmp_path):
         caplog.clear()
         with caplog.at_level(logging.WARNING), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            ending = network.optimize(log_to_console=False, include_objective_constant=False, **options)
+            ending = network.optimize(
+                log_to_console=False, io_api="direct", include_objective_constant=False, **options
+            )
             network.export_to_netcdf(tmp_path / "saved.nc")
             pypsa.Network(tmp_path / "saved.nc").consistency_check()
         assert ending == ("ok", "optimal")

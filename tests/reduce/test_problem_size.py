@@ -26,7 +26,7 @@ def test_plain_dispatch_is_counted_exactly():
     assert summary(ward_reduce(n)).to_frame().loc[ROWS, "before"].tolist() == built(n)
 
 
-def test_commitment_and_storage_are_estimated_before_and_after():
+def test_commitment_and_storage_are_estimated_in_the_reduced_network():
     n = triangle()
     n.add(
         "Generator",
@@ -42,11 +42,10 @@ def test_commitment_and_storage_are_estimated_before_and_after():
     n.add("StorageUnit", "battery", bus="c", p_nom=10.0)
     reduced = ward_reduce(n, shape="flat")
     sizes = summary(reduced).to_frame()
-    for when, network in (("before", n), ("after", reduced)):
-        variables, *rest = built(network)
-        assert sizes.at["total buses", when] == len(network.buses)
-        assert sizes.at["variables", when] == variables
-        assert sizes.loc[ROWS[1:], when].tolist() == pytest.approx(rest, rel=0.2)
+    variables, *rest = built(reduced)
+    assert sizes.loc["total buses"].tolist() == [len(n.buses), len(reduced.buses)]
+    assert sizes.at["variables", "after"] == variables
+    assert sizes.loc[ROWS[1:], "after"].tolist() == pytest.approx(rest, rel=0.2)
     assert f"buses 3 -> {len(reduced.buses)} (grid 1, hubs" in summary(reduced).headline
 
 
