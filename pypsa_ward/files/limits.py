@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pypsa_ward.errors import WardError
 
-MAX_GIB = 32  # a year of hourly data for 13659pegase counts as about 22
-MAX_GROWTH = 1000  # memory over size on disk; packed data of real grids stays under 300
+MAX_GIB = 32  # a year of hourly data for 13659pegase comes to about 27
+MAX_GROWTH = 1000  # memory over size on disk
 ALWAYS_ALLOWED_BYTES = 2**28
 VARIABLE = "PYPSA_WARD_MAX_GIB"
 

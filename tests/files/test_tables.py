@@ -85,3 +85,13 @@ def test_pypsas_workbook_gives_the_network_back(instance, read_text, tmp_path):
     pd.testing.assert_frame_equal(found.generators, written.generators, check_like=True, check_dtype=False)
     for attribute, table in getattr(written.c.generators, "piecewise", {}).items():
         assert found.c.generators.piecewise[attribute].to_dict() == table.to_dict()
+
+
+def test_dates_may_come_last_and_a_constraint_may_be_called_a_total(tmp_path):
+    tables = {
+        "loads": "name,bus\nl, Nord\n",
+        "loads__p_set": "l,Date\n7,2.1.2030\n3,1.1.2030\n",
+        "global_constraints": "name,sense,constant\nTotal CO2,<=,5\n",
+    }
+    network = read_case(type_folder(tmp_path, **tables))
+    assert (list(network.loads_t.p_set["l"]), list(network.global_constraints.constant)) == ([3, 7], [5])

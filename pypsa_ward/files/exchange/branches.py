@@ -56,7 +56,7 @@ def branch_table(grid: Any, names: pd.Series, kv: pd.Series) -> pd.DataFrame:
         bus = f"bus{leg}_id"
         columns = {
             "bus0": triples[bus].map(names),
-            "bus1": triples.index.to_series() + " star",
+            "bus1": triples.index.to_series().astype(str) + " star",
             "kv0": triples[bus].map(kv),
             "kv1": triples.rated_u0,
             "r": triples[f"r{leg}_at_current_tap"],
@@ -86,4 +86,4 @@ def branch_table(grid: Any, names: pd.Series, kv: pd.Series) -> pd.DataFrame:
 
 def boundary_buses(halves: pd.DataFrame) -> pd.Series:
     """Name the far end of each line to a boundary; the two halves of a tie line share theirs."""
-    return halves.tie_line_id.where(halves.paired, halves.index.to_series()) + " boundary"
+    return halves.tie_line_id.where(halves.paired, halves.index.to_series()).astype(str) + " boundary"

@@ -126,7 +126,7 @@ class _Script:
             if subscripts:
                 self.variables[name] = self._changed(name, subscripts, value)
             else:
-                if any(known.startswith(f"{name}.") for known in self.variables):
+                if f"{name}.bus" in self.variables:
                     raise WardError(f"the struct `{name}` is replaced")
                 self.variables[name] = self._value(value)
         else:
@@ -200,7 +200,8 @@ class _Script:
 
 
 def _plain_numbers(row: str) -> list[float] | None:
-    if not re.search(r",\s*,", row) and _PLAIN_ROW.fullmatch(row := row.replace(",", " ")):
+    empty_cell = "," in row and re.search(r",\s*,", row)
+    if not empty_cell and _PLAIN_ROW.fullmatch(row := row.replace(",", " ")):
         with suppress(ValueError):
             return list(map(float, row.split()))
     return None

@@ -9,6 +9,7 @@ from pypsa_ward.errors import WardError
 STRING = r"""(?<![\w\]})'.])'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _COMMENT = re.compile(rf"{STRING}|([%#].*|(?<=\.\.\.).+)")
 _BRACKET = re.compile(rf"{STRING}|[\[\]{{}}()]")
+_NUMBERS = re.compile(r"[-+\d\s.;,eE]*")  # nearly all of a case, and passed over much faster
 _BRACKET_OR_END = re.compile(rf"{_BRACKET.pattern}|\.\.\.\n|[;,\n]")
 _GAP = re.compile(r"[\s;,\x1a]*")
 
@@ -27,6 +28,8 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
                 break
             depth += (mark[0] in ("[", "{", "(")) - (mark[0] in ("]", "}", ")"))
             end = mark.end()
+            if depth and (numbers := _NUMBERS.match(text, end)):
+                end = numbers.end()
         else:
             if depth:
                 raise WardError(f"line {line}: a bracket is never closed; the file may be cut short")

@@ -24,15 +24,9 @@ def add_series(
     gaps: bool,
 ) -> None:
     """Add a series for some of `names`, in the order of the snapshots. With `gaps`, cells may be empty."""
-    table = _read(source, names).without_notes(
-        is_note if not gaps else lambda row: bool(row[0]) and is_note(row)
-    )
+    table, first = _labels_first(_read(source, names), names)
+    table = table.without_notes(lambda row: is_note(row) and (not gaps or bool(row[0])))
     header = table.header
-    first = 0 if header[0] in names and header[0].lower() not in TIME_HEADINGS else 1
-    while (
-        first < len(header) and header[first] not in names and header[first].strip().lower() in TIME_HEADINGS
-    ):
-        first += 1
     owners = _owners(table, header[first:], names)
     table.require_unique(owners, "column")
     order = snapshots.order(table, range(first))
@@ -73,6 +67,16 @@ def _read(source: Source, names: Collection[str]) -> Table:
         return min(named, 1) + (len(row) > 1 and row[0].strip().lower() in TIME_HEADINGS and named > 0)
 
     return source.table(likeness)
+
+
+def _labels_first(table: Table, names: Collection[str]) -> tuple[Table, int]:
+    """Move the columns that label the rows to the front, and count them."""
+    labels = np.array([name not in names and name.strip().lower() in TIME_HEADINGS for name in table.header])
+    first = table.header[0]
+    labels[0] |= first.lower() in TIME_HEADINGS or (first not in names and not labels.any())
+    order = np.argsort(~labels, kind="stable")
+    moved = replace(table, header=[table.header[column] for column in order], cells=table.cells[:, order])
+    return moved, int(labels.sum())
 
 
 def _owners(table: Table, headings: list[str], names: Collection[str]) -> list[str]:

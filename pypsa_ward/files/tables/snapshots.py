@@ -131,7 +131,7 @@ def _joined(table: Table, columns: Sequence[int]) -> list[str]:
 
 def _typed_labels(table: Table, column: int) -> NDArray[Any]:
     """Return dates as dates. Those with two readings stay text, since 01/02/2030 can be either day."""
-    for row in np.flatnonzero(table.cells[:, column] == ""):
+    for row in np.flatnonzero(table.cells[:, column] == "").tolist():
         table.refuse(row, column, "is no label")
     dates = readings(table.cells[:, column])
     if len(dates) > 1:

@@ -60,7 +60,8 @@ class StaticTable:
         columns = [
             n for n, name in enumerate(self.header) if _PORT.fullmatch(name) or name in ("carrier", "type")
         ]
-        return set(self.table.cells[:, columns].flat)
+        cells = set(self.table.cells[:, columns].ravel().tolist())
+        return cells | {cell.strip() for cell in cells}
 
     def add_to(
         self, dataset: xr.Dataset, mentioned: Collection[str], buses: Collection[str]
@@ -76,9 +77,10 @@ class StaticTable:
             return {}
         claim(len(table.cells) * LABEL_BYTES, title)
         names = table.texts(header.index("name"))
-        for row in np.flatnonzero(names == ""):
+        for row in np.flatnonzero(names == "").tolist():
             table.refuse(row, header.index("name"), "is no name")
         table.require_unique(names, "name")
+        _warn_of_spaces(title, names)
         dataset.coords[f"{self.kind}_i"] = names
         self._warn_of_unknown_columns()
 
@@ -97,10 +99,11 @@ class StaticTable:
             values: NDArray[Any]
             if about is None:
                 values = table.inferred(column, numeric)
+            elif _PORT.fullmatch(attribute):
+                values = _bus_names(table, column, buses, required=attribute in self.ports)
             elif about["type"] in _TEXT:
                 values = table.texts(column)
-                if _PORT.fullmatch(attribute):
-                    _check_buses(table, column, buses, required=attribute in self.ports)
+                _warn_of_spaces(title, values)
             elif about["type"] == "boolean":
                 values = table.truths(column, about["default"])
                 defaulted[attribute] = [
@@ -109,7 +112,9 @@ class StaticTable:
             else:
                 empty = np.isnan(numbers[column])
                 values = np.where(empty, about["default"], numbers[column])
-                for row in np.flatnonzero(values != np.floor(values)) if about["type"] == "int" else ():
+                for row in (
+                    np.flatnonzero(values != np.floor(values)).tolist() if about["type"] == "int" else ()
+                ):
                     table.refuse(row, column, "is not a whole number")
                 if needs_a_value(self.kind, about):
                     defaulted[attribute] = list(names[empty])
@@ -127,7 +132,9 @@ class StaticTable:
             return name.startswith("# ") or (not name and alone and looks_like_a_note("".join(ends)))
         if name and name in mentioned:
             return False
-        return not name or looks_like_a_note(name) or (self.kind == "buses" and alone and len(row) > 1)
+        if self.kind == "buses":
+            return not name or looks_like_a_note(name) or (alone and len(row) > 1)
+        return not name or (alone and looks_like_a_note(name))
 
     def _warn_of_unknown_columns(self) -> None:
         title, known = self.table.title, self.headings.attributes.values()
@@ -152,7 +159,14 @@ def needs_a_value(kind: str, about: pd.Series) -> bool:
     return is_input and (not pd.isna(about["default"]) or (kind, about.name) == ("loads", "p_set"))
 
 
-def _check_buses(table: Table, column: int, buses: Collection[str], *, required: bool) -> None:
-    for row, bus in enumerate(table.cells[:, column]):
+def _bus_names(table: Table, column: int, buses: Collection[str], *, required: bool) -> NDArray[np.object_]:
+    names = [cell if cell in buses else cell.strip() for cell in table.texts(column)]
+    for row, bus in enumerate(names):
         if bus not in buses and (bus or required):
             table.refuse(row, column, f"is not a name among the buses{did_you_mean(bus, buses)}")
+    return np.array(names, dtype=object)
+
+
+def _warn_of_spaces(title: str, texts: NDArray[np.object_]) -> None:
+    padded = (repr(text) for text in dict.fromkeys(texts) if text != text.strip())
+    warn_about(padded, f"{title}: the spaces around {{}} were kept as part of the text")

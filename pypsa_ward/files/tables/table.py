@@ -104,7 +104,7 @@ class Table:
         if self.point_is_usual:
             with suppress(ValueError):
                 return block.astype(float)
-        cells = [cell if type(cell) is Exact else tidy(cell) for cell in block.flat]
+        cells = [cell if type(cell) is Exact else tidy(cell) for cell in block.ravel().tolist()]
 
         def refuse(position: int, complaint: str) -> NoReturn:
             self.refuse(position // len(columns), columns[position % len(columns)], complaint)

@@ -34,7 +34,7 @@ def rising_tiers(names: pd.Index, tiers: list[StartUpTiers]) -> list[StartUpTier
     )
     repaired = []
     for own in tiers:
-        steps = np.arange(len(own.delays))
+        steps = np.arange(len(own.delays), dtype=np.float64)
         delays = np.maximum.accumulate(own.delays - steps) + steps
         repaired.append(StartUpTiers(delays, np.maximum.accumulate(own.costs)))
     return repaired

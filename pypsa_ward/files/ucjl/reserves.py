@@ -27,7 +27,7 @@ class Reserve:
 def read_reserves(entries: Any, units: Section) -> list[Reserve]:
     """Return the section "Reserves", in the layout of format 0.2 or of the later ones."""
     eligible = units.raw(_ELIGIBLE, [])
-    spins = units.flags("Provides spinning reserves?", False).any(axis=0)
+    spins = units.flags("Provides spinning reserves?", False).max(axis=0) == 1
     if isinstance(entries, dict) and "Spinning (MW)" in entries:
         entries = {"r1": {"Type": "spinning", "Amount (MW)": entries["Spinning (MW)"]}}
         eligible = [["r1"] if provides else [] for provides in spins]
