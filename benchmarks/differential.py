@@ -13,8 +13,10 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pypsa
@@ -46,6 +48,12 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
         )
     finally:
         del n.optimize.post_processing
+
+
+def forced(*, interior: bool, blocks: bool) -> AbstractContextManager[Any]:
+    """The methods for large studies, on small ones."""
+    sizes = {"INTERIOR_FROM": 0 if interior else 10**9, "BLOCK_COLUMNS": 10 if blocks else 10**9}
+    return patch.multiple("pypsa_ward.solve.linear", **sizes)
 
 
 def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edited: bool) -> list[str]:
@@ -87,7 +95,8 @@ def compare(recipe: Recipe) -> dict[str, Any]:
     def in_one_call() -> tuple[tuple[str, str], pypsa.Network]:
         n = clone(original)
         formulation = "btheta" if "btheta" in recipe.parts else "ptdf"
-        outcome = optimize(n, **recipe.arguments(n), branch_outages=outages, formulation=formulation)
+        with forced(interior="interior" in recipe.parts, blocks="blocks" in recipe.parts):
+            outcome = optimize(n, **recipe.arguments(n), branch_outages=outages, formulation=formulation)
         note = n.meta.get("pypsa_ward_solution", {})
         row["route"], row["reason"] = note.get("route"), note.get("reason")
         return outcome, n

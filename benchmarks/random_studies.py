@@ -17,7 +17,26 @@ _SHARES |= {"units": 0.45, "linearised": 0.5, "shedding": 0.5, "cheap shedding":
 _SHARES |= {"periods": 0.07, "line built later": 0.2, "scenarios": 0.12, "risk": 0.4, "outages": 0.15}
 _SHARES |= {"window": 0.2, "gaps": 0.03, "losses": 0.02, "all duals": 0.3, "no constant": 0.3, "btheta": 0.15}
 _SHARES |= {"lawless": 0.04, "shorted bridge": 0.1, "shorted loop": 0.03, "flat": 0.5, "no backup": 0.2}
-_SHARES |= dict.fromkeys(CALLBACKS, 0.05)
+_SHARES |= dict.fromkeys(CALLBACKS, 0.05) | {"interior": 0.5, "blocks": 0.4}
+# A third of the studies hold only what is written without PyPSA's model, and more of that.
+_PLAIN = """
+    renewables signs storage plain_links sector_coupling weightings shedding_as_in_pypsa_eur voltage_levels
+    dc_grid ratings angle_limits islands investment emission_cap empty_lines energy_limits twins quadratic"""
+_PLAIN_SHARES = dict.fromkeys(_PLAIN.split(), 0.3) | {
+    name: _SHARES[name]
+    for name in (
+        "shedding",
+        "cheap shedding",
+        "pocket",
+        "no backup",
+        "outages",
+        "window",
+        "no constant",
+        "flat",
+        "interior",
+        "blocks",
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -28,7 +47,8 @@ class Recipe:
     @classmethod
     def draw(cls, seed: int) -> "Recipe":
         rng = np.random.default_rng([seed, 1])
-        return cls(seed, tuple(name for name, share in _SHARES.items() if rng.random() < share))
+        shares = _PLAIN_SHARES if seed % 3 == 1 else _SHARES
+        return cls(seed, tuple(name for name, share in shares.items() if rng.random() < share))
 
     def without(self, part: str) -> "Recipe":
         return replace(self, parts=tuple(name for name in self.parts if name != part))
@@ -45,6 +65,8 @@ class Recipe:
             add_shedding(n, 120.0 if has("cheap shedding") else 3000.0)
         for name in filter(has, features.FEATURES):
             features.FEATURES[name](n, self._rng(name))
+        if has("quadratic"):
+            n.generators.loc[["g0", "g2"], "marginal_cost_quadratic"] = 0.05
         if has("lawless"):
             features.line_without_circuit(n, self._rng("lawless"))
         if has("shorted bridge") or has("shorted loop"):

@@ -21,4 +21,5 @@ from pypsa_ward.screening import BoxScreener as BoxScreener
 from pypsa_ward.screening import LPScreener as LPScreener
 from pypsa_ward.screening import Screener as Screener
 from pypsa_ward.solve.optimize import optimize as optimize
+from pypsa_ward.solve.rolling_horizon import optimize_with_rolling_horizon as optimize_with_rolling_horizon
 from pypsa_ward.solvers.settings import paper_gurobi_options as paper_gurobi_options

@@ -26,9 +26,7 @@ _PLANTS = pd.DataFrame(
         "p_nom": [900.0, 500.0, 400.0, 150.0],
         "p_min_pu": [0.5, 0.3, 0.2, 0.1],
         "marginal_cost": [10.0, 35.0, 60.0, 110.0],
-        # Equal, because PyPSA tightens a linearised commitment only then, and warns otherwise.
-        "start_up_cost": [20000.0, 4000.0, 1000.0, 100.0],
-        "shut_down_cost": [20000.0, 4000.0, 1000.0, 100.0],
+        "start_up_cost": [40000.0, 8000.0, 2000.0, 200.0],
         "min_up_time": [8, 4, 2, 1],
         "min_down_time": [8, 3, 1, 1],
     },

@@ -33,12 +33,12 @@ def choose_skeleton(
         spared = frozenset(np.flatnonzero(flattened).tolist())
         gentle = [replace(rule, spared=spared) if isinstance(rule, Meshed) else rule for rule in rules]
         skeleton = eliminate(grid, watched, gentle, protected=protected, pinned=pinned)
-        if shape == "flat" or not spared or _flat_is_faster(grid, skeleton, flattened):
+        if shape == "flat" or not spared or _flattening_pays(grid, skeleton, flattened):
             return skeleton, True
     return eliminate(grid, watched, rules, protected=protected, pinned=pinned), False
 
 
-def _flat_is_faster(grid: Grid, skeleton: Skeleton, flattened: BoolArray) -> bool:
+def _flattening_pays(grid: Grid, skeleton: Skeleton, flattened: BoolArray) -> bool:
     """Eliminating meshed buses leaves about as many branches as there are loops."""
     sources = set(grid.units.bus.tolist())
     for gone in skeleton.eliminations:
@@ -49,8 +49,13 @@ def _flat_is_faster(grid: Grid, skeleton: Skeleton, flattened: BoolArray) -> boo
     hubs = np.bincount(grid.island[buses[np.isin(buses, list(sources))]], minlength=grid.n_islands)
     ports = hubs[grid.island[[edge.tail for edge in edges if edge.watched]]].sum()
     loops = len(edges) - len(buses) + len(np.unique(grid.island[buses]))
-    entries = ports * (grid.n_periods + _ENTRIES_PER_PORT)
+    return flat_is_faster(int(ports), loops, grid.n_periods)
+
+
+def flat_is_faster(ports: int, loops: int, n_periods: int) -> bool:
+    """Whether links with so many `ports` are less work than a mesh with so many `loops`."""
+    entries = ports * (n_periods + _ENTRIES_PER_PORT)
     return bool(
-        loops * grid.n_periods >= _SMALL_MESH
-        and entries < min(_ENTRIES_PER_MESH * loops**2 * grid.n_periods, _MOST_ENTRIES)
+        loops * n_periods >= _SMALL_MESH
+        and entries < min(_ENTRIES_PER_MESH * loops**2 * n_periods, _MOST_ENTRIES)
     )

@@ -41,6 +41,9 @@ class Units:
             np.hstack([self.cost, other.cost]),
         )
 
+    def during(self, periods: IntArray) -> Units:
+        return Units(self.bus, self.lower[periods], self.upper[periods], self.cost[periods])
+
     def by_bus(self) -> Units:
         """One unit per bus, with the summed range and no cost."""
         buses, group = np.unique(self.bus, return_inverse=True)
@@ -123,14 +126,13 @@ class Grid:
         )
 
     def during(self, periods: IntArray) -> Grid:
-        units = self.units
         return replace(
             self,
             bias=self.bias[periods],
             lower=self.lower[periods],
             upper=self.upper[periods],
             fixed=self.fixed[periods],
-            units=Units(units.bus, units.lower[periods], units.upper[periods], units.cost[periods]),
+            units=self.units.during(periods),
         )
 
     def outflow(self, flows: FloatArray) -> FloatArray:

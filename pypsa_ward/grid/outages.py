@@ -1,6 +1,9 @@
 """Flows after the loss of one branch, from line outage distribution factors in blocks."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -24,6 +27,12 @@ class Outages:
         splits = abs(self._bypass[branches]) < _SPLITS
         self.branches = branches[~splits]
         self.splitting = branches[splits]
+
+    def during(self, power_flow: PowerFlow, periods: IntArray) -> Outages:
+        """For some `periods`, whose grid is that of `power_flow`."""
+        part = copy(self)
+        part.power_flow, part.rating = power_flow, self.rating[periods]
+        return part
 
     def factors(self) -> Iterator[tuple[IntArray, FloatArray]]:
         """Blocks of outages with their (outages, branches) share of the lost flow on each branch."""

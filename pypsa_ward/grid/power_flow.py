@@ -1,5 +1,9 @@
 """DC flows and PTDF rows from one sparse factorisation."""
 
+from __future__ import annotations
+
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
@@ -36,6 +40,18 @@ class PowerFlow:
         self._factors = self._factorise(self._free) if len(self._free) else None
         if len(self._free) and self._factors is None:
             raise SingularIslandError(self._singular_bus())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PowerFlow, (self.grid, self.grounded)  # the factors cannot be pickled
+
+    def on(self, grid: Grid) -> PowerFlow:
+        """The same factors, for a `grid` with the same branches."""
+        twin = object.__new__(PowerFlow)
+        vars(twin).update(vars(self), grid=grid)
+        return twin
+
+    def during(self, periods: IntArray) -> PowerFlow:
+        return self.on(self.grid.during(periods))
 
     def solve(self, injection: FloatArray) -> FloatArray:
         """Angles for each row of `injection`, leaving phase shifts out."""

@@ -19,7 +19,7 @@ from pypsa_ward.adapters.pypsa.injections import dispatch_range
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.model.lazy_problem import Schedule
+from pypsa_ward.model.horizon import TIMELESS, Horizon, Schedule
 from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.matrix_program import Program
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
@@ -62,6 +62,24 @@ class ComponentModel:
         """(periods, names of `component` in the study): a constraint's rows in `whole`, or -1."""
         return self._positions(self.model.constraints, name, component, self.matrices.row_of)
 
+    def horizon(self, program: Program) -> Horizon:
+        """For `program`, which has the columns of this model."""
+        study, grid = self.study, self.study.grid
+        if study.pinned.any():  # the rows that PyPSA built for an extendable branch are its limit
+            grid = replace(
+                grid,
+                lower=np.where(study.pinned, -np.inf, grid.lower),
+                upper=np.where(study.pinned, np.inf, grid.upper),
+            )
+        return Horizon(
+            program,
+            self.injection,
+            self._periods(),
+            self.flow_columns,
+            study.power_flow.on(grid),
+            study.shedding,
+        )
+
     def require(self, positions: IntArray, expected: BoolArray | bool, what: str) -> IntArray:
         """`positions`, if all the `expected` ones exist. Index -1 would quietly mean some other row."""
         if ((positions < 0) & expected).any():
@@ -88,6 +106,19 @@ class ComponentModel:
                 sp.csc_array(law @ law.T), law @ self._reduced(x, duals)
             )
         return x, duals
+
+    def _periods(self) -> IntArray:
+        tables = self.study.tables
+        leading = {"scenario": tables.n_scenarios} if tables.scenarios else {}
+        leading["snapshot"] = len(tables.snapshots)
+        period = np.full(self.whole.n_columns + 1, TIMELESS)  # the last entry takes what is masked
+        for _, variable in self.model.variables.items():
+            labels = variable.labels
+            if labels.size and all(labels.sizes.get(dim) == size for dim, size in leading.items()):
+                labels = labels.sel(scenario=tables.scenarios) if tables.scenarios else labels
+                columns = self.matrices.column_of[labels.transpose(*leading, ...).to_numpy()]
+                period[columns.reshape(tables.n_periods, -1)] = np.arange(tables.n_periods)[:, None]
+        return period[:-1]
 
     def _reduced(self, x: FloatArray, duals: FloatArray) -> FloatArray:
         return self.whole.gradient(x) - self.whole.rows.matrix.T @ duals

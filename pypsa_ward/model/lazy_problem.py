@@ -9,7 +9,6 @@ solution that leaves the pools empty is a true one; otherwise that period's shed
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,22 +17,10 @@ from pypsa_ward.grid import BoolArray, FloatArray, IntArray, Units, blocks
 from pypsa_ward.grid.arrays import sum_by
 from pypsa_ward.model.flow_limits import Limit, Monitor
 from pypsa_ward.model.formulation import NOISE, Formulation
+from pypsa_ward.model.horizon import Answer, Schedule
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows, widened
 
 _IN_USE = 1e-7  # MW
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """A solution that keeps every limit of the full grid."""
-
-    objective: float
-    x: FloatArray  # the components' columns, then the angles
-    shed: FloatArray  # (periods, shedding units)
-    flows: FloatArray
-    row_duals: FloatArray  # of the components' rows
-    prices: FloatArray  # (periods, buses) weighted as in the objective
-    branch_duals: FloatArray  # (periods, branches) of the limits on the intact grid
 
 
 class Problem:
@@ -154,6 +141,14 @@ class Problem:
         return Schedule(
             outcome.objective, x[: self._n_shared], self._shed(x), flows, own, prices, branch_duals
         )
+
+    def answer(self, condition: str, schedule: Schedule | None, bound: float) -> Answer:
+        if schedule is None:
+            return Answer(condition, None, bound)
+        rows = Rows.stack(self._limit_rows, self.n_columns)
+        tight = rows.matrix @ self.columns_of(schedule) >= rows.upper - 1e-6
+        binding = np.array(self.limits, dtype=np.intp).reshape(-1, 4)[tight]
+        return Answer(condition, schedule, bound, len(self.limits), binding)
 
     def _shed(self, x: FloatArray) -> FloatArray:
         return np.where(self._open, x[np.where(self._open, self._shed_column, 0)], 0.0)

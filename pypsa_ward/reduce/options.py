@@ -53,6 +53,13 @@ class Options:
             )
 
     @property
+    def are_default(self) -> bool:
+        """Whether the choice of method is ours. Whoever asks for a method or a shape gets it."""
+        chosen = (self.screening, self.active, self.max_degree, self.max_fill, self.branch_outages)
+        usual = (self.preset, self.chosen_shape) == ("fast", "auto") and self.shedding != "drop"
+        return usual and all(option is None for option in chosen)
+
+    @property
     def sets_shedding_apart(self) -> bool:
         return self.shedding != "ordinary"
 

@@ -15,6 +15,7 @@ from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.reduce.build import build, unreduced
 from pypsa_ward.reduce.layout import decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
+from pypsa_ward.reduce.payoff import why_it_does_not_pay
 from pypsa_ward.reduce.schedule_screening import screen_with_schedule
 from pypsa_ward.reduce.shedding_trial import shedding_in_a_relaxation
 from pypsa_ward.screening import Screener
@@ -42,7 +43,8 @@ def ward_reduce(
     """Reduce a network to a small one of stock PyPSA components that has the same optimum.
 
     The result is valid for the data that it was reduced with, under lossless DC flows. Solve it with
-    PyPSA, then call `expand` for the results on the original grid and for the check.
+    PyPSA, then call `expand` for the results on the original grid and for the check. With the default
+    options, a grid on which reducing would not save time comes back as it is, with a line in the log.
 
     Parameters
     ----------
@@ -105,6 +107,9 @@ def ward_reduce(
     except GapError as gap:
         warnings.warn(f"{gap} The network is left unreduced.", WardWarning, stacklevel=2)
         return unreduced(network, options, "its data do not determine a grid", started)
+    if options.are_default and (why := why_it_does_not_pay(study.grid)):
+        kept_on_request(study, options)  # a wrong name is an error all the same
+        return unreduced(network, options, why, started)
 
     needed = kept_on_request(study, options).buses[study.shedding.bus]
     if shedding == "last-resort":

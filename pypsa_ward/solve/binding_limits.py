@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.adapters.pypsa.study import Study
+from pypsa_ward.grid import IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.flow_limits import Limit
-from pypsa_ward.model.lazy_problem import Problem, Schedule
 
 if TYPE_CHECKING:
     pass
+
+
+_MOST_NAMED = 20_000  # they are stored with the network; a congested year has half a million
 
 
 def seeds_of(study: Study, outages: Outages | None, seeds: list[Any]) -> list[Limit]:
@@ -26,11 +29,9 @@ def seeds_of(study: Study, outages: Outages | None, seeds: list[Any]) -> list[Li
     ]
 
 
-def binding_limits(study: Study, problem: Problem, schedule: Schedule) -> list[list[Any]]:
+def binding_limits(study: Study, binding: IntArray) -> list[list[Any]]:
     names = ["/".join(map(str, label)) for label in study.branches.labels[study.in_grid]]
-    rows = problem.rows_of(problem.limits)
-    tight = rows.matrix @ problem.columns_of(schedule) >= rows.upper - 1e-6
-    limits = [limit for limit, binds in zip(problem.limits, tight, strict=True) if binds]
     return [
-        [t, names[branch], names[outage] if outage >= 0 else None, sign] for t, branch, outage, sign in limits
+        [period, names[branch], names[outage] if outage >= 0 else None, sign]
+        for period, branch, outage, sign in binding[:_MOST_NAMED].tolist()
     ]

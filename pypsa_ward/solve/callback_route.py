@@ -16,7 +16,7 @@ from pypsa_ward.solve import whole_model
 from pypsa_ward.solve.finish import Ending, leave_note, void_duals
 from pypsa_ward.solve.outages import outage_rows, outages_of
 from pypsa_ward.solve.request import Request
-from pypsa_ward.solve.search import search
+from pypsa_ward.solve.search import facts, search_model
 from pypsa_ward.solve.stock_route import passes_check, solve_whole_model
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -36,7 +36,9 @@ def solve_with_callback(network: Network, study: Study, request: Request) -> End
         whole.final.require_plain()
         if whole.is_edited or compat.model_of(network) is not whole.model:
             raise UnsupportedError(Reason.EDITED_MODEL, "a callback that changes PyPSA's own rows or bounds")
-        found = search(ComponentModel(study, whole.final, len(whole.stock.program.rows)), outages, request)
+        found = search_model(
+            ComponentModel(study, whole.final, len(whole.stock.program.rows)), outages, request
+        )
     except UnsupportedError as why:
         if outages is not None and not whole.has_outage_rows:
             flows = [
@@ -56,7 +58,9 @@ def solve_with_callback(network: Network, study: Study, request: Request) -> End
         _write_angles(network, study, request)
     if np.isnan(found.schedule.prices).any():
         void_duals(network, request)
-    leave_note(network, request, **(found.facts or {}), skipped_outages=listed.skipped, **whole.additions)
+    leave_note(
+        network, request, **facts(found, study, request), skipped_outages=listed.skipped, **whole.additions
+    )
     return Ending(found.condition, network) if passes_check(whole, request) else Ending("other")
 
 

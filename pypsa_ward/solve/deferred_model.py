@@ -16,7 +16,8 @@ from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.model.component_rows import ComponentModel
-from pypsa_ward.model.lazy_problem import Schedule
+from pypsa_ward.model.horizon import Schedule
+from pypsa_ward.model.plain.model import Labelled
 from pypsa_ward.solve import whole_model
 from pypsa_ward.solve.outages import outages_of
 from pypsa_ward.solve.request import Request
@@ -33,8 +34,8 @@ class Recipe:
     request: Request
     schedule: Schedule
     condition: str
-    values: dict[str, xr.DataArray]  # by variable, for the components that PyPSA modelled
-    duals: dict[str, xr.DataArray]
+    values: Labelled  # by variable, for the components that PyPSA modelled
+    duals: Labelled
 
     def __call__(self) -> linopy.Model:
         network, request = compat.clone(self.network), replace(self.request, extra_functionality=None)
@@ -42,10 +43,10 @@ class Recipe:
         whole = whole_model.build(network, request, outages_of(study, request)[1], study)
         matrices = Matrices(whole.model)
         model = ComponentModel(study, matrices)
-        x = np.nan_to_num(_gather(whole.model.variables, self.values, matrices.column_of))
+        x = np.nan_to_num(_gather(whole.model.variables, self.values(), matrices.column_of))
         columns = model.columns("Generator-p", "Generator")
         x[columns[columns >= 0]] = study.tables.dense("Generator", "p")[columns >= 0]
-        duals = _gather(whole.model.constraints, self.duals, matrices.row_of)
+        duals = _gather(whole.model.constraints, self.duals(), matrices.row_of)
         matrices.assign(*model.solution(x, duals, self.schedule), self.schedule.objective, self.condition)
         whole_model.guard(whole)
         return whole.model

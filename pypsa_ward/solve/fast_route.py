@@ -1,8 +1,8 @@
-"""The fast route of `optimize`: our own network rows on PyPSA's component model."""
+"""The fast route without a callback. Nobody sees the model, so only the components' rows are built."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pypsa.consistency import check_big_m_exceeded
@@ -13,61 +13,100 @@ from pypsa_ward.adapters.pypsa.islands import describe_islands
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_branch_duals, write_flows
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.component_rows import ComponentModel
-from pypsa_ward.model.lazy_problem import Schedule
+from pypsa_ward.model.horizon import Answer, Schedule
+from pypsa_ward.model.plain import PlainModel, is_plain
+from pypsa_ward.model.plain.model import Labelled
 from pypsa_ward.results.verify import check
 from pypsa_ward.solve.deferred_model import DeferredModel, Recipe
 from pypsa_ward.solve.finish import Ending, leave_note, void_duals
 from pypsa_ward.solve.outages import outages_of
 from pypsa_ward.solve.request import Request
-from pypsa_ward.solve.search import search
+from pypsa_ward.solve.search import facts, search, search_model
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 if TYPE_CHECKING:
     pass
 
 
+_MOST_CHECKED = 20_000  # columns. PyPSA's check only logs hints here, and takes as long as a large solve.
+
+
+class _Solved(NamedTuple):
+    """The components' results are in the study's tables. The rest is for a model that someone asks for."""
+
+    answer: Answer
+    values: Labelled = dict
+    duals: Labelled = dict
+
+
 def solve_without_callback(study: Study, request: Request) -> Ending:
-    """Nobody sees the model, so PyPSA builds no more of it than the components' rows."""
     outages, listed = outages_of(study, request)
     listed.report()
-    lean = _lean_tables(study, request)
-    matrices = Matrices(lean.network.model)
-    matrices.require_plain()
-    found = search(ComponentModel(study, matrices), outages, request)
-    if found.schedule is None:
-        return Ending(found.condition)
+    plain = not request.assign_all_duals and is_plain(study)
+    answer, values, duals = (_solve_plain if plain else _solve_built_by_pypsa)(study, outages, request)
+    if (schedule := answer.schedule) is None:
+        return Ending(answer.condition)
 
-    tables, network = study.tables, study.tables.network
-    _write_dispatch(lean, study, found.schedule, request)
+    tables, network, security = study.tables, study.tables.network, request.security
+    _write_shedding_and_prices(study, schedule, request)
     branches, flows = write_flows(tables)
     if request.assign_all_duals:
-        duals = np.zeros(flows.flows.shape)
-        duals[:, study.in_grid] = np.where(study.pinned, np.nan, found.schedule.branch_duals)
-        write_branch_duals(tables, branches, duals)
-    if np.isnan(found.schedule.prices).any():
+        branch_duals = np.zeros(flows.flows.shape)
+        branch_duals[:, study.in_grid] = np.where(study.pinned, np.nan, schedule.branch_duals)
+        write_branch_duals(tables, branches, branch_duals)
+    if np.isnan(schedule.prices).any():
         void_duals(network, request)
     describe_islands(tables)
-    check_big_m_exceeded(network)
     leave_note(
         network,
         request,
-        **(found.facts or {}),
+        **facts(answer, study, request),
         skipped_outages=listed.skipped,
         own_rows=False,
         own_costs=False,
     )
-    report = check(
-        tables, branches, flows, request.security.branch_outages, request.security.emergency_ratings
-    )
+    report = check(tables, branches, flows, security.branch_outages, security.emergency_ratings)
     if not report.ok:
         raise UnsupportedError(Reason.UNSETTLED, f"a schedule that failed the check. {report}")
-    model = matrices.model
+    recipe = Recipe(compat.clone(network), request, schedule, answer.condition, values, duals)
+    compat.defer_model(network, DeferredModel(recipe), request.snapshots)
+    return Ending(answer.condition, network)
+
+
+def _solve_plain(study: Study, outages: Outages | None, request: Request) -> _Solved:
+    model = PlainModel(study, constant=request.for_the_model["include_objective_constant"])
+    if (
+        request.for_the_model.get("consistency_check", True)
+        and model.horizon.program.n_columns <= _MOST_CHECKED
+    ):
+        study.tables.network.consistency_check(strict=compat.strict_checks())
+    answer = search(model.horizon, study, outages, request)
+    if answer.schedule is None:
+        return _Solved(answer)
+    model.write(answer.schedule)
+    compat.mark_solved(
+        study.tables.network, answer.schedule.objective, model.constant, linearized=request.linearized
+    )
+    return _Solved(answer, model.values(answer.schedule), model.duals(answer.schedule))
+
+
+def _solve_built_by_pypsa(study: Study, outages: Outages | None, request: Request) -> _Solved:
+    lean = _lean_tables(study, request)
+    model = lean.network.model
+    matrices = Matrices(model)
+    matrices.require_plain()
+    answer = search_model(ComponentModel(study, matrices), outages, request)
+    if answer.schedule is None:
+        return _Solved(answer)
+    lean.network.optimize.assign_solution()
+    lean.network.optimize.assign_duals(request.assign_all_duals)
+    take_dispatch(lean, study.tables)
+    check_big_m_exceeded(study.tables.network)
     values = {name: variable.solution for name, variable in model.variables.items()}
-    duals_by_name = {name: constraint.dual for name, constraint in model.constraints.items()}
-    recipe = Recipe(compat.clone(network), request, found.schedule, found.condition, values, duals_by_name)
-    compat.set_model(network, DeferredModel(recipe))
-    return Ending(found.condition, network)
+    duals = {name: constraint.dual for name, constraint in model.constraints.items()}
+    return _Solved(answer, values.copy, duals.copy)
 
 
 def _lean_tables(study: Study, request: Request) -> Tables:
@@ -92,15 +131,10 @@ def _lean_tables(study: Study, request: Request) -> Tables:
     return tables
 
 
-def _write_dispatch(lean: Tables, study: Study, schedule: Schedule, request: Request) -> None:
-    """Put dispatch and prices into the study's tables, by way of PyPSA's own assignment."""
+def _write_shedding_and_prices(study: Study, schedule: Schedule, request: Request) -> None:
     tables = study.tables
-    lean.network.optimize.assign_solution()
-    lean.network.optimize.assign_duals(request.assign_all_duals)
-    take_dispatch(lean, tables)
     if len(study.shedding):
         power = schedule.shed / tables.dense("Generator", "sign")[:, study.sheds]
         tables.write("Generator", "p", power, tables.names("Generator")[study.sheds])
     weights = tables.objective_weights(multi_period=request.multi_period)[:, None]
     tables.write("Bus", "marginal_price", schedule.prices / np.where(weights == 0, np.nan, weights))
-    compat.copy_solve_state(lean.network, tables.network, with_model=True)

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.model.lazy_problem import Problem, Schedule
+from pypsa_ward.model.horizon import Answer, Schedule
+from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.sessions import open_session
 from pypsa_ward.solvers import Goal, Settings
@@ -31,17 +32,15 @@ _TRIES = 3  # per neighbourhood, while its schedules keep turning up new limits
 
 
 @dataclass(frozen=True)
-class Answer:
-    condition: str
-    schedule: Schedule | None
-    bound: float  # for the full problem
+class Switches:
+    status: IntArray  # (periods, units) the columns of the on/off decisions, or -1
+    buses: IntArray  # (units,)
 
 
 class IntegerSearch:
-    """`status` has the (periods, units) columns of the on/off decisions, or -1; `buses` is per unit."""
-
-    def __init__(self, problem: Problem, settings: Settings, status: IntArray, buses: IntArray) -> None:
-        self.problem, self.settings, self.status, self.buses = problem, settings, status, buses
+    def __init__(self, problem: Problem, settings: Settings, switches: Switches) -> None:
+        self.problem, self.settings = problem, settings
+        self.status, self.buses = switches.status, switches.buses
         self.integers = np.flatnonzero(problem.components.integer)
         self.best: Schedule | None = None
         self.bound = -np.inf
@@ -83,7 +82,7 @@ class IntegerSearch:
             condition = "suboptimal" if self.best else "unknown"
         elif self.best and condition != "optimal" and not condition.endswith("limit"):
             condition = "suboptimal"  # whatever stopped the solver, the schedule stands
-        return Answer(condition, self.best, min(self.bound, self._incumbent))
+        return self.problem.answer(condition, self.best, min(self.bound, self._incumbent))
 
     @property
     def _incumbent(self) -> float:
@@ -185,7 +184,9 @@ class IntegerSearch:
             problem.add(problem.monitor.near(flows, _NEARLY_BINDING, set()))
             if wanted.any():
                 problem.open_shedding(wanted)
-            _, repaired = solve_linear(problem, settings, (self.integers, np.round(outcome.x[self.integers])))
+            _, repaired = solve_linear(
+                problem, settings, (self.integers, np.round(outcome.x[self.integers])), level=logging.DEBUG
+            )
             if repaired is not None and repaired.objective < self._incumbent:
                 self.best = repaired
         self.round += 1

@@ -4,7 +4,8 @@ import logging
 from itertools import count
 
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.model.lazy_problem import Problem, Schedule
+from pypsa_ward.model.horizon import Schedule
+from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.sessions import open_session
 from pypsa_ward.solvers import Goal, Settings
 
@@ -12,11 +13,15 @@ logger = logging.getLogger("pypsa_ward")
 
 
 def solve_linear(
-    problem: Problem, settings: Settings, fixed: tuple[IntArray, FloatArray] | None = None
+    problem: Problem,
+    settings: Settings,
+    fixed: tuple[IntArray, FloatArray] | None = None,
+    *,
+    level: int = logging.INFO,
 ) -> tuple[str, Schedule | None]:
     """The optimum without integrality, or with some columns `fixed`: its condition, and the schedule."""
     session = None
-    stage, level = ("Relaxation", logging.INFO) if fixed is None else ("Repair", logging.DEBUG)
+    stage = "Relaxation" if fixed is None else "Repair"
     for number in count(1):
         if settings.remaining <= 0:
             break

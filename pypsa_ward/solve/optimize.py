@@ -6,6 +6,7 @@ import inspect
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,6 +52,8 @@ def optimize(
     emergency_ratings: EmergencyRatings = None,
     seed_limits: Iterable[Sequence[Any]] = (),
     time_series: Any = None,
+    linear_gap: float | None = None,
+    executor: Executor | None = None,
     **kwargs: Any,
 ) -> tuple[str, str]:
     """Optimise a network as ``Network.optimize`` does, much sooner, and check the result on the full grid.
@@ -79,6 +82,12 @@ def optimize(
         Limits to start with: the ``"binding_limits"`` that a solve of a similar network left in its meta.
     time_series : mapping of DataFrames, optional
         For a pandapower net, as for `from_pandapower`.
+    linear_gap : float, optional
+        Let a problem without integers stop at this proven relative gap. The schedule keeps every limit all
+        the same, but the prices are only as close as the gap.
+    executor : concurrent.futures.Executor, optional
+        Where to solve blocks of snapshots that nothing couples, such as a Dask client's ``get_executor()``.
+        The default is this machine's threads, up to the solver's ``threads`` option.
 
     Returns
     -------
@@ -115,6 +124,8 @@ def optimize(
         formulation=formulation,
         reduce=reduce,
         seed_limits=list(seed_limits),
+        linear_gap=linear_gap or 0.0,
+        executor=executor,
     )
     ending = _solve(network, request)
     if ending.solved is None:
@@ -143,6 +154,8 @@ def _solve(network: Network, request: Request) -> Ending:
     except ValueError as failure:
         if isinstance(why.__cause__, GapError):  # it says more than PyPSA's error
             raise WardError(str(why.__cause__)) from failure
+        if str(failure).startswith("Objective function could not be created"):
+            raise WardError(f"{failure} Give the generators a marginal_cost.") from failure
         raise
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable, Collection
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
@@ -59,6 +60,16 @@ class Request:
     formulation: str
     reduce: bool
     seed_limits: list[Any]
+    linear_gap: float
+    executor: Executor | None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.linear_gap, int | float) or not 0 <= self.linear_gap < 1:
+            raise WardError(f"linear_gap must be a share from 0 to below 1, not {self.linear_gap!r}.")
+        if self.executor is not None and not isinstance(self.executor, Executor):
+            raise WardError(
+                "executor must be a concurrent.futures.Executor; for Dask pass client.get_executor()."
+            )
 
     @property
     def multi_period(self) -> bool:

@@ -60,6 +60,34 @@ class Program:
     def gradient(self, x: FloatArray) -> FloatArray:
         return self.cost if self.hessian is None else self.cost + self.hessian @ x
 
+    def value(self, x: FloatArray) -> float:
+        return float((self.cost + self.gradient(x)) @ x / 2)
+
+    def part(self, columns: IntArray, rows: IntArray) -> Program:
+        """Some `columns`, in rising order, and `rows` that have no others."""
+        chosen = self.rows[rows]
+        hessian = None if self.hessian is None else _columns_of(self.hessian[columns], columns)
+        return Program(
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+            replace(chosen, matrix=_columns_of(chosen.matrix, columns)),
+            hessian if hessian is not None and hessian.nnz else None,
+        )
+
+    def without_fixed(self, columns: IntArray, values: FloatArray) -> Program:
+        """Only `columns`, at which `values` is zero, with all others held at their `values`."""
+        held = self.rows.matrix @ values
+        return Program(
+            self.gradient(values)[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+            Rows(self.rows.matrix[:, columns], self.rows.lower - held, self.rows.upper - held),
+            None if self.hessian is None else self.hessian[columns][:, columns],
+        )
+
     def relaxed(self) -> Program:
         return replace(self, integer=np.zeros(self.n_columns, dtype=bool))
 
@@ -104,3 +132,9 @@ class Outcome:
 
 def widened(matrix: sp.csr_array, n_columns: int) -> sp.csr_array:
     return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], n_columns))
+
+
+def _columns_of(matrix: sp.csr_array, columns: IntArray) -> sp.csr_array:
+    """Renumber a matrix that has no other columns. Indexing would take time for each column it lacks."""
+    indices = np.searchsorted(columns, matrix.indices)
+    return sp.csr_array((matrix.data, indices, matrix.indptr), shape=(matrix.shape[0], len(columns)))

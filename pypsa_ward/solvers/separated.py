@@ -35,7 +35,7 @@ class SeparatedSession:
         for columns, rows in _blocks(program):
             key = columns.tobytes(), len(rows)
             if key not in self._solved:
-                session = self._open(_part(program, columns, rows))
+                session = self._open(program.part(columns, rows))
                 self._solved[key] = session.solve(replace(goal, seconds=deadline - perf_counter()))
             outcome = self._solved[key]
             if outcome.x is None:
@@ -59,16 +59,3 @@ def _blocks(program: Program) -> list[tuple[IntArray, IntArray]]:
         (np.flatnonzero(block[:size] == k), np.flatnonzero(block[size:] == k))
         for k in np.unique(block[:size])
     ]
-
-
-def _part(program: Program, columns: IntArray, rows: IntArray) -> Program:
-    chosen = program.rows[rows]
-    hessian = None if program.hessian is None else program.hessian[columns][:, columns]
-    return Program(
-        program.cost[columns],
-        program.lower[columns],
-        program.upper[columns],
-        program.integer[columns],
-        replace(chosen, matrix=chosen.matrix[:, columns]),
-        hessian if hessian is not None and hessian.nnz else None,
-    )

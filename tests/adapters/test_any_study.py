@@ -122,7 +122,7 @@ def test_stochastic_scenarios_keep_the_stock_solution(tmp_path, shape):
 def test_pypsas_examples_keep_their_objective(shared, name):
     n = pypsa.Network(shared / "pypsa" / f"{name}.nc")
     if name == "scigrid-de":
-        for solved in (through_reduction(n), through_optimize(n)):
+        for solved in (through_reduction(n, {"shape": "mesh"}), through_optimize(n)):
             assert solved.objective == pytest.approx(6_684_817.32, rel=1e-7)
         return
     n.set_snapshots(n.snapshots[:120])

@@ -41,7 +41,7 @@ def test_the_demo_network_and_its_reductions_cause_no_warning(complaints, caplog
         ward_reduce(network, shape="mesh").consistency_check()
     assert caplog.messages == []
     # It has all the plants, and a limit that is open on one side.
-    assert complaints(ward_reduce(network, shape="flat"), linearized_unit_commitment=True) == ([], [])
+    assert complaints(ward_reduce(network, shape="flat"), mip_rel_gap=0.1) == ([], [])
 
 
 def test_a_hub_of_unbounded_capacity_causes_no_warning_and_keeps_the_optimum(complaints):

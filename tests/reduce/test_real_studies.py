@@ -1,5 +1,6 @@
 """What real networks hold, and what users do between `ward_reduce` and `expand`."""
 
+import logging
 import runpy
 import warnings
 
@@ -10,7 +11,7 @@ import pytest
 from benchmarks.differential import compare
 from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
-from tests.grids import note, solve, through_optimize, through_reduction, triangle
+from tests.grids import note, random_grid, solve, through_optimize, through_reduction, triangle
 
 
 @pytest.mark.parametrize(
@@ -101,3 +102,20 @@ def test_shedding_that_only_an_outage_forces_is_kept():
     reduced = ward_reduce(n, branch_outages=["bc"])
     reduced.optimize.optimize_security_constrained(branch_outages=["bc"], log_to_console=False)
     assert reduced.objective == pytest.approx(2 * (80 * 10 + 20 * 3000))
+
+
+def test_a_grid_on_which_reducing_does_not_pay_comes_back_as_it_is(caplog):
+    n = random_grid(0, buses=100, snapshots=1, loops=30, tight=0.9)
+    n.add("Generator", n.buses.index, suffix=" roof", bus=n.buses.index, p_nom=60, marginal_cost=95)
+    with caplog.at_level(logging.INFO, "pypsa_ward"):
+        reduced = ward_reduce(n)
+    assert "would solve no sooner: 100 of 100 buses have a unit" in caplog.text
+    assert reduced.lines.equals(n.lines)
+    solve(reduced)
+    solved = expand(reduced, n)
+    assert verify(solved).ok
+    pd.testing.assert_frame_equal(
+        solved.buses_t.marginal_price, reduced.buses_t.marginal_price, check_like=True
+    )
+    n.lines["s_nom"] = 1e5
+    assert len(ward_reduce(n).lines) < 10

@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import pypsa
 from pypsa.optimization import constraints, variables
 
 if TYPE_CHECKING:
@@ -39,6 +40,12 @@ def set_objective(network: Network, value: float | None, constant: float | None)
     network._objective, network._objective_constant = value, constant
 
 
+def mark_solved(network: Network, value: float, constant: float, *, linearized: bool) -> None:
+    """After a solve without investment periods for which PyPSA built no model."""
+    set_objective(network, value, constant)
+    network._multi_invest, network._linearized_uc = 0, int(linearized)
+
+
 def is_linearized(network: Network) -> bool:
     """Whether the last model relaxed the commitment."""
     return bool(getattr(network, "_linearized_uc", False))
@@ -53,8 +60,15 @@ def model_of(network: Network) -> Any:
     return network._model
 
 
-def set_model(network: Network, model: Any) -> None:
-    network._model = model
+def defer_model(network: Network, stand_in: Any, snapshots: pd.Index) -> None:
+    """Let `stand_in` be the network's model of `snapshots`."""
+    network._model = stand_in
+    if hasattr(network, "_optimize_window"):  # from PyPSA 1.4
+        from pypsa.optimization.window import SnapshotWindow
+
+        network._optimize_window = SnapshotWindow.build(
+            network, snapshots, pypsa.options.optimization.model_snapshot_index
+        )
 
 
 def modelled_snapshots(network: Network) -> pd.Index:
@@ -84,6 +98,9 @@ def copy_solve_state(source: Network, target: Network, *, with_model: bool = Fal
     for attribute in _OF_A_SOLVE + _OF_A_MODEL * with_model:
         if hasattr(source, attribute):
             setattr(target, attribute, getattr(source, attribute))
+    if with_model and getattr(source, "_optimize_window", None) is not None:
+        target._optimize_window = copy.copy(source._optimize_window)
+        target._optimize_window._n = target
 
 
 def clone(network: Network, *, share_series: bool = False) -> Network:
@@ -92,6 +109,9 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     With `share_series` the time series may hold the same memory: replace them, never write into them.
     """
     memo: dict[int, Any] = {id(getattr(network, attribute, None)): None for attribute in _OF_A_MODEL}
+    for note in network.meta.values():  # thousands of small lists, which nobody changes
+        if isinstance(note, dict) and "binding_limits" in note:
+            memo[id(note["binding_limits"])] = note["binding_limits"]
     deep = not (share_series or _COPIES_ON_WRITE)
     for c in network.components:
         memo |= {id(frame): frame.copy(deep=deep) for frame in c.dynamic.values()}

@@ -1,0 +1,91 @@
+"""Which studies consist of plain components only. It is an allow-list: PyPSA builds all others."""
+
+import numpy as np
+
+from pypsa_ward.adapters.pypsa.study import Study
+from pypsa_ward.adapters.pypsa.tables import Tables
+
+_IDLE = """
+    name bus type carrier control q_set weight length terrain_factor build_year lifetime active
+    discount_rate"""
+_COSTS = "marginal_cost marginal_cost_quadratic capital_cost"
+_POWER = "p_nom p_nom_extendable p_nom_min p_nom_max p_min_pu p_max_pu"
+# These count for committable or maintainable units, or over investment periods, and none of those is plain.
+_DORMANT = """
+    start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before
+    p_init maintenance_duration maintenance_pu maintenance_events cyclic_delay e_cyclic_per_period
+    e_initial_per_period cyclic_state_of_charge_per_period state_of_charge_initial_per_period"""
+_WRITTEN = {
+    "Generator": f"{_POWER} sign efficiency e_sum_min e_sum_max",
+    "Link": f"{_POWER} efficiency",
+    "StorageUnit": f"""{_POWER} sign max_hours efficiency_store efficiency_dispatch standing_loss inflow
+        state_of_charge_initial cyclic_state_of_charge spill_cost marginal_cost_storage""",
+    "Store": """e_nom e_nom_extendable e_nom_min e_nom_max e_min_pu e_max_pu sign standing_loss e_initial
+        e_cyclic marginal_cost_storage""",
+}
+TRANSMISSION_LIMITS = ("transmission_volume_expansion_limit", "transmission_expansion_cost_limit")
+
+
+def is_plain(study: Study) -> bool:
+    tables, network = study.tables, study.tables.network
+    if (
+        tables.scenarios
+        or network.has_investment_periods
+        or study.pinned.any()
+        or len(tables.names("Process"))
+    ):
+        return False
+    if any(str(column).startswith(("nom_min_", "nom_max_")) for column in tables.static("Bus")):
+        return False
+    for component, written in _WRITTEN.items():
+        c, allowed = network.c[component], f"{_IDLE} {_COSTS} {_DORMANT} {written}".split()
+        if not len(c.static):
+            continue
+        inputs = c.defaults.index[c.defaults["status"].astype(str).str.startswith("Input")]
+        others = [name for name in inputs if name.rstrip("0123456789") not in allowed]
+        if (
+            not all(_is_default(tables, component, name) for name in others)
+            or tables.piecewise(component).any()
+        ):
+            return False
+        # PyPSA puts the duals into tables that a user has prepared by a column of this kind.
+        if any(str(column).startswith("mu_") for column in c.static) or not tables.active(component).all():
+            return False
+    return not any(str(column).startswith("mu_") for column in tables.static("Line")) and _limits_are_plain(
+        tables
+    )
+
+
+def _is_default(tables: Tables, component: str, attribute: str) -> bool:
+    c = tables.network.c[component]
+    if attribute in c.dynamic and c.dynamic[attribute].size:
+        return False
+    if attribute not in c.static:
+        return True
+    values, default = (
+        c.static[attribute].to_numpy(dtype=float, na_value=np.nan),
+        float(c.defaults.at[attribute, "default"]),
+    )
+    return bool(np.isnan(values).all() if np.isnan(default) else (values == default).all())
+
+
+def _limits_are_plain(tables: Tables) -> bool:
+    """Caps on what generators emit, and limits on an expansion of the grid that cannot happen."""
+    carriers = tables.static("Carrier")
+    for _, limit in tables.static("GlobalConstraint").iterrows():
+        if limit["type"] in TRANSMISSION_LIMITS and not tables.flag("Link", "p_nom_extendable").any():
+            continue
+        attribute = limit["carrier_attribute"]
+        if (
+            limit["type"] != "primary_energy"
+            or attribute not in carriers
+            or not np.isnan(limit["investment_period"])
+        ):
+            return False
+        emitting = carriers.index[carriers[attribute] != 0]
+        stored = any(
+            tables.static(component)["carrier"].isin(emitting).any() for component in ("StorageUnit", "Store")
+        )
+        if stored or carriers[attribute].isna().any() or limit["sense"] not in ("<=", ">=", "=="):
+            return False
+    return True

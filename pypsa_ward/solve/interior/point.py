@@ -1,0 +1,61 @@
+"""A point strictly inside the bounds, with its duals. Each row has a slack variable after the columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_ward.grid import BoolArray, FloatArray, IntArray
+
+FAR = 1e30  # stands for the distance to a bound that does not exist; its dual stays zero
+
+
+@dataclass
+class Point:
+    """`below` and `above` are the distances to the bounds, kept apart from `value` for their precision."""
+
+    value: FloatArray
+    below: FloatArray
+    above: FloatArray
+    floor: FloatArray  # the dual of the lower bound
+    ceiling: FloatArray
+    has_lower: FloatArray  # one or zero; zero for the slack of an equation
+    has_upper: FloatArray
+
+    @classmethod
+    def centred(
+        cls, wish: FloatArray, lower: FloatArray, upper: FloatArray, margin: FloatArray, mu: float
+    ) -> Point:
+        """As near to `wish` as a `margin` from the bounds allows, with each distance times dual at `mu`."""
+        margin = np.minimum(margin, (upper - lower) / 2)
+        value = np.clip(wish, lower + margin, upper - margin)
+        has_lower, has_upper = (np.isfinite(end) & (lower < upper) for end in (lower, upper))
+        below = np.where(has_lower, np.maximum(value - lower, margin), FAR)
+        above = np.where(has_upper, np.maximum(upper - value, margin), FAR)
+        return cls(
+            value,
+            below,
+            above,
+            mu * has_lower / below,
+            mu * has_upper / above,
+            has_lower.astype(float),
+            has_upper.astype(float),
+        )
+
+    def __add__(self, other: Point) -> Point:
+        return Point(*(np.concatenate([values, getattr(other, name)]) for name, values in vars(self).items()))
+
+    @property
+    def n_bounds(self) -> float:
+        return max(float(self.has_lower.sum() + self.has_upper.sum()), 1.0)
+
+    @property
+    def complementarity(self) -> float:
+        return float(self.below @ self.floor + self.above @ self.ceiling)
+
+    def replace_tail(self, start: int, stays: BoolArray, added: Point, order: IntArray) -> None:
+        """From `start` on, keep some entries, add others, and put them in `order`."""
+        for name, values in vars(self).items():
+            tail = np.concatenate([values[start:][stays], getattr(added, name)])[order]
+            setattr(self, name, np.concatenate([values[:start], tail]))

@@ -1,0 +1,124 @@
+"""Blocks, the interior-point method and the rolling horizon give stock PyPSA's results."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from benchmarks.differential import forced
+from benchmarks.random_studies import Recipe
+from pypsa_ward import WardError, WardWarning, optimize, optimize_with_rolling_horizon, verify
+from tests.grids import (
+    assert_same_optimum,
+    assert_same_series,
+    note,
+    random_grid,
+    state,
+    stock,
+    through_optimize,
+    triangle,
+)
+
+COUPLINGS = {
+    "storage": ("renewables", "storage", "plain_links", "shedding", "pocket", "islands"),
+    "capacities and a cap": ("investment", "emission_cap", "energy_limits", "weightings", "sector_coupling"),
+    "ramps and squares": ("ramps", "quadratic", "voltage_levels"),
+}
+
+
+@pytest.mark.parametrize("coupling", COUPLINGS)
+def test_the_interior_point_gives_the_stock_optimum_and_prices(coupling, caplog):
+    n = Recipe(1, COUPLINGS[coupling]).network()
+    with forced(interior=True, blocks=False), caplog.at_level(logging.INFO, "pypsa_ward"):
+        solved = through_optimize(n)
+    assert "Interior point: optimal" in caplog.text
+    full = stock(n)
+    assert_same_optimum(solved, full)
+    assert note(solved)["bound"] == pytest.approx(full.objective, rel=1e-7)
+    loaded = n.loads.bus.unique()
+    np.testing.assert_allclose(
+        solved.buses_t.marginal_price[loaded], full.buses_t.marginal_price[loaded], atol=1e-2
+    )
+    np.testing.assert_allclose(solved.global_constraints.mu, full.global_constraints.mu, atol=1e-3)
+
+
+def test_a_linear_gap_stops_sooner_with_a_feasible_schedule_and_a_true_bound():
+    n = Recipe(1, COUPLINGS["storage"]).network()
+    optimum = stock(n).objective
+    with forced(interior=True, blocks=False):
+        solved = through_optimize(n, linear_gap=1e-2)
+    assert note(solved)["bound"] <= optimum <= solved.objective
+    assert 1e-8 < note(solved)["gap"] <= 1e-2
+    assert verify(solved).ok
+    with pytest.raises(WardError, match="linear_gap"):
+        optimize(n, linear_gap=-1)
+
+
+@pytest.mark.parametrize("blocks", [False, True])
+def test_an_infeasible_horizon_or_a_time_limit_says_so_and_changes_nothing(blocks):
+    n = triangle()
+    n.generators["marginal_cost_quadratic"] = 0.1
+    n.loads_t.p_set["d"] = [100.0, 300.0]
+    before = state(n)
+    with forced(interior=True, blocks=blocks):
+        assert optimize(n) == ("warning", "infeasible")
+        assert optimize(n, solver_options={"time_limit": 1e-4}) == ("warning", "time_limit")
+    assert state(n) == before
+
+
+@pytest.fixture(scope="module")
+def hours():
+    n = random_grid(4, snapshots=6, tight=0.6, penalty=3000.0)
+    return n, stock(n)
+
+
+@pytest.mark.parametrize("workers", ["one thread", "threads", "executor", "dask"])
+def test_independent_hours_give_the_stock_solution_on_any_workers(hours, workers, caplog):
+    n, full = hours
+
+    def check(**arguments):
+        with forced(interior=False, blocks=True), caplog.at_level(logging.INFO, "pypsa_ward"):
+            solved = through_optimize(n, **arguments)
+        assert "independent blocks" in caplog.text
+        assert_same_optimum(solved, full, prices=True)
+        assert_same_series(solved, full, "Line", "p0")
+
+    if workers == "dask":
+        distributed = pytest.importorskip("distributed")
+        with distributed.Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
+            check(executor=client.get_executor())
+    elif workers == "executor":
+        with ThreadPoolExecutor(2) as pool:
+            check(executor=pool)
+    else:
+        check(solver_options={"threads": 1} if workers == "one thread" else {})
+
+
+def test_the_progress_bar_is_silent_when_output_is_redirected(hours, capsys, monkeypatch):
+    monkeypatch.setattr("pypsa_ward.solve.progress._DELAY", 0.0)
+    through_optimize(hours[0])
+    assert not capsys.readouterr().err
+    through_optimize(hours[0], progress=True)
+    assert "Solving" in capsys.readouterr().err
+
+
+def test_the_rolling_horizon_equals_pypsas_with_units_and_storage():
+    n = random_grid(1, buses=12, snapshots=4, committable=True)
+    n.add("StorageUnit", "dam", bus="b7", p_nom=30, max_hours=4, state_of_charge_initial=70)
+    n.storage_units_t.marginal_cost["dam"] = [1.0, 2.0, 3.5, 5.0]
+    full, exact = n.copy(), {"horizon": 3, "overlap": 1, "mip_rel_gap": 0}
+    full.optimize.optimize_with_rolling_horizon(log_to_console=False, io_api="direct", **exact)
+    assert optimize_with_rolling_horizon(n, **exact) is n
+    assert_same_optimum(n, full)
+    assert_same_series(n, full, "Generator", "p")
+    assert_same_series(n, full, "StorageUnit", "state_of_charge")
+
+
+def test_a_window_that_fails_is_named_and_those_before_it_are_kept():
+    n = triangle()
+    n.loads_t.p_set["d"] = [100.0, 300.0]
+    with pytest.warns(WardWarning, match="window from 1 to 1 ended as 'infeasible'"):
+        optimize_with_rolling_horizon(n, horizon=1)
+    assert n.generators_t.p.loc[0].tolist() == pytest.approx([60, 40])
+    assert note(n)["failed_window"] == ["1", "1", "infeasible"]
