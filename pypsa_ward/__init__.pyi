@@ -9,6 +9,7 @@ from pypsa_ward.errors import WardWarning as WardWarning
 from pypsa_ward.files import read_case as read_case
 from pypsa_ward.grid import ActiveLimits as ActiveLimits
 from pypsa_ward.grid import Grid as Grid
+from pypsa_ward.model.commitment_constraints import add_commitment_constraints as add_commitment_constraints
 from pypsa_ward.reduce.expand import expand as expand
 from pypsa_ward.reduce.plan import Plan as Plan
 from pypsa_ward.reduce.plan import ward_plan as ward_plan

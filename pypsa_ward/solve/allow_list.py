@@ -85,8 +85,8 @@ def _admit_branches(tables: Tables, request: Request) -> int:
     """The number of extendable ones."""
     branches = sum(len(tables.names(component)) for component in PASSIVE)
     extendable = sum(int(tables.flag(component, "s_nom_extendable").sum()) for component in PASSIVE)
-    if not branches:
-        raise UnsupportedError(Reason.NO_BRANCHES, "a network without lines or transformers")
+    if not branches and (request.linearized or not tables.flag("Generator", "committable").any()):
+        raise UnsupportedError(Reason.NO_BRANCHES, "a network without lines, transformers or integer units")
     secured = request.security.branch_outages is not None
     if extendable > _MOSTLY_EXTENDABLE * branches or (extendable and secured):
         raise UnsupportedError(Reason.EXTENDABLE_BRANCHES, "extendable branches")

@@ -71,10 +71,9 @@ def defer_model(network: Network, stand_in: Any, snapshots: pd.Index) -> None:
         )
 
 
-def modelled_snapshots(network: Network) -> pd.Index:
-    """Those of the network's model, which must be built."""
-    window = getattr(network, "_optimize_window", None)
-    return network._model.parameters["snapshots"].to_index() if window is None else window.network_index
+def modelled_rows(network: Network, model: Any) -> Any:
+    """The positions of a built model's snapshots. From PyPSA 1.4 it may label periods by plain tuples."""
+    return network.snapshots.get_indexer(model.parameters["snapshots"].to_index())
 
 
 def curves(network: Network, component: str) -> dict[str, pd.DataFrame]:

@@ -36,6 +36,7 @@ class Fleet:
     min_up: FloatArray
     min_down: FloatArray
     was_on: FloatArray
+    before: FloatArray  # the output before the first period, or NaN where no row refers to it
 
     def rows(
         self, terms: list[Term], where: BoolArray | bool = True, bound: FloatArray | float = 0.0
@@ -71,6 +72,14 @@ def read_fleet(model: ComponentModel) -> Fleet | None:
 
     most = value("p_max_pu") * value("p_nom")
     first_start = model.rows("Generator-com-transition-start-up", "Generator")[0, chosen]
+    was_on = -model.whole.rows.lower[model.require(first_start, True, "the first start-up")]
+    # The history is read off PyPSA's first rows, as its versions and windows take it from different tables.
+    first_fall, stop = (
+        model.rows("Generator-p-ramp_limit_down", "Generator")[0, chosen],
+        ramp("ramp_limit_shut_down", "ramp_limit_down"),
+    )
+    known = (first_fall >= 0) & np.isfinite(stop)
+    before = np.where(known, model.whole.rows.lower[first_fall] + np.where(known, stop, 0.0) * was_on, np.nan)
     return Fleet(
         chosen=chosen,
         n_columns=model.program.n_columns,
@@ -84,10 +93,11 @@ def read_fleet(model: ComponentModel) -> Fleet | None:
         rise=ramp("ramp_limit_up", "ramp_limit_start_up"),
         fall=ramp("ramp_limit_down", "ramp_limit_shut_down"),
         start=ramp("ramp_limit_start_up", "ramp_limit_up"),
-        stop=ramp("ramp_limit_shut_down", "ramp_limit_down"),
+        stop=stop,
         min_up=value("min_up_time"),
         min_down=value("min_down_time"),
-        was_on=-model.whole.rows.lower[model.require(first_start, True, "the first start-up")],
+        was_on=was_on,
+        before=before,
     )
 
 

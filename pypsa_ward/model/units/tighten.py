@@ -8,7 +8,8 @@ from pypsa_ward.grid import IntArray
 from pypsa_ward.model.component_rows import ComponentModel, Part
 from pypsa_ward.model.units.families import FAMILIES
 from pypsa_ward.model.units.fleet import Fleet, read_fleet
-from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.model.units.statuses import Settled, settled_statuses
+from pypsa_ward.solvers.matrix_program import Rows
 
 
 def tighten(model: ComponentModel) -> Part:
@@ -18,7 +19,20 @@ def tighten(model: ComponentModel) -> Part:
     stays = np.flatnonzero(~np.isin(model.row_source, _implied(model, fleet)))
     added = [rows for family in FAMILIES for rows in family(fleet)]
     program = replace(model.program, rows=model.program.rows[stays]).with_rows(*added)
-    return Part(_fix_statuses(program, model, fleet), model.row_source[stays])
+    on, off = _settled(model, fleet)
+    return Part(
+        program.fixing(fleet.on[on], np.ones(1)).fixing(fleet.on[off], np.zeros(1)), model.row_source[stays]
+    )
+
+
+def tightening_rows(model: ComponentModel) -> Rows | None:
+    """The same as rows to add to a model that keeps all of its own."""
+    fleet = read_fleet(model)
+    if fleet is None:
+        return None
+    on, off = _settled(model, fleet)
+    fixings = [fleet.rows([(-1, fleet.on)], on, -1.0), fleet.rows([(1, fleet.on)], off)]
+    return Rows.stack([*(rows for family in FAMILIES for rows in family(fleet)), *fixings], fleet.n_columns)
 
 
 def _implied(model: ComponentModel, fleet: Fleet) -> IntArray:
@@ -34,11 +48,6 @@ def _implied(model: ComponentModel, fleet: Fleet) -> IntArray:
     return np.concatenate([part.ravel() for part in implied])
 
 
-def _fix_statuses(program: Program, model: ComponentModel, fleet: Fleet) -> Program:
-    """On where a unit cannot come down to zero, and off where it cannot reach its minimum."""
+def _settled(model: ComponentModel, fleet: Fleet) -> Settled:
     study = model.study
-    units = study.grid.units[np.cumsum(~study.sheds)[fleet.chosen] - 1]
-    must_run, cannot_run = units.lower > 1e-6, np.minimum(units.upper, fleet.cap) < fleet.least - 1e-6
-    return program.fixing(fleet.on[must_run], np.ones(1)).fixing(
-        fleet.on[cannot_run & ~must_run], np.zeros(1)
-    )
+    return settled_statuses(fleet, study.grid.units[np.cumsum(~study.sheds)[fleet.chosen] - 1])

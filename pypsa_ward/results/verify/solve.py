@@ -4,22 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.record import read_solution
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
-from pypsa_ward.results.verify.assets import NOMINAL, Assets
-
-_STOCK_NAME = (
-    r"objective_constant|CVaR.*|Kirchhoff-Voltage-Law|Carrier-growth_limit"
-    r"|Bus(-meshed.*)?-nodal_balance|Bus-nom_(min|max)_.*"
-    rf"|({'|'.join(NOMINAL)})-((fix|ext|com|maint|v_ang)-.*|maintcap_.*|maintenance.*|loss.*|.*piecewise.*"
-    r"|.*-ramp_limit_.*|.*-(fixed|variable)-upper|energy_balance|e_sum_m(in|ax)|n_mod|spill|phase_shift"
-    r"|status|start_up|shut_down|([pse](_nom)?|p_dispatch|p_store|state_of_charge)(_set|_modularity)?)"
-)
+from pypsa_ward.results.verify.assets import Assets
 
 
 @dataclass(frozen=True)
@@ -36,9 +28,7 @@ class Solve:
         """Whether a callback is known to have added rows or variables."""
         if self.model is None:
             return bool(self.note.get("own_rows"))
-        names = pd.Index([*self.model.variables, *self.model.constraints], dtype=object)
-        declared = [f"GlobalConstraint-{name}" for name in self.tables.names("GlobalConstraint")]
-        return not (names.str.fullmatch(_STOCK_NAME) | names.isin(declared)).all()
+        return not are_known([*self.model.variables, *self.model.constraints], self.tables).all()
 
     def last_rows(self) -> IntArray | None:
         """The positions of the latest solve's snapshots in the network, if they are on record."""
@@ -46,7 +36,7 @@ class Solve:
         if self.note.get("snapshots"):
             rows = np.concatenate([np.arange(start, stop) for start, stop in self.note["snapshots"]])
         elif self.model is not None:
-            rows = network.snapshots.get_indexer(compat.modelled_snapshots(network))
+            rows = compat.modelled_rows(network, self.model)
         else:
             return None
         return rows if len(rows) and rows.min() >= 0 and rows.max() < len(network.snapshots) else None

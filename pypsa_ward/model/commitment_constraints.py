@@ -1,0 +1,71 @@
+"""`add_commitment_constraints`."""
+
+from __future__ import annotations
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.linopy.rows import add_rows
+from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.model_names import TIGHTENING, are_known
+from pypsa_ward.adapters.pypsa.study import read_study
+from pypsa_ward.adapters.pypsa.validation import GapError
+from pypsa_ward.errors import WardError
+from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.units.tighten import tightening_rows
+from pypsa_ward.solvers.unsupported import UnsupportedError
+
+if TYPE_CHECKING:
+    from pypsa import Network
+
+logger = logging.getLogger("pypsa_ward")
+
+
+def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
+    """Give PyPSA's own model the unit rows that `optimize` uses. They keep the optimum, and prove it sooner.
+
+    Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. The
+    rows follow from the network's data, so do not use it where you loosen PyPSA's rows of a committable
+    unit. A linearised commitment gets none of them.
+
+    Parameters
+    ----------
+    network : pypsa.Network
+        With its model built.
+    snapshots
+        As PyPSA passes them. Those of the model count.
+
+    Examples
+    --------
+    >>> reduced.optimize(extra_functionality=add_commitment_constraints)
+    """
+    if not hasattr(network, "snapshots") or compat.model_of(network) is None:
+        raise WardError("add_commitment_constraints needs a built model; pass it as extra_functionality.")
+    model = network.model
+    tightened = any(name.startswith(TIGHTENING) for name in model.constraints)
+    if tightened or compat.is_linearized(network) or "Generator-status" not in model.variables:
+        return
+    try:
+        _tighten(network)
+    except (GapError, UnsupportedError) as why:
+        logger.info("The units are not tightened, because of %s.", why)
+
+
+def _tighten(network: Network) -> None:
+    model = network.model
+    if "Line-loss" in model.variables or "Transformer-loss" in model.variables:
+        return  # the caps from radial limits assume that nothing is lost
+    study = read_study(network, network.snapshots[compat.modelled_rows(network, model)], last_resort=False)
+    matrices = Matrices(model)
+    matrices.require_plain()
+    names = np.array(list(model.constraints))
+    own = [
+        matrices.row_of[model.constraints[name].labels.to_numpy()]
+        for name in names[~are_known(names, study.tables)]
+    ]
+    first_own = min((int(rows[rows >= 0].min()) for rows in own if (rows >= 0).any()), default=None)
+    if (rows := tightening_rows(ComponentModel(study, matrices, first_own))) is not None:
+        add_rows(model, rows, np.flatnonzero(matrices.column_of >= 0), TIGHTENING)
