@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 import multiprocessing
+import os
 import resource
 import time
 import warnings
@@ -17,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 HERE = Path(__file__).resolve().parent
-SHARED = HERE.parents[1] / "shared"
+SHARED = Path(os.environ.get("PYPSA_WARD_DATA", HERE.parents[1] / "shared"))
 HEADLINE = ["1354pegase", "1888rte", "2383wp", "2736sp", "3120sp"]
 
 

@@ -7,10 +7,11 @@ import os
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pypsa_ward.model.horizon import Answer, Horizon
 from pypsa_ward.solve.blocks import Block, Joiner, split
@@ -34,7 +35,9 @@ def solve_horizon(
     blocks = []
     if strategy.formulation == "ptdf" and horizon.program.n_columns > BLOCK_COLUMNS:
         blocks = split(horizon, BLOCK_COLUMNS)
-    with progress_bar(progress) as advance:
+    # The dense work comes in small pieces, on which BLAS threads only get in each other's way.
+    large = horizon.program.n_columns >= INTERIOR_FROM
+    with progress_bar(progress) as advance, threadpool_limits(1, "blas") if large else nullcontext():
         if len(blocks) < 2:
             return solve_block(horizon, strategy, settings, advance)
         logger.info("Solving %d independent blocks of snapshots.", len(blocks))
