@@ -6,14 +6,10 @@ theme:
 nav:
   - Getting started: index.md
   - Use:
-      - In a PyPSA study: pypsa.md
-      - pandapower: pandapower.md
-      - Which route, which screening: choosing.md
       - Solving with optimize: optimize.md
+      - The one-liner: reduce.md
+      - pandapower: pandapower.md
       - Checking a result: verify.md
-      - Line outages: outages.md
-      - One reduction for many scenarios: plans.md
-      - Batches: batches.md
       - Pictures: pictures.md
       - Command line: command-line.md
   - Reference:
@@ -22,7 +18,6 @@ nav:
       - File formats: formats.md
       - The stored record: record.md
       - Benchmarks: benchmarks.md
-      - Sizes beside the paper: sizes.md
       - Interface: interface.md
       - Architecture: architecture.md
 markdown_extensions:
