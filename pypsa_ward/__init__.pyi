@@ -2,6 +2,7 @@
 from pypsa_ward import plot as plot
 from pypsa_ward.adapters.pandapower import from_pandapower as from_pandapower
 from pypsa_ward.adapters.pandapower import to_pandapower as to_pandapower
+from pypsa_ward.adapters.pypsa.operating.add_reserve import add_reserve as add_reserve
 from pypsa_ward.batch import optimize_batch as optimize_batch
 from pypsa_ward.demo.network import demo_network as demo_network
 from pypsa_ward.errors import WardError as WardError
@@ -21,6 +22,7 @@ from pypsa_ward.results.verify import verify as verify
 from pypsa_ward.screening import BoxScreener as BoxScreener
 from pypsa_ward.screening import LPScreener as LPScreener
 from pypsa_ward.screening import Screener as Screener
+from pypsa_ward.solve.diagnosis.diagnose import diagnose as diagnose
 from pypsa_ward.solve.optimize import optimize as optimize
 from pypsa_ward.solve.rolling_horizon import optimize_with_rolling_horizon as optimize_with_rolling_horizon
 from pypsa_ward.solvers.settings import paper_gurobi_options as paper_gurobi_options

@@ -79,6 +79,7 @@ def parser() -> argparse.ArgumentParser:
     solve.add_argument("--gap", type=_amount, metavar="SHARE", help="stop at this gap; 0.001 is 0.1%%")
     solve.add_argument("--time-limit", type=_amount, metavar="SECONDS", help="then return the best schedule")
     solve.add_argument("--relax", action="store_true", help="linearise the unit commitment")
+    _add_soft_limits(solve)
     _add_outages(solve, ratings=True)
     _add_reporting(solve, "loading and commitment")
 
@@ -105,6 +106,14 @@ def parser() -> argparse.ArgumentParser:
 def _add_output(command: argparse.ArgumentParser, what: str) -> None:
     command.add_argument(
         "-o", "--output", metavar="FILE", help=f"save the {what} network: .nc, .h5, or a CSV folder"
+    )
+
+
+def _add_soft_limits(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--soft-limits",
+        action=argparse.BooleanOptionalAction,
+        help="make all flow limits of a UnitCommitment.jl case soft, or all hard",
     )
 
 

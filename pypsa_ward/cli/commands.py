@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pypsa
 
-from pypsa_ward import expand, optimize, read_case, summary, verify, ward_reduce
+from pypsa_ward import diagnose, expand, optimize, read_case, summary, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.record import REDUCTION
 from pypsa_ward.cli import findings
 from pypsa_ward.cli.console import Console
@@ -48,7 +48,7 @@ def _reduce(arguments: Namespace, console: Console) -> Result:
 
 def _solve(arguments: Namespace, console: Console) -> Result:
     solver_options = _solver_options(arguments)
-    network = _read(arguments.case, console, then="Solving")
+    network = _read(arguments.case, console, then="Solving", soft_limits=arguments.soft_limits)
     security = _security(arguments, network)
     status, condition = optimize(
         network,
@@ -61,7 +61,18 @@ def _solve(arguments: Namespace, console: Console) -> Result:
     )
     if status != "ok":
         complaint = f"no schedule: the solve ended as {condition!r}"
-        return Result.failure(Exit.NO_SCHEDULE, complaint, condition=condition)
+        failure = Result.failure(Exit.NO_SCHEDULE, complaint, condition=condition)
+        if not condition.startswith("infeasible") or network.has_scenarios:
+            return failure
+        console.step("Looking for the cause")
+        diagnosis = diagnose(
+            network,
+            linearized_unit_commitment=arguments.relax,
+            solver_name=arguments.solver,
+            solver_options=solver_options or None,
+            **security,
+        )
+        return failure + findings.of_diagnosis(diagnosis)
     console.step("Checking and writing")
     heading = f"Condition  {condition}" + ", with linearised commitment" * arguments.relax
     return (
@@ -95,11 +106,11 @@ def _verify(arguments: Namespace, console: Console) -> Result:
     return findings.of_check(report) + _scope(network) + draw_schedule(network, arguments.plot)
 
 
-def _read(path: str, console: Console, then: str) -> Network:
+def _read(path: str, console: Console, then: str, soft_limits: bool | None = None) -> Network:
     """The first two of a command's three steps."""
     console.expect(3)
     console.step("Reading")
-    network = read_case(path)
+    network = read_case(path, soft_limits=soft_limits)
     console.step(then)
     return network
 
@@ -128,17 +139,11 @@ def _outages(arguments: Namespace, network: Network) -> Any:
         if asked:
             raise WardError(f"{arguments.case} is reduced, which fixed its outages; name them in `reduce`.")
         return list(summary(network).branch_outages) or None
-    if asked != "case":
-        return asked
-    if not network.meta.get("contingencies"):
-        raise WardError(f"{arguments.case} lists no outages; use --outages all, or --outage BRANCH.")
-    return network.meta["contingencies"]
+    return asked
 
 
 def _security(arguments: Namespace, network: Network) -> dict[str, Any]:
     outages, ratings = _outages(arguments, network), arguments.emergency_ratings
     if ratings is not None and not (arguments.outage or arguments.outages):
         raise WardError("--emergency-ratings apply after an outage; add --outages or --outage.")
-    if ratings is None and arguments.outages == "case" and "s_nom_emergency" in network.lines:
-        ratings = "s_nom_emergency"
     return {"branch_outages": outages, "emergency_ratings": ratings}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +13,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from pypsa_ward import plot
+from pypsa_ward.adapters.pypsa.operating.reserves import reserve_names
+from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.cli.result import Result
 from pypsa_ward.errors import WardError
 from pypsa_ward.files import atomic_output, write_network
@@ -62,11 +67,14 @@ def draw_reduction(network: Network, reduced: Network, path: str | None) -> Resu
 def draw_schedule(solved: Network, path: str | None) -> Result:
     if path is None:
         return Result()
-    rows = 2 if solved.generators["committable"].any() else 1
-    figure = Figure(figsize=(10, 5 * rows), layout="constrained")
-    plot.loading(solved, ax=figure.add_subplot(rows, 1, 1))
-    if rows == 2:
-        plot.commitment(solved, ax=figure.add_subplot(rows, 1, 2))
+    tables = Tables(solved)
+    pictures: list[Callable[..., object]] = [plot.loading]
+    pictures += [plot.commitment] * bool(solved.generators["committable"].any())
+    pictures += [partial(plot.reserves, name=name) for name in reserve_names(tables)]
+    pictures += [plot.overloads] * any(paid_overload(tables, component).any() for component in PASSIVE)
+    figure = Figure(figsize=(10, 5 * len(pictures)), layout="constrained")
+    for row, draw in enumerate(pictures, start=1):
+        draw(solved, ax=figure.add_subplot(len(pictures), 1, row))
     return _save_figure(figure, path)
 
 

@@ -12,6 +12,7 @@ from pypsa_ward.cli.flags import with_flags
 from pypsa_ward.cli.result import Exit, Result
 from pypsa_ward.reduce.summary import summary
 from pypsa_ward.results.verify import Report
+from pypsa_ward.solve.diagnosis.causes import Diagnosis
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -54,10 +55,15 @@ def of_check(report: Report) -> Result:
         "skipped_outages": report.skipped_outages,
         "unchecked": report.unchecked,
         "violations": report.violations.to_dict("records"),
+        "overloads": report.overloads.to_dict("records"),
     }
     if report.ok:
         return Result([str(report)], {"check": facts})
     return Result.failure(Exit.CHECK_FAILED, str(report), check=facts)
+
+
+def of_diagnosis(diagnosis: Diagnosis) -> Result:
+    return Result([str(diagnosis)], {"causes": diagnosis.causes.to_dict("records")})
 
 
 def _constant_cost(network: Network) -> float:

@@ -31,7 +31,11 @@ def _keep(match: re.Match[str]) -> str:
 
 # The first that fits wins. The last leaves quoted names as they are, whatever they hold.
 _REWORDINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
-    r'optimize\(network, branch_outages=network\.meta\["contingencies"\][^)]*\)': "--outages case",
+    r"""branch_outages=['"](case|all)['"]""": lambda match: f"--outages {match[1]}",
+    r"soft_limits=True": "--soft-limits",
+    r"\bsoft_limits=(?= )": "--soft-limits",
+    r" pypsa_ward\.diagnose tells why\.": "",
+    r"reduced\.optimize\(extra_functionality=add_commitment_constraints\)": "`pypsa-ward solve`",
     r"reduced\.optimize\.optimize_security_constrained\(.*?\.branch_outages\)": "`pypsa-ward solve`",
     r"(?<=solve with )optimize_security_constrained": "`pypsa-ward solve`",
     r"call reduced\.optimize\(\) and check its status first": "run `pypsa-ward solve` on it first",

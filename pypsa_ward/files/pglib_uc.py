@@ -12,10 +12,11 @@ import pypsa
 from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pypsa.adding import add_components, power_range, unused_names
+from pypsa_ward.adapters.pypsa.operating.add_reserve import add_reserve
+from pypsa_ward.adapters.pypsa.operating.reserves import SHUT_DOWN_LIMIT
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import LABEL_BYTES, claim
 from pypsa_ward.files.omissions import did_you_mean, warn_about
-from pypsa_ward.files.ucjl.reserves import Reserve
 from pypsa_ward.files.ucjl.section import Section
 from pypsa_ward.files.ucjl.thermal import add_thermal_units
 
@@ -51,11 +52,10 @@ def from_pglib_uc(document: dict[str, Any]) -> pypsa.Network:
 
     amount = system.series("reserves", 0.0)
     system.require(amount >= 0, "reserves", "must not be negative")
-    reserves = [Reserve("reserves", "spinning", amount[:, 0], np.inf, list(thermal.entries))]
-    warn_about(
-        (f'"{reserve.name}"' for reserve in reserves if reserve.amount.any()),
-        "reserves are not modelled ({}), so the cost can be lower than PGLib-UC's",
-    )
+    if amount.any():
+        add_reserve(network, "spinning", amount[:, 0], generators=thermal.names)
+        stop = pd.Series(thermal.numbers("ramp_shutdown_limit"), thermal.names)
+        network.generators[SHUT_DOWN_LIMIT] = stop / network.generators["p_nom"]
     for section in (thermal, renewable):
         unread = (f'"{key}"' for key in section.unread() if key != "name")
         warn_about(unread, f'unknown fields of "{section.title}" are not modelled: {{}}')
@@ -80,6 +80,7 @@ def _as_ucjl(units: Section) -> Section:
     units.require(spans, _CURVE, "must run from the minimum output to the maximum")
     units.require([(np.diff(mw) >= 0).all() for mw, _ in curves], _CURVE, "must rise in output")
     units.require([(np.diff(lag) > 0).all() for lag, _ in tiers], "startup", "must rise in lag")
+    units.require([(np.diff(cost) >= 0).all() for _, cost in tiers], "startup", "must not fall in cost")
     curves = [_lower_hull(*curve) for curve in curves]
     on = switches("unit_on_t0")
     elapsed = np.where(on, amounts("time_up_t0"), amounts("time_down_t0"))

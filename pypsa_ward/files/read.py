@@ -34,7 +34,11 @@ _MATLAB = re.compile(r"^[ \t]*(?:function\b|(?:\w+\.)?(?:baseMVA|bus)\s*=)", re.
 
 
 def read_case(
-    path: str | os.PathLike[str], *, time_series: Any = None, max_gib: float | None = None
+    path: str | os.PathLike[str],
+    *,
+    time_series: Any = None,
+    max_gib: float | None = None,
+    soft_limits: bool | None = None,
 ) -> pypsa.Network:
     """Read a grid from any supported file.
 
@@ -51,6 +55,9 @@ def read_case(
     max_gib
         The memory that the file may take, in GiB. The default is the environment variable
         ``PYPSA_WARD_MAX_GIB``, or else 1000 times the size of the file, from 0.25 to 32 GiB.
+    soft_limits
+        For a UnitCommitment.jl instance. By default a flow limit is soft if the file states its penalty.
+        True makes the others soft too, at that program's 5,000 per MW, and False makes all hard.
 
     Returns
     -------
@@ -76,12 +83,16 @@ def read_case(
         offline = pypsa.option_context("general.allow_network_requests", False)
         with offline, memory_limit(file, max_gib), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", WardWarning)
-            request = _Request(file, time_series)
+            request = _Request(file, time_series, soft_limits)
             network = _read(request)
         if network.buses.empty:
             raise WardError("it holds no buses")
         if request.time_series is not None:
             raise WardError("time_series= is for pandapower nets, and this is none")
+        if request.soft_limits is not None:
+            raise WardError(
+                "soft_limits= is for UnitCommitment.jl instances; set overload_penalty on the lines"
+            )
     for warning in caught:
         if issubclass(warning.category, WardWarning):
             warnings.warn(f"{path}: {warning.message}", WardWarning, stacklevel=2)
@@ -94,6 +105,7 @@ def read_case(
 class _Request:
     path: Path
     time_series: Any
+    soft_limits: bool | None
 
     def take_series(self) -> Any:
         """Hand the series to the reader that uses them; any that are left over are an error."""
@@ -170,7 +182,8 @@ def _read_text(data: bytes, request: _Request) -> pypsa.Network:
 def _read_json(document: Any, request: _Request) -> pypsa.Network:
     keys = document.keys() if isinstance(document, dict) else set()
     if {"Parameters", "Buses"} & keys:
-        return from_ucjl(document)
+        soft_limits, request.soft_limits = request.soft_limits, None
+        return from_ucjl(document, soft_limits=soft_limits)
     if {"time_periods", "thermal_generators"} & keys:
         return from_pglib_uc(document)
     if {"_module", "bus"} & keys:

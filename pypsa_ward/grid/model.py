@@ -101,6 +101,12 @@ class Grid:
     def with_units(self, units: Units) -> Grid:
         return replace(self, units=units)
 
+    def without_limits(self, branches: BoolArray) -> Grid:
+        if not branches.any():
+            return self
+        lower, upper = np.where(branches, -np.inf, self.lower), np.where(branches, np.inf, self.upper)
+        return replace(self, lower=lower, upper=upper)
+
     def islands(self) -> Iterator[tuple[Grid, IntArray, IntArray]]:
         """Each island that has a branch as a grid of its own, with the numbers of its buses and branches."""
         if self.n_islands == 1 and self.n_branches:

@@ -15,6 +15,7 @@ from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
 from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.units.tighten import tightening_rows
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
@@ -25,11 +26,14 @@ logger = logging.getLogger("pypsa_ward")
 
 
 def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
-    """Give PyPSA's own model the unit rows that `optimize` uses. They keep the optimum, and prove it sooner.
+    """Give PyPSA's own model the rows that `optimize` uses.
+
+    Those are the network's reserves, start-up tiers and soft limits, and tighter rows for its committable
+    units, which keep the optimum and prove it sooner.
 
     Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. The
     rows follow from the network's data, so do not use it where you loosen PyPSA's rows of a committable
-    unit. A linearised commitment gets none of them.
+    unit. A linearised commitment gets no tighter rows.
 
     Parameters
     ----------
@@ -44,6 +48,7 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """
     if not hasattr(network, "snapshots") or compat.model_of(network) is None:
         raise WardError("add_commitment_constraints needs a built model; pass it as extra_functionality.")
+    add_operating_rows(network)
     model = network.model
     tightened = any(name.startswith(TIGHTENING) for name in model.constraints)
     if tightened or compat.is_linearized(network) or "Generator-status" not in model.variables:

@@ -44,6 +44,7 @@ class ComponentModel:
     injection : (periods * buses, columns), what the columns put into each bus.
     flows : (periods, branches of the study's grid), the columns of the flows, or -1.
     flow_columns : the same, but -1 unless some row of `program` uses the flow.
+    overloads : the same for the overloads of soft limits.
     """
 
     def __init__(self, study: Study, matrices: Matrices, n_stock_rows: int | None = None) -> None:
@@ -78,6 +79,7 @@ class ComponentModel:
             self.flow_columns,
             study.power_flow.on(grid),
             study.shedding,
+            overloads=self.overloads if (self.overloads >= 0).any() else None,
         )
 
     def require(self, positions: IntArray, expected: BoolArray | bool, what: str) -> IntArray:
@@ -159,6 +161,7 @@ class ComponentModel:
             ]
 
         self.flows = of_branches(self.columns, "s")
+        self.overloads = of_branches(self.columns, "overload")
         has_flows = bool((self.flows >= 0).any())
         self.require(self.flows, has_flows, "the flow of a branch")
         # The rows that PyPSA built for an extendable branch stay its limit.

@@ -27,6 +27,7 @@ class Horizon:
     shedding: Units  # not among the columns
     outages: Outages | None = None
     seeds: list[Limit] = field(default_factory=list)
+    overloads: IntArray | None = None  # (periods, branches) the columns that soften limits, or -1
 
     @property
     def grid(self) -> Grid:
@@ -39,6 +40,9 @@ class Horizon:
         number = np.full(self.grid.n_periods + 1, TIMELESS)
         number[periods] = np.arange(len(periods))
         flows, power_flow = self.flow_columns[periods], self.power_flow.during(periods)
+        overloads = self.overloads
+        if overloads is not None:
+            overloads = np.where(overloads[periods] >= 0, np.searchsorted(columns, overloads[periods]), -1)
         return Horizon(
             self.program.part(columns, rows),
             sp.csr_array(
@@ -55,6 +59,7 @@ class Horizon:
                 for seed in self.seeds
                 if number[seed.period] >= 0
             ],
+            overloads,
         )
 
 

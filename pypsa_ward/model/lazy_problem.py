@@ -4,6 +4,8 @@ Shedding that is not in use gets no column of its own. One *pool* per period and
 it, at the lowest penalty and, in each limit, at the most helpful bus. That can only flatter shedding, so
 the program stays a relaxation of the full problem, and its bound is a bound for the full problem. A
 solution that leaves the pools empty is a true one; otherwise that period's shedding gets its columns.
+
+The overloads of soft limits are among the components' columns. One is in no row until its limit is.
 """
 
 from __future__ import annotations
@@ -34,6 +36,7 @@ class Problem:
         formulation: Formulation,
         monitor: Monitor,
         shedding: Units,
+        overloads: IntArray | None = None,
     ) -> None:
         self.grid = grid = formulation.grid
         self.components, self.formulation, self.monitor, self.shedding = (
@@ -42,7 +45,7 @@ class Problem:
             monitor,
             shedding,
         )
-        self._injection = injection
+        self._injection, self._overloads = injection, overloads
         self._by_period = [
             injection[t * grid.n_buses : (t + 1) * grid.n_buses] for t in range(grid.n_periods)
         ]
@@ -95,6 +98,12 @@ class Problem:
 
     def rows_of(self, limits: list[Limit]) -> Rows:
         matrix, idle = self._expressions(limits)
+        if self._overloads is not None and limits:
+            columns = self._overloads[tuple(np.array(limits).T[:2])]
+            soft = np.flatnonzero(columns >= 0)
+            matrix = sp.csr_array(
+                matrix - sp.csr_array((np.ones(len(soft)), (soft, columns[soft])), matrix.shape)
+            )
         bounds = np.array([self.monitor.bound(limit) for limit in limits])
         return Rows(matrix, np.full(len(limits), -np.inf), bounds - idle)
 

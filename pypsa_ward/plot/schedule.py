@@ -12,8 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.patches import Patch
 
-from pypsa_ward.adapters.inputs import as_solved_network
+from pypsa_ward.adapters.inputs import as_solved_network, require_choice
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.operating.reserves import PROVIDERS, read_reserves
+from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _BINDS, _OVERLOADED = 99.99, 100.01  # per cent
 _MOST_NAMES = 40
+_MOST_HOLDERS = 6  # of a reserve, each with a shade of its own
 _MOST_VALUES = 6  # snapshots in which there is room for a number
 _NOISE = 1e-6
 _LOAD_COLOURS = LinearSegmentedColormap.from_list("loading", ["white", "#fbe3c4", ORANGE])
@@ -131,6 +134,80 @@ def commitment(solved: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def overloads(solved: Any, *, top: int = 20, ax: Axes | None = None) -> Axes:
+    """Draw the overloads of soft limits over time, those after an outage included.
+
+    Parameters
+    ----------
+    solved : pypsa.Network
+        A solved network.
+    top : int
+        The most branches to draw, by their sum of overloads.
+    ax : matplotlib axes, optional
+        Where to draw. By default, in a new figure.
+    """
+    if top < 1:
+        raise WardError(f"top must be at least 1, not {top}.")
+    tables = Tables(*_results(solved))
+    paid = np.hstack([paid_overload(tables, component) for component in PASSIVE])
+    names = [name for component in PASSIVE for name in tables.names(component)]
+    count = int((paid > _NOISE).any(axis=0).sum())
+    shown = np.argsort(-paid.sum(axis=0), kind="stable")[: min(top, count)]
+    title = f"Overloaded soft limits ({len(shown)} of {count})" if count else "No soft limit is overloaded"
+    drawn = [names[branch] for branch in shown]
+    ax = _over_time(
+        ax, tables, paid[:, shown], drawn, _LOAD_COLOURS, "overload (MW)", title, paid.max(initial=0)
+    )
+    _write_values(ax, paid[:, shown], "{:,.1f} MW")
+    return ax
+
+
+def reserves(solved: Any, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw who holds a reserve over time, with its requirement and any shortfall.
+
+    Parameters
+    ----------
+    solved : pypsa.Network
+        A solved network.
+    name : str, optional
+        The reserve. By default, the first.
+    ax : matplotlib axes, optional
+        Where to draw. By default, in a new figure.
+    """
+    tables = Tables(*_results(solved))
+    if not (every := {reserve.name: reserve for reserve in read_reserves(tables)}):
+        raise WardError("The network has no reserve to draw; see add_reserve.")
+    require_choice("name", name := name or next(iter(every)), every)
+    reserve, periods = every[name], np.arange(tables.n_periods)
+    held = np.nan_to_num(np.hstack([tables.dense(c, reserve.attribute, 0.0) for c in PROVIDERS]))
+    units = [unit for component in PROVIDERS for unit in tables.names(component)]
+    order = np.argsort(-held.sum(axis=0), kind="stable")[: (held > _NOISE).any(axis=0).sum()]
+    named, others = order[:_MOST_HOLDERS], order[_MOST_HOLDERS:]
+    missing = tables.dense("GlobalConstraint", "shortfall", 0.0)[:, tables.names("GlobalConstraint") == name]
+    layers: list[tuple[str, np.ndarray, Any]] = [
+        (units[unit], held[:, unit], plt.get_cmap("Blues")(0.9 - 0.12 * k)) for k, unit in enumerate(named)
+    ]
+    layers += [
+        (f"{len(others)} more", held[:, others].sum(axis=1), GREY),
+        ("shortfall", missing[:, 0], ORANGE),
+    ]
+
+    ax = ax or plt.subplots(figsize=(9, 4), layout="constrained")[1]
+    bottom = np.zeros(tables.n_periods)
+    edges = np.append(periods, tables.n_periods) - 0.5
+    for label, power, colour in layers:
+        if (power > _NOISE).any():
+            ax.stairs(bottom + power, edges, baseline=bottom, fill=True, color=colour, label=label)
+            bottom = bottom + power
+    ax.stairs(reserve.requirement, edges, baseline=None, color=INK, linewidth=2, label="requirement")
+    ax.set(title=f"{'Upward' if reserve.direction > 0 else 'Downward'} reserve {name!r}", ylabel="MW")
+    ax.set_ylim(bottom=0)
+    for text in ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9).get_texts():
+        text.set_parse_math(False)
+    _label_time(ax, tables)
+    return ax
+
+
 def _results(solved: Any) -> tuple[Network, pd.Index]:
     """The network, and the snapshots that have results."""
     network = as_solved_network(solved)
@@ -162,10 +239,14 @@ def _over_time(
         ax.set_yticks(range(len(names)), names, fontsize=8, parse_math=False)
     else:
         ax.set_ylabel("rank (too many to name)")
+    _label_time(ax, tables)
+    return ax
+
+
+def _label_time(ax: Axes, tables: Tables) -> None:
     ticks = range(0, tables.n_periods, -(-tables.n_periods // 8))
     ax.set_xticks(ticks, [_words(tables.period(tick)) for tick in ticks], fontsize=8, parse_math=False)
     ax.set_xlabel("snapshot")
-    return ax
 
 
 def _legend_above(ax: Axes, handles: list[Artist]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa.assembly import assemble, forget_solution, free_prefix
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY
 from pypsa_ward.adapters.pypsa.record import FORMAT, REDUCTION, SOLUTION, fingerprint
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -36,6 +37,7 @@ def build(network: Network, study: Study, grid: Grid, layout: Layout, started: f
     reduced, prefix = assemble(network, study, equivalent, layout.untouched)
 
     before, after = study.tables, Tables(reduced)
+    _harden_all_but_untouched(after, study, layout)
     left_out = len(before.names("Generator")) - len(after.names("Generator"))
     removed = Counter(gone.step for gone in layout.skeleton.eliminations)
     removed["flattened"] = len(layout.skeleton.kept) - len(equivalent.kept)
@@ -85,6 +87,18 @@ def unreduced(network: Network, options: Options, why: str, started: float) -> N
     }
     logger.info("Ward reduction: the network stays as it is, because %s.", why)
     return tables.network
+
+
+def _harden_all_but_untouched(after: Tables, study: Study, layout: Layout) -> None:
+    """Any other soft limit cannot be reached, and the branch may now carry a hard limit of its neighbours."""
+    untouched = [*study.in_grid[layout.untouched], *np.flatnonzero(study.branches.steerable)]
+    labels = study.branches.labels[untouched]
+    for component in PASSIVE:
+        c, names = after.network.c[component], [name for kind, name in labels if kind == component]
+        if PENALTY in c.static:
+            c.static[PENALTY] = c.static[PENALTY].astype(float).where(c.static.index.isin(names, level=-1))
+        if PENALTY in c.dynamic:
+            c.dynamic[PENALTY] = c.dynamic[PENALTY].loc[:, c.dynamic[PENALTY].columns.isin(names, level=-1)]
 
 
 def _sizes(study: Study, after: Tables, equivalent: Equivalent) -> dict[str, list[int]]:

@@ -68,6 +68,8 @@ def _prices_clear_shedding(source: Tables, target: Tables, note: dict[str, Any])
 
 def _advice(report: Report, record: dict[str, Any], edits: list[str]) -> str:
     kinds = set(report.violations["kind"])
+    if "left out" in kinds:
+        return "Solve with reduced.optimize(extra_functionality=add_commitment_constraints)."
     if edits or kinds - {"limit", "outage", "shedding"}:
         return f"The data changed after the reduction{': ' * bool(edits)}{'; '.join(edits)}. {_REDUCE_AGAIN}"
     if "outage" in kinds:

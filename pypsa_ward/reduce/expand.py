@@ -12,6 +12,9 @@ from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.edits import take_edits
 from pypsa_ward.adapters.pypsa.islands import describe_islands
+from pypsa_ward.adapters.pypsa.operating.inventory import differences, expected_results, forget_results
+from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
+from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload
 from pypsa_ward.adapters.pypsa.record import SOLUTION, as_ranges, fingerprint, grid_difference, read_record
 from pypsa_ward.adapters.pypsa.results import (
     take_dispatch,
@@ -72,11 +75,17 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
     source.scenarios = target.scenarios  # files do not keep their order
     _require_same_network(record, source, target)
     carried, edits = take_edits(source, target)
+    edits += differences(source, target)
     if carried:
         logger.warning("The expanded network has these costs of the reduced one: %s.", "; ".join(carried))
 
+    forget_results(target)
     take_dispatch(source, target)
     target.network.meta[SOLUTION] = note = _note(record, source, target)
+    write_reserve_prices(target, multi_period=note["multi_period"])
+    for _, component, attribute in expected_results(target):
+        if attribute == "overload" and not note["left_out"]:  # a branch that went has none
+            target.write(component, attribute, paid_overload(target, component))
     if record["grid"] is None:
         take_grid_results(source, target)
         report = check_network(target.network, snapshots)
@@ -99,6 +108,8 @@ def _note(record: dict[str, Any], source: Tables, target: Tables) -> dict[str, A
         "multi_period": solve.multi_period,
         "own_rows": solve.own_rows,
     }
+    if expected_results(target):
+        note["left_out"] = solve.left_out
     if (rows := solve.last_rows()) is not None:
         note["snapshots"] = as_ranges(target.network.snapshots.get_indexer(source.network.snapshots[rows]))
     return note

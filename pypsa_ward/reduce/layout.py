@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from pypsa import Network
 
-from pypsa_ward.adapters.pypsa.branches import Kept
-from pypsa_ward.adapters.pypsa.security import outage_positions
-from pypsa_ward.adapters.pypsa.study import Study, branch_positions, find_names
+from pypsa_ward.adapters.pypsa.branches import Kept, read_branches
+from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, post_outage_rating, with_case
+from pypsa_ward.adapters.pypsa.study import Study, branch_positions, find_names, prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.elimination import Skeleton, choose_skeleton
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import ActiveLimits, BoolArray, Grid, IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.reduce.options import Options
+from pypsa_ward.screening import BoxScreener
 from pypsa_ward.screening.security import after_outages
 
 
@@ -35,6 +37,20 @@ class Named(NamedTuple):
     branches: IntArray  # positions among all branches
 
 
+def carried_outages(network: Network, branch_outages: BranchOutages) -> BranchOutages:
+    """With ``"case"`` spelt out. PyPSA holds the flows after an outage to the normal ratings."""
+    outages, column = with_case(network, branch_outages)
+    if column is not None:
+        tables = prepared_tables(network)
+        branches = read_branches(tables)
+        if (post_outage_rating(tables, branches, column) != branches.rating).any():
+            raise WardError(
+                "A reduced network cannot hold the case's emergency ratings; use pypsa_ward.optimize, or "
+                "name the outages to hold the normal ratings after them."
+            )
+    return outages
+
+
 def kept_on_request(study: Study, options: Options) -> Named:
     """What `keep` names."""
     found = find_names(study.tables, options.keep, ("Bus", *PASSIVE), "keep")
@@ -47,6 +63,13 @@ def screen(study: Study, grid: Grid, options: Options) -> ActiveLimits:
         named = branch_positions(study.tables, find_names(study.tables, options.active, PASSIVE, "active"))
         everywhere = np.broadcast_to(study.in_grid_of(named), grid.upper.shape)
         return ActiveLimits(everywhere, everywhere)
+    if not (soft := study.soft).any():
+        return _screened(grid, options)
+    # A limit that may be broken proves nothing about another, and the box leans on no limit at all.
+    return _screened(grid.without_limits(soft), options) | BoxScreener().screen(grid).only(soft)
+
+
+def _screened(grid: Grid, options: Options) -> ActiveLimits:
     found = options.screener.screen(grid)
     if not isinstance(found, ActiveLimits) or {np.shape(found.lower), np.shape(found.upper)} != {
         grid.upper.shape
@@ -79,11 +102,13 @@ def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, optio
     reasons = study.protected | {
         Kept.NAMED: buses.copy(),
         Kept.OUTAGE: np.zeros_like(buses),
+        Kept.SOFT: np.zeros_like(buses),
     }
-    for reason, branches in ((Kept.NAMED, named), (Kept.OUTAGE, secured)):
+    soft = study.in_grid[study.soft & active.branches]
+    for reason, branches in ((Kept.NAMED, named), (Kept.OUTAGE, secured), (Kept.SOFT, soft)):
         reasons[reason][every.grid.bus0[branches]] = reasons[reason][every.grid.bus1[branches]] = True
     protected = np.asarray(np.any(list(reasons.values()), axis=0))
-    untouched = study.pinned | study.in_grid_of(np.concatenate([named, secured]))
+    untouched = study.pinned | study.in_grid_of(np.concatenate([named, secured, soft]))
     untouched |= study.in_grid_of(np.flatnonzero(study.foreign_branches))
     skeleton, flat = choose_skeleton(
         grid, active.branches, options.rules, options.chosen_shape, protected=protected, pinned=untouched

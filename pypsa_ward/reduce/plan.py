@@ -16,7 +16,7 @@ import numpy as np
 
 from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.record import FORMAT, check_format
-from pypsa_ward.adapters.pypsa.study import read_study
+from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.elimination import Skeleton
 from pypsa_ward.elimination.graph import Edge, Elimination
 from pypsa_ward.errors import WardError
@@ -27,7 +27,7 @@ from pypsa_ward.files.limits import memory_limit
 from pypsa_ward.files.npz import read_arrays
 from pypsa_ward.grid import ActiveLimits
 from pypsa_ward.reduce.build import build
-from pypsa_ward.reduce.layout import Layout, decide, kept_on_request, screen
+from pypsa_ward.reduce.layout import Layout, carried_outages, decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.plan_range import Envelope
 
@@ -56,6 +56,8 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, *
     >>> reduced = plan.apply(colder_winter)
     """
     pairs = _with_their_series(scenarios, time_series)
+    if isinstance(outages := options.get("branch_outages"), str) and outages == "case":
+        options["branch_outages"] = carried_outages(as_network(*pairs[0]), outages)
     for option in options.keys() & {"keep", "active", "branch_outages"}:
         options[option] = own_names(pairs[0][0], options[option], option)
     keep = options.pop("keep", ())
@@ -69,10 +71,17 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, *
     # Where an outage will force shedding cannot be told for a whole range of scenarios.
     last_resort = chosen.sets_shedding_apart and chosen.branch_outages is None
     studies = [read_study(as_network(*pair), last_resort=last_resort) for pair in pairs]
+    for study in studies:
+        _require_hard_limits(study)
     first = studies[0]
     envelope = Envelope.around(studies, margin, kept_on_request(first, chosen).buses)
     grid, widest = envelope.grids(first.grid)
     return Plan(envelope, decide(first, grid, widest, screen(first, widest, chosen), chosen), last_resort)
+
+
+def _require_hard_limits(study: Study) -> None:
+    if study.soft.any():
+        raise WardError("A plan holds for hard limits only; use ward_reduce, or pypsa_ward.optimize.")
 
 
 def _with_their_series(scenarios: Any, time_series: Any) -> list[tuple[Any, Any]]:
@@ -106,6 +115,7 @@ class Plan:
         started = time.perf_counter()
         network = as_network(scenario, time_series)
         study = read_study(network, last_resort=self._last_resort)
+        _require_hard_limits(study)
         return build(network, study, self._envelope.admit(study), self._layout, started)
 
     def save(self, path: str | PathLike[str]) -> None:

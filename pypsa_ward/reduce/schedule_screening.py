@@ -10,6 +10,7 @@ import numpy as np
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.injections import dispatch_range
+from pypsa_ward.adapters.pypsa.operating.inventory import differences
 from pypsa_ward.adapters.pypsa.record import fingerprint, grid_difference
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, run_power_flow
 from pypsa_ward.adapters.pypsa.study import Study, read_study
@@ -83,6 +84,8 @@ def _read_schedule(study: Study, schedule: Network, options: Options) -> Study:
     cause = grid_difference(
         fingerprint(study.tables, study.branches), fingerprint(solved.tables, solved.branches)
     )
+    if different := differences(solved.tables, study.tables):
+        cause = cause or f"it differs in the {different[0]}"
     ours, theirs = (
         (
             s.grid.fixed,

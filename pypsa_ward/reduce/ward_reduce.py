@@ -13,7 +13,7 @@ from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.reduce.build import build, unreduced
-from pypsa_ward.reduce.layout import decide, kept_on_request, screen
+from pypsa_ward.reduce.layout import carried_outages, decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.payoff import why_it_does_not_pay
 from pypsa_ward.reduce.schedule_screening import screen_with_schedule
@@ -73,7 +73,7 @@ def ward_reduce(
     shedding : {"last-resort", "ordinary", "drop"}
         Whether load-shedding generators are left out at removed buses that do not seem to need them, are
         treated like any other generator, or are left out at all removed buses, as in the paper.
-    branch_outages : "all" or list, optional
+    branch_outages : "all", "case" or list, optional
         Make the reduction exact under the loss of any one of these branches. Solve the result with
         ``optimize.optimize_security_constrained(branch_outages=summary(reduced).branch_outages)``.
     time_series : mapping of DataFrames, optional
@@ -92,7 +92,8 @@ def ward_reduce(
     """
     started = time.perf_counter()
     keep, active = own_names(network, keep, "keep"), own_names(network, active, "active")
-    branch_outages = own_names(network, branch_outages, "branch_outages")
+    given, network = network, as_network(network, time_series)
+    branch_outages = own_names(given, carried_outages(network, branch_outages), "branch_outages")
     if not isinstance(branch_outages, str | None):
         branch_outages = list(branch_outages)
     keep = [keep] if isinstance(keep, str) else list(keep)
@@ -101,7 +102,6 @@ def ward_reduce(
         raise WardError(
             "schedule= is only used by screening='cost' and screening='solve'; choose one of those."
         )
-    network = as_network(network, time_series)
     try:
         study = read_study(network, last_resort=options.sets_shedding_apart)
     except GapError as gap:
@@ -117,6 +117,10 @@ def ward_reduce(
         if branch_outages is not None and not needed.all():  # that forecast knows only the intact grid
             needed |= shedding_in_a_relaxation(network, study, branch_outages)
     if options.needs_schedule:
+        if study.soft.any():
+            raise WardError(
+                f"screening={screening!r} leans on soft limits; use 'lp', or pypsa_ward.optimize."
+            )
         schedule = None if schedule is None else as_solved_network(schedule)
         grid, limits, notes = screen_with_schedule(network, study, needed, options, schedule)
     else:

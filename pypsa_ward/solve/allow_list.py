@@ -9,7 +9,7 @@ import numpy as np
 
 from pypsa_ward.adapters.linopy.compat import unknown_attributes
 from pypsa_ward.adapters.pypsa.branches import Kept
-from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, clone
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -57,6 +57,12 @@ def admit(network: Network, request: Request) -> Study:
     for component in ("Carrier", "GlobalConstraint"):  # they have no bus to protect
         if not_understood(study.tables, component).any():
             raise UnsupportedError(Reason.UNKNOWN_INPUT, f"an unknown attribute of a {component}")
+    if LIMITS_ANGLES and (soft := study.soft & ~study.pinned).any():
+        angled = np.concatenate(
+            [np.isfinite(study.tables.dense(c, "v_ang_max")).any(axis=0) for c in PASSIVE]
+        )
+        if (soft & angled[study.in_grid]).any():
+            raise UnsupportedError(Reason.BRANCH, "a branch with a soft rating and a hard angle limit")
     return study
 
 

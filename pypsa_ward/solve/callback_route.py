@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pypsa_ward.adapters.linopy.rows import add_rows
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_flows
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.solve import whole_model
 from pypsa_ward.solve.finish import Ending, leave_note, void_duals
-from pypsa_ward.solve.outages import outage_rows, outages_of
+from pypsa_ward.solve.outages import add_outage_rows, outages_of
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.search import facts, search_model
 from pypsa_ward.solve.stock_route import passes_check, solve_whole_model
@@ -41,12 +40,7 @@ def solve_with_callback(network: Network, study: Study, request: Request) -> End
         )
     except UnsupportedError as why:
         if outages is not None and not whole.has_outage_rows:
-            flows = [
-                whole.model[f"{component}-s"]
-                for component in PASSIVE
-                if f"{component}-s" in whole.model.variables
-            ]
-            add_rows(whole.model, outage_rows(outages), _flow_labels(study, flows), "outages")
+            add_outage_rows(whole.model, study, outages)
         return solve_whole_model(whole, request, why)
     whole_model.guard(whole)
     if found.schedule is None:
@@ -62,21 +56,6 @@ def solve_with_callback(network: Network, study: Study, request: Request) -> End
         network, request, **facts(found, study, request), skipped_outages=listed.skipped, **whole.additions
     )
     return Ending(found.condition, network) if passes_check(whole, request) else Ending("other")
-
-
-def _flow_labels(study: Study, flows: list[Any]) -> np.ndarray:
-    """linopy's label of each flow of the study's grid, period by period."""
-    tables, parts = study.tables, []
-    by_component = {variable.name.removesuffix("-s"): variable.labels for variable in flows}
-    for component in PASSIVE:
-        labels = by_component.get(component)
-        if labels is None:
-            parts.append(np.full((tables.n_periods, len(tables.names(component))), -1))
-            continue
-        labels = labels.reindex(name=tables.names(component), fill_value=-1)
-        labels = labels.sel(scenario=tables.scenarios) if tables.scenarios else labels
-        parts.append(labels.transpose(..., "snapshot", "name").to_numpy().reshape(tables.n_periods, -1))
-    return np.hstack(parts)[:, study.in_grid].ravel()
 
 
 def _write_angles(network: Network, study: Study, request: Request) -> None:

@@ -16,6 +16,7 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.model.horizon import Answer, Schedule
+from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.plain import PlainModel, is_plain
 from pypsa_ward.model.plain.model import Labelled
 from pypsa_ward.results.verify import check
@@ -95,6 +96,7 @@ def _solve_plain(study: Study, outages: Outages | None, request: Request) -> _So
 def _solve_built_by_pypsa(study: Study, outages: Outages | None, request: Request) -> _Solved:
     lean = _lean_tables(study, request)
     model = lean.network.model
+    add_operating_rows(lean.network, study.tables)
     matrices = Matrices(model)
     matrices.require_plain()
     answer = search_model(ComponentModel(study, matrices), outages, request)
@@ -103,6 +105,10 @@ def _solve_built_by_pypsa(study: Study, outages: Outages | None, request: Reques
     lean.network.optimize.assign_solution()
     lean.network.optimize.assign_duals(request.assign_all_duals)
     take_dispatch(lean, study.tables)
+    for component in PASSIVE:  # the lean network may have no branches to take these
+        if (name := f"{component}-overload") in model.variables:
+            overload = model.variables[name].solution.fillna(0.0).transpose("snapshot", "name")
+            study.tables.write(component, "overload", overload.to_numpy(), overload.indexes["name"])
     check_big_m_exceeded(study.tables.network)
     values = {name: variable.solution for name, variable in model.variables.items()}
     duals = {name: constraint.dual for name, constraint in model.constraints.items()}

@@ -45,7 +45,13 @@ def first_problem(horizon: Horizon, strategy: Strategy) -> Problem:
 
     formulation = Formulation(horizon.power_flow, kept)
     problem = Problem(
-        horizon.program, horizon.injection, horizon.flow_columns, formulation, monitor, shedding
+        horizon.program,
+        horizon.injection,
+        horizon.flow_columns,
+        formulation,
+        monitor,
+        shedding,
+        horizon.overloads,
     )
     if needed.any():
         problem.open_shedding(np.broadcast_to(needed, shedding.upper.shape))

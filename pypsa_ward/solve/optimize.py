@@ -13,9 +13,10 @@ import numpy as np
 
 from pypsa_ward.adapters.inputs import as_network, own_names, require_choice
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
+from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.results import adopt
-from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
+from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, with_case
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
@@ -72,9 +73,10 @@ def optimize(
         PTDF rows added when they are violated, or angles at the kept buses with every possibly active limit.
     reduce : bool
         If false, keep every bus and every shedding generator, for comparison.
-    branch_outages : "all" or list, optional
+    branch_outages : "all", "case" or list, optional
         Make the schedule secure against the loss of any one of these branches, as PyPSA's
         ``optimize_security_constrained`` does. Outages that split an island are left out and logged.
+        ``"case"`` takes the contingencies and the emergency ratings that the network's file gave.
     emergency_ratings : float, str or mapping, optional
         The ratings after an outage: a multiple of the normal ones, the name of a column in MW, or MW by
         branch name.
@@ -103,6 +105,7 @@ def optimize(
     started = time.perf_counter()
     require_choice("formulation", formulation, ("ptdf", "btheta"))
     given, network = network, as_network(network, time_series)
+    branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
     branch_outages = own_names(given, branch_outages, "branch_outages")
     if not isinstance(branch_outages, str | None):
         branch_outages = list(branch_outages)
@@ -129,9 +132,11 @@ def optimize(
     )
     ending = _solve(network, request)
     if ending.solved is None:
-        logger.warning("No schedule: the solve ended as %r.", ending.condition)
+        hint = " pypsa_ward.diagnose tells why." * ending.condition.startswith("infeasible")
+        logger.warning("No schedule: the solve ended as %r.%s", ending.condition, hint)
         return "warning", ending.condition
 
+    write_reserve_prices(Tables(ending.solved, request.snapshots), multi_period=request.multi_period)
     _complete_note(ending.solved, request)
     if ending.solved is not network:
         adopt(ending.solved, network)

@@ -6,13 +6,16 @@ import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import linopy
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from pypsa_ward.adapters.linopy.rows import add_rows
 from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, post_outage_rating
 from pypsa_ward.adapters.pypsa.study import Study, power_flow, prepared_tables
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.formulation import NOISE
 from pypsa_ward.solve.request import Request
@@ -35,10 +38,13 @@ class OutageList:
             logger.warning("%d outages split an island and are left out: %s", len(self.skipped), listed)
 
 
+NO_OUTAGES = OutageList(pd.Index([]), [])
+
+
 def list_outages(network: Network, snapshots: pd.Index | None, branch_outages: BranchOutages) -> OutageList:
     """For any network, also one whose branches come and go."""
     if branch_outages is None:
-        return OutageList(pd.Index([]), [])
+        return NO_OUTAGES
     tables = prepared_tables(network, snapshots)
     branches = read_branches(tables)
     lost = outage_positions(tables, branches, branch_outages)
@@ -54,7 +60,7 @@ def list_outages(network: Network, snapshots: pd.Index | None, branch_outages: B
 
 def outages_of(study: Study, request: Request) -> tuple[Outages | None, OutageList]:
     if request.security.branch_outages is None:
-        return None, OutageList(pd.Index([]), [])
+        return None, NO_OUTAGES
     tables, branches, security = study.tables, study.branches, request.security
     lost = np.flatnonzero(study.in_grid_of(outage_positions(tables, branches, security.branch_outages)))
     rating = post_outage_rating(tables, branches, security.emergency_ratings)[:, study.in_grid]
@@ -77,3 +83,29 @@ def outage_rows(outages: Outages) -> Rows:
             ratings.append(outages.rating.ravel())
     rating = np.concatenate(ratings)
     return Rows(sp.csr_array(sp.vstack(matrices, format="csr")), -rating, rating)
+
+
+def add_outage_rows(model: linopy.Model, study: Study, outages: Outages) -> None:
+    rows = outage_rows(outages)
+    flows, overloads = (branch_values(model, study, name, "labels", -1).ravel() for name in ("s", "overload"))
+    if (overloads >= 0).any():
+        soft = sp.diags_array(1.0 * (overloads >= 0), format="csr")[np.arange(len(rows)) % len(overloads)]
+        matrix = sp.csr_array(sp.block_array([[rows.matrix, -soft], [-rows.matrix, -soft]], format="csr"))
+        matrix.eliminate_zeros()
+        rows = Rows(matrix, np.full(2 * len(rows), -np.inf), np.tile(rows.upper, 2))
+    add_rows(model, rows, np.concatenate([flows, overloads]), "outages")
+
+
+def branch_values(model: linopy.Model, study: Study, attribute: str, part: str, missing: float) -> np.ndarray:
+    """(periods, branches of the study's grid): the "labels" or the "solution" of a variable."""
+    tables, parts = study.tables, []
+    for component in PASSIVE:
+        if (name := f"{component}-{attribute}") not in model.variables:
+            parts.append(np.full((tables.n_periods, len(tables.names(component))), missing))
+            continue
+        values = getattr(model.variables[name], part).reindex(
+            name=tables.names(component), fill_value=missing
+        )
+        values = values.sel(scenario=tables.scenarios) if tables.scenarios else values
+        parts.append(values.transpose(..., "snapshot", "name").to_numpy().reshape(tables.n_periods, -1))
+    return np.hstack(parts)[:, study.in_grid]

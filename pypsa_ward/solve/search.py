@@ -33,8 +33,11 @@ def search(
     horizon = replace(horizon, outages=outages, seeds=seeds_of(study, outages, request.seed_limits))
     strategy = Strategy(request.formulation, request.reduce, study.pinned, request.linear_gap)
     if switches is None:
+        settings = request.settings
+        if horizon.overloads is not None and settings.solver == "highs":  # the interior point knows none
+            settings = replace(settings, options=settings.options | {"solver": "simplex"})
         answer = solve_horizon(
-            horizon, strategy, request.settings, request.executor, request.for_linopy.get("progress")
+            horizon, strategy, settings, request.executor, request.for_linopy.get("progress")
         )
     else:
         answer = IntegerSearch(first_problem(horizon, strategy), request.settings, switches).run()
@@ -45,10 +48,12 @@ def search(
     return answer
 
 
-def search_model(model: ComponentModel, outages: Outages | None, request: Request) -> Answer:
-    """Solve what PyPSA built, and leave the solution in linopy's model."""
+def search_model(
+    model: ComponentModel, outages: Outages | None, request: Request, *, tight: bool = True
+) -> Answer:
+    """Solve what PyPSA built, and leave the solution in linopy's model. `tight` trusts the units' data."""
     integer = model.program.integer.any()
-    program, row_source = tighten(model) if integer else Part(model.program, model.row_source)
+    program, row_source = tighten(model) if integer and tight else Part(model.program, model.row_source)
     answer = search(
         model.horizon(program), model.study, outages, request, _switches(model) if integer else None
     )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import linopy
@@ -13,15 +15,15 @@ from pypsa_ward.adapters.linopy.compat import solution
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.run import run
 from pypsa_ward.adapters.pypsa.compat import clone
-from pypsa_ward.adapters.pypsa.study import prepared_tables
+from pypsa_ward.adapters.pypsa.study import prepared_tables, read_study
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.results.verify import check_network
 from pypsa_ward.solve.finish import Ending, leave_note, void_duals
-from pypsa_ward.solve.outages import list_outages
+from pypsa_ward.solve.outages import NO_OUTAGES, add_outage_rows, list_outages, outages_of
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.whole_model import WholeModel, assign_results, build
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
-from pypsa_ward.solvers.unsupported import UnsupportedError
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -33,13 +35,33 @@ _TRUE_DUALS = ("highs", "gurobi")
 
 def solve_with_pypsa(network: Network, request: Request, why: UnsupportedError) -> Ending:
     """Build and solve, on a private copy unless a callback may hold on to `network`."""
-    if request.security.emergency_ratings is not None:
-        raise WardError(f"emergency_ratings cannot be combined with {why}; leave one of them out.")
-    prepared_tables(network)  # for its clear errors
-    outages = list_outages(network, request.snapshots, request.security.branch_outages)
-    outages.report()
     own = clone(network) if request.extra_functionality is None else network
-    return solve_whole_model(build(own, request, outages), request, why)
+    return solve_whole_model(build_for_pypsa(own, request, why), request, why)
+
+
+def build_for_pypsa(
+    network: Network,
+    request: Request,
+    why: UnsupportedError,
+    loosen: Callable[[linopy.Model], None] | None = None,
+) -> WholeModel:
+    """With every limit after every outage. PyPSA's own rows for those know no emergency ratings."""
+    prepared_tables(network)  # for its clear errors
+    if request.security.emergency_ratings is None:
+        listed = list_outages(network, request.snapshots, request.security.branch_outages)
+        listed.report()
+        return build(network, request, listed, loosen=loosen)
+    study = None
+    if not request.for_the_model.get("transmission_losses") and why.reason != Reason.MISSING_NUMBERS:
+        study = read_study(clone(network), request.snapshots, last_resort=False)
+    if study is None or any(which.any() for which in study.branches.reasons.values()):
+        raise WardError(f"emergency_ratings cannot be combined with {why}; leave one of them out.")
+    outages, listed = outages_of(study, request)
+    assert outages is not None
+    listed.report()
+    whole = build(network, request, NO_OUTAGES, loosen=loosen)
+    add_outage_rows(whole.model, study, outages)
+    return replace(whole, outages=listed, has_outage_rows=True)
 
 
 def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError) -> Ending:
@@ -50,7 +72,7 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
         _log_infeasibilities(model)
     mocked = bool(request.for_linopy.get("mock_solve"))
     # At a limit, linopy says "ok" even for a solve that has found nothing feasible.
-    if ran.status != "ok" or not (ran.condition == "optimal" or mocked or _is_feasible(model)):
+    if ran.status != "ok" or not (ran.condition == "optimal" or mocked or has_feasible_solution(model)):
         return Ending(ran.condition)
     model.solver_model = None  # PyPSA refuses to copy a network that holds one
     assign_results(network, request, angles=True)
@@ -76,12 +98,12 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
 def passes_check(whole: WholeModel, request: Request) -> bool:
     """Run `verify`. Where it disagrees with the model that PyPSA built, the model is the user's question."""
     if whole.is_edited:
-        return _is_feasible(whole.model)
+        return has_feasible_solution(whole.model)
     secured = list(whole.outages.secured) or None
     report = check_network(whole.network, request.snapshots, secured, request.security.emergency_ratings)
     if report.ok:
         return True
-    if not _is_feasible(whole.model):
+    if not has_feasible_solution(whole.model):
         logger.warning("The solver's schedule is not accurate enough; tighten its tolerances. %s", report)
         return False
     if request.extra_functionality is None:
@@ -95,7 +117,7 @@ def passes_check(whole: WholeModel, request: Request) -> bool:
     return True
 
 
-def _is_feasible(model: linopy.Model) -> bool:
+def has_feasible_solution(model: linopy.Model) -> bool:
     return is_feasible(Matrices(model).program, solution(model))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -14,6 +15,7 @@ from pypsa_ward.adapters.pypsa import compat, voltage_law
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.errors import WardError
+from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.solve.outages import OutageList
 from pypsa_ward.solve.request import Request
 
@@ -77,8 +79,17 @@ def can_build_outage_rows(study: Study, request: Request, outages: OutageList) -
     return request.security.emergency_ratings is None and rows <= _MOST_OUTAGE_ROWS and not odd
 
 
-def build(network: Network, request: Request, outages: OutageList, study: Study | None = None) -> WholeModel:
-    """Build on `network` itself. Given its `study`, leave out or build leanly what would be too large."""
+def build(
+    network: Network,
+    request: Request,
+    outages: OutageList,
+    study: Study | None = None,
+    loosen: Callable[[linopy.Model], None] | None = None,
+) -> WholeModel:
+    """Build on `network` itself. Given its `study`, leave out or build leanly what would be too large.
+
+    `loosen` edits PyPSA's rows before reserves state them again.
+    """
     secured = bool(len(outages.secured)) and (study is None or can_build_outage_rows(study, request, outages))
     lean = study is not None and not secured and voltage_law.is_too_large_for_pypsa(study)
     built: list[WholeModel] = []
@@ -88,6 +99,9 @@ def build(network: Network, request: Request, outages: OutageList, study: Study 
         if lean and study is not None:
             compat.restore_cycles(network)
             voltage_law.add_voltage_law(network, study)
+        if loosen is not None:
+            loosen(model)
+        add_operating_rows(network)
         if request.extra_functionality is not None:
             stock = Matrices(model)
             request.extra_functionality(network, snapshots)

@@ -3,9 +3,12 @@
 import highspy
 import numpy as np
 
+from pypsa_ward import add_commitment_constraints
+
 
 def pypsa_cost(network):
     status = network.optimize(
+        extra_functionality=add_commitment_constraints,
         include_objective_constant=False,
         log_to_console=False,
         io_api="direct",
@@ -39,6 +42,7 @@ def ucjl_cost(document):
             )
             net[name, t] = variable(0, max(load, 0), penalty) - load
 
+    held = {(name, t): [] for name in document.get("Reserves", {}) for t in periods}
     for unit in document["Generators"].values():
         if unit.get("Type") == "Profiled":
             for t in periods:
@@ -51,12 +55,18 @@ def ucjl_cost(document):
         ramp_up, ramp_down, at_start, at_stop = (
             unit.get(f"{key} limit (MW)", 1e4) for key in ("Ramp up", "Ramp down", "Startup", "Shutdown")
         )
-        starts, stops = [], []
+        starts, stops, statuses = [], [], []
         for t in periods:
             points = [at(value, t) for value in unit["Production cost curve (MW)"]]
             costs = [at(value, t) for value in unit["Production cost curve ($)"]]
             on = model.addBinary()
-            start, stop = model.addBinary(unit.get("Startup costs ($)", [0])[0]), model.addBinary()
+            start, stop, paid = model.addBinary(), model.addBinary(), variable(0, np.inf, 1.0)
+            tiers = zip(unit.get("Startup delays (h)", [1]), unit.get("Startup costs ($)", [0]), strict=False)
+            for tier, (delay, cost) in enumerate(tiers):
+                lag = round(delay / hours) if tier else 0
+                if t - min(before, 0) >= lag:  # it pays if it has been off for the whole delay
+                    model.addConstr(paid >= cost * (start - sum(statuses[max(t - lag, 0) : t])))
+            statuses.append(on)
             starts.append(start)
             stops.append(stop)
             weights = [variable(0, 1, cost) for cost in costs]
@@ -65,7 +75,12 @@ def ucjl_cost(document):
             model.addConstr(on - was_on == start - stop)
             model.addConstr(model.qsum(starts[-round(up) :]) <= on)
             model.addConstr(model.qsum(stops[-round(down) :]) <= 1 - on)
-            model.addConstr(power - last <= ramp_up * was_on + at_start * start)
+            called = power
+            for name in unit.get("Reserve eligibility", []):
+                held[name, t].append(variable(0, np.inf))
+                called = called + held[name, t][-1]
+            model.addConstr(called <= points[-1] * on)
+            model.addConstr(called - last <= ramp_up * was_on + at_start * start)
             model.addConstr(last - power <= ramp_down * on + at_stop * stop)
             fixed = True if at(unit.get("Must run?"), t) else at(unit.get("Commitment status"), t)
             if fixed is not None:
@@ -74,6 +89,12 @@ def ucjl_cost(document):
                 model.addConstr(on == int(before > 0))
             net[unit["Bus"], t] += power
             was_on, last = on, power
+
+    for (name, t), parts in held.items():
+        reserve = document["Reserves"][name]
+        penalty = reserve.get("Shortfall penalty ($/MW)", -1)
+        missing = variable(0, np.inf if penalty >= 0 else 0, penalty)
+        model.addConstr(model.qsum([missing, *parts]) >= at(reserve["Amount (MW)"], t))
 
     for load in document.get("Price-sensitive loads", {}).values():
         for t in periods:
@@ -103,6 +124,8 @@ def ucjl_cost(document):
             source, target = (line["Source bus"], t), (line["Target bus"], t)
             limit = at(line.get("Normal flow limit (MW)", np.inf), t)
             flow = variable(-limit, limit)
+            if (penalty := at(line.get("Flow limit penalty ($/MW)", -1), t)) >= 0:
+                flow = flow + variable(0, np.inf, penalty) - variable(0, np.inf, penalty)
             model.addConstr(flow == line["Susceptance (S)"] * (angle[source] - angle[target]))
             net[source] -= flow
             net[target] += flow

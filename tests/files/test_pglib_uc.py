@@ -1,6 +1,6 @@
 import pytest
 
-from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward import WardError, optimize
 
 
 @pytest.fixture
@@ -26,15 +26,24 @@ def document():
 
 
 def test_ramps_count_from_the_minimum_and_load_is_never_shed(document, read_text):
-    with pytest.warns(WardWarning) as caught:
-        units = read_text(document).generators
+    units = read_text(document).generators
     expected = {"ramp_limit_start_up": 0.3, "ramp_limit_shut_down": 0.5, "p_init": 25, "up_time_before": 2}
     expected |= {"marginal_cost": 10, "stand_by_cost": 100, "start_up_cost": 7, "min_up_time": 3}
     assert units[list(expected)].to_dict("index") == {"g": expected}
-    assert [" ".join(str(warning.message).split()[1:3]) for warning in caught] == [
-        "start-up cost",
-        "reserves are",
-    ]
+    kept = {
+        "start_up_cost_2": 9,
+        "start_up_delay_2": 5,
+        "reserve_cost_spinning": 0,
+        "reserve_limit_shut_down": 0.5,
+    }
+    assert units.loc["g", list(kept)].to_dict() == kept
+
+
+def test_the_reserve_before_a_shut_down_keeps_the_shut_down_limit(document, read_text):
+    document["thermal_generators"]["g"] |= {"ramp_up_limit": 80, "time_up_minimum": 1}
+    document["demand"] = [30, 0]
+    for reserve, condition in ((20, "optimal"), (21, "infeasible")):
+        assert optimize(read_text(document | {"reserves": [reserve, 0]}))[1] == condition
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,10 @@ from tests.files.reference import pypsa_cost, ucjl_cost
 pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.errors.WardWarning")
 
 
-def read_with_warnings(path):
+def read_with_warnings(path, **options):
     with pytest.warns(WardWarning) as caught:
-        network = read_case(path)
-    return network, "\n".join(str(warning.message) for warning in caught)
+        network = read_case(path, **options)
+    return network, "\n".join(str(warning.message) for warning in caught if warning.category is WardWarning)
 
 
 def test_a_paper_instance_has_the_size_that_the_paper_gives(shared):
@@ -89,9 +89,18 @@ def test_only_positive_load_can_be_shed_and_names_never_collide(instance, read_t
     network.consistency_check(strict=["unknown_carriers", "unknown_buses", "generators", "time_series"])
 
 
+def test_reserves_tiers_and_stated_penalties_are_kept(shared):
+    path = shared / "ucjl" / "case14-storage.json.gz"
+    stated, all_hard = (read_with_warnings(path, soft_limits=choice)[0] for choice in (None, False))
+    assert list(stated.global_constraints["type"]) == ["reserve_up"]
+    assert stated.generators.loc["g1", ["start_up_cost_3", "start_up_delay_3"]].tolist() == [2000, 3]
+    assert stated.lines["overload_penalty"].dropna().to_dict() == {"l1": 1000}
+    assert "overload_penalty" not in all_hard.lines
+
+
 def test_what_is_not_modelled_is_named(shared):
     network, said = read_with_warnings(shared / "ucjl" / "case14-storage.json.gz")
-    for words in ("reserves", "tiers", "soft flow limits", "simultaneous", 'network.meta["contingencies"]'):
+    for words in ("simultaneous", 'branch_outages="case"'):
         assert words in said
     assert len(network.meta["contingencies"]) == 19
     assert set(network.meta["contingencies"]) <= set(network.lines.index)
@@ -102,6 +111,8 @@ def test_what_is_not_modelled_is_named(shared):
 def test_versions_of_one_instance_give_one_network(shared):
     with warnings.catch_warnings(action="ignore"):
         older, newer = (read_case(shared / "ucjl" / f"ucjl-{version}.json.gz") for version in ("0.2", "0.3"))
+    eligible = [network.generators.pop("reserve_cost_r1").count() for network in (older, newer)]
+    assert eligible == [6, 5]  # only in format 0.2 is a unit eligible by default
     pd.testing.assert_frame_equal(older.generators, newer.generators)
 
 

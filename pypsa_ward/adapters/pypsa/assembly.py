@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE, clone, set_objective
+from pypsa_ward.adapters.pypsa.operating.inventory import forget_results
 from pypsa_ward.adapters.pypsa.stand_ins import Helpers
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -60,6 +61,7 @@ def forget_solution(tables: Tables) -> None:
     """Units keep their past dispatch, which a rolling horizon starts from."""
     network = tables.network
     set_objective(network, None, None)
+    forget_results(tables)
     network.c.sub_networks.static = network.c.sub_networks.static.iloc[:0]
     for component in ("Bus", "Load", *PASSIVE):
         c = network.c[component]

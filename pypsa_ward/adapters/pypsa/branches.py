@@ -10,6 +10,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, SHIFTS_PHASE
 from pypsa_ward.adapters.pypsa.coverage import not_understood
+from pypsa_ward.adapters.pypsa.operating.soft_limits import with_overloads
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
 from pypsa_ward.adapters.pypsa.validation import GapError, refuse
 from pypsa_ward.grid import BoolArray, FloatArray, Grid, IntArray, Units
@@ -29,6 +30,7 @@ class Kept(StrEnum):
     UNKNOWN_INPUT = "component or attribute that pypsa-ward does not know"
     NAMED = "named in keep"
     OUTAGE = "end of an outaged branch"
+    SOFT = "end of a soft limit that can be reached"
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Branches:
 def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     """Read a network whose dependent values are up to date.
 
-    If `solved`, the optimised capacities and phase shifts count; otherwise the widest possible limits.
+    If `solved`, the optimised capacities, phase shifts and overloads count; otherwise the widest limits.
     A line without a circuit (an infinite reactance and no rating) counts as out of service.
     """
 
@@ -109,7 +111,8 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         shift = np.where(shifter & solved, dense("phase_shift_opt", 0.0), dense("phase_shift", 0.0))
         bias = -susceptance * np.deg2rad(np.nan_to_num(shift))
 
-    lower, upper = -rating, rating
+    upper = with_overloads(tables, rating) if solved else rating
+    lower = -upper
     if LIMITS_ANGLES and np.isfinite(angle := dense("v_ang_max")).any():
         limited = np.isfinite(angle) & (solved | ~shifter)
         limited[:, : len(tables.names("Line"))] &= (tables.static("Line")["carrier"] == "AC").to_numpy()

@@ -15,11 +15,17 @@ _STOCK_NAME = (
     r"|.*-ramp_limit_.*|.*-(fixed|variable)-upper|energy_balance|e_sum_m(in|ax)|n_mod|spill|phase_shift"
     r"|status|start_up|shut_down|([pse](_nom)?|p_dispatch|p_store|state_of_charge)(_set|_modularity)?)"
 )
+_OPERATING_NAME = (
+    r"(Generator|StorageUnit)-reserve_\w+|GlobalConstraint-shortfall|Generator-start_up_\d+"
+    r"|(Line|Transformer)-overload|ward_(reserve|tier)_.*"
+)
 TIGHTENING = "ward_tightening"  # what the names of the rows that change no optimum start with
 
 
 def are_known(names: Iterable[str], tables: Tables) -> BoolArray:
-    """Which of the `names` are PyPSA's for this network, or those of our tightening."""
+    """Which of the `names` are PyPSA's for this network, or those of the rows that we add."""
     index = pd.Index(list(names), dtype=object)
     declared = [f"GlobalConstraint-{name}" for name in tables.names("GlobalConstraint")]
-    return (index.str.fullmatch(f"{_STOCK_NAME}|{TIGHTENING}_.*") | index.isin(declared)).astype(bool)
+    return (
+        index.str.fullmatch(f"{_STOCK_NAME}|{_OPERATING_NAME}|{TIGHTENING}_.*") | index.isin(declared)
+    ).astype(bool)

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
@@ -14,6 +15,19 @@ from pypsa_ward.grid import FloatArray, IntArray
 
 BranchOutages: TypeAlias = str | Iterable[Any] | None
 EmergencyRatings: TypeAlias = float | str | Mapping[Any, float] | pd.Series | None
+_EMERGENCY = "s_nom_emergency"
+
+
+def with_case(
+    network: Network, outages: BranchOutages, emergency: EmergencyRatings = None
+) -> tuple[BranchOutages, EmergencyRatings]:
+    """Spell out ``"case"``: the network's own contingencies, with its ratings unless others are given."""
+    if not isinstance(outages, str) or outages != "case":
+        return outages, emergency
+    if not network.meta.get("contingencies"):
+        raise WardError("The case lists no outages; use branch_outages='all', or name the branches.")
+    rated = any(Tables(network).has(component, _EMERGENCY) for component in PASSIVE)
+    return list(network.meta["contingencies"]), _EMERGENCY if rated and emergency is None else emergency
 
 
 def outage_positions(tables: Tables, branches: Branches, outages: BranchOutages) -> IntArray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection
+from pypsa_ward.adapters.pypsa.operating.reserves import eligible
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import BoolArray, Units
 
@@ -64,7 +65,7 @@ def _plain(tables: Tables, generators: Units) -> BoolArray:
     found = plain.all(axis=0) & ~tables.piecewise("Generator") & ~not_understood(tables, "Generator")
     for attribute in ("committable", "maintainable", "p_nom_extendable", "marginal_cost_quadratic"):
         found &= ~tables.flag("Generator", attribute)
-    return np.asarray(found & ~_globally_counted(tables))
+    return np.asarray(found & ~_globally_counted(tables) & ~eligible(tables, "Generator"))
 
 
 def _globally_counted(tables: Tables) -> BoolArray:

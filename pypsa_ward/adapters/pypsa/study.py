@@ -13,6 +13,7 @@ from pypsa_ward.adapters.pypsa.branches import Branches, Kept, read_branches
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.injections import generator_units, load_injection, other_units
+from pypsa_ward.adapters.pypsa.operating.soft_limits import soft_branches
 from pypsa_ward.adapters.pypsa.shedding import find_shedding, firm_generators
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError, require_buses, validate
@@ -42,6 +43,11 @@ class Study:
     def pinned(self) -> BoolArray:
         """(branches of `grid`,): those that have to stay as they are."""
         return np.asarray(np.any(list(self.branches.reasons.values()), axis=0)[self.in_grid])
+
+    @property
+    def soft(self) -> BoolArray:
+        """(branches of `grid`,): those that may carry more than their rating."""
+        return soft_branches(self.tables)[self.in_grid]
 
     @property
     def foreign_branches(self) -> BoolArray:

@@ -23,6 +23,9 @@ from pypsa_ward.files.tables.table import Source
 
 _GENERAL = ("network", "snapshots", "investment_periods")
 _OF_AN_ATTRIBUTE = re.compile(r"(\w+)-(\w+)(-pw)?")
+_OUR_SERIES = re.compile(
+    r"(overload|shortfall)(_penalty)?|requirement|marginal_price|(reserve|mu)_\w+|start_up_\d+"
+)
 
 
 def from_tables(sources: Mapping[str, Source], attributes: dict[str, Any]) -> pypsa.Network:
@@ -116,7 +119,8 @@ def _add_series(
             add_curves(dataset, f"{kind}_pw_{attribute}", source, names)
             continue
         if about is None:
-            unknown.append(source.title + did_you_mean(name, usual))
+            if not _OUR_SERIES.fullmatch(attribute):
+                unknown.append(source.title + did_you_mean(name, usual))
         elif not about["varying"]:
             raise WardError(
                 f'{source.title}: "{attribute}" cannot vary in time; make it a column of "{kind}"'

@@ -19,7 +19,10 @@ from pypsa_ward.files.tables.table import Table, looks_like_a_note
 
 _PORT = re.compile(r"bus\d*")
 _REQUIRED_PORTS = ("bus", "bus0", "bus1")  # a link need not use its further ones
-_OUR_COLUMNS = re.compile(r"label|target_p|s_nom_emergency|ward_\w+")
+_OUR_COLUMNS = re.compile(r"label|target_p|s_nom_emergency|(ward|mu)_\w+")
+_OUR_NUMBERS = re.compile(
+    r"(overload|shortfall)_penalty|reserve_cost_\w+|reserve_limit_shut_down|start_up_(cost|delay)_\d+"
+)
 _TEXT = ("string", "geometry")
 
 
@@ -97,7 +100,9 @@ class StaticTable:
                 continue
             self.headings.check_unit(table.header[column], title)
             values: NDArray[Any]
-            if about is None:
+            if _OUR_NUMBERS.fullmatch(attribute):  # also where all its cells are empty
+                values = table.numbers([column])[:, 0]
+            elif about is None:
                 values = table.inferred(column, numeric)
             elif _PORT.fullmatch(attribute):
                 values = _bus_names(table, column, buses, required=attribute in self.ports)
@@ -143,7 +148,7 @@ class StaticTable:
             (
                 f'"{name}"{did_you_mean(name, known)}'
                 for name in unknown
-                if name and not _OUR_COLUMNS.fullmatch(name)
+                if name and not _OUR_COLUMNS.fullmatch(name) and not _OUR_NUMBERS.fullmatch(name)
             ),
             f"{title}: these columns are kept, but mean nothing to PyPSA: {{}}",
         )

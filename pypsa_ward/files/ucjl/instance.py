@@ -13,7 +13,7 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import LABEL_BYTES, claim
 from pypsa_ward.files.omissions import did_you_mean, warn_about
 from pypsa_ward.files.ucjl.lines import add_lines, join_buses, record_contingencies
-from pypsa_ward.files.ucjl.reserves import read_reserves
+from pypsa_ward.files.ucjl.reserves import add_reserves, read_reserves
 from pypsa_ward.files.ucjl.section import Section
 from pypsa_ward.files.ucjl.storage import add_storage
 from pypsa_ward.files.ucjl.thermal import add_thermal_units
@@ -39,13 +39,15 @@ _IRRELEVANT = re.compile(
 )
 
 
-def from_ucjl(document: dict[str, Any]) -> pypsa.Network:
+def from_ucjl(document: dict[str, Any], *, soft_limits: bool | None = None) -> pypsa.Network:
     """Build the network of a UnitCommitment.jl instance, and warn of whatever is left out.
 
     Parameters
     ----------
     document
         The parsed JSON.
+    soft_limits
+        As for `read_case`.
     """
     for title in ("Parameters", "Buses"):
         if not document.get(title):
@@ -77,7 +79,7 @@ def from_ucjl(document: dict[str, Any]) -> pypsa.Network:
     add_components(network, "Load", buses.names[loaded], bus=buses.names[loaded], p_set=load[:, loaded])
     _add_shunts(network, shunts, buses.names, base_mva)
     if lines.entries:
-        add_lines(network, lines, buses.names, base_mva)
+        add_lines(network, lines, buses.names, base_mva, soft_limits)
     else:
         join_buses(network, buses.names)
 
@@ -93,11 +95,7 @@ def from_ucjl(document: dict[str, Any]) -> pypsa.Network:
     )
     record_contingencies(network, contingencies, lines.title)
 
-    reserves = read_reserves(document.get("Reserves") or {}, thermal)
-    warn_about(
-        (reserve.name for reserve in reserves if reserve.amount.any()),
-        "reserves are not modelled ({}), so the cost can be lower than UnitCommitment.jl's",
-    )
+    add_reserves(network, read_reserves(document.get("Reserves") or {}, thermal))
     for section in (parameters, buses, thermal, profiled, lines, storage, flexible, shunts, contingencies):
         unread = (key for key in section.unread() if not _IRRELEVANT.search(key))
         warn_about(

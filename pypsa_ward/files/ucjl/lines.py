@@ -6,6 +6,8 @@ import pypsa
 from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pypsa.adding import add_components
+from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY
+from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.files.omissions import warn_about
 from pypsa_ward.files.ucjl.section import Section
 
@@ -14,7 +16,9 @@ _DEFAULT_PENALTY = 5000.0
 _ANGLES = ("Angle difference min (rad)", "Angle difference max (rad)")
 
 
-def add_lines(network: pypsa.Network, lines: Section, buses: pd.Index, base_mva: float) -> None:
+def add_lines(
+    network: pypsa.Network, lines: Section, buses: pd.Index, base_mva: float, soft_limits: bool | None
+) -> None:
     """Add the lines. With buses of 1 kV, a reactance in ohms is also one per unit of 1 MVA."""
     susceptance = _read_susceptance(lines)
     rating, emergency = _read_limit(lines, "Normal"), _read_limit(lines, "Emergency")
@@ -38,11 +42,32 @@ def add_lines(network: pypsa.Network, lines: Section, buses: pd.Index, base_mva:
         lines.names[(emergency != emergency[0]).any(axis=0)],
         "the emergency limits of {} vary in time; s_nom_emergency holds the lowest",
     )
-    soft = (lines.series(_PENALTY, _DEFAULT_PENALTY) >= 0) & np.isfinite(np.minimum(rating, emergency))
+    penalty = _read_penalty(lines, np.isfinite(np.minimum(rating, emergency)), soft_limits)
     warn_about(
-        lines.names[soft.any(axis=0)],
-        "soft flow limits are not modelled: the limits of {} are hard, where UnitCommitment.jl lets a flow "
-        f"pass them at a penalty ({_DEFAULT_PENALTY:g} $/MW unless stated)",
+        lines.names[(~np.isnan(penalty) & (limit < rating)).any(axis=0)],
+        "the angle limits of {} are tighter than their flow limits, and become soft with them",
+    )
+    if not np.isnan(penalty).all():
+        network.lines[PENALTY] = penalty[0]
+        if (varies := ~np.isclose(penalty, penalty[0], rtol=0, atol=0, equal_nan=True).all(axis=0)).any():
+            Tables(network).write(
+                "Line", PENALTY, np.nan_to_num(penalty[:, varies], nan=np.inf), lines.names[varies]
+            )
+
+
+def _read_penalty(
+    lines: Section, limited: NDArray[np.bool_], soft_limits: bool | None
+) -> NDArray[np.float64]:
+    """Return the price of an overload, or NaN where the limit is hard."""
+    penalty, stated = lines.series(_PENALTY, _DEFAULT_PENALTY), lines.states(_PENALTY)
+    if soft_limits is None:
+        warn_about(
+            lines.names[limited.any(axis=0) & ~stated],
+            "the limits of {} state no penalty and are read as hard; soft_limits=True gives "
+            f"UnitCommitment.jl's soft flow limits at {_DEFAULT_PENALTY:g} $/MW",
+        )
+    return np.where(
+        limited & (penalty >= 0) & (stated if soft_limits is None else soft_limits), penalty, np.nan
     )
 
 
@@ -111,8 +136,6 @@ def record_contingencies(network: pypsa.Network, contingencies: Section, title: 
             network.lines["s_nom_emergency"] = np.inf
     warn_about(
         outages.values(),
-        "the line contingencies ({}) count only if you ask for them: "
-        'optimize(network, branch_outages=network.meta["contingencies"], '
-        'emergency_ratings="s_nom_emergency")',
+        'the line contingencies ({}) count only if you ask for them: branch_outages="case"',
     )
     warn_about(others, "contingencies of generators or of several lines are not modelled: {}")

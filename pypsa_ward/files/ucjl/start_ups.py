@@ -30,3 +30,15 @@ def read_tiers(units: Section, steps_per_hour: int) -> list[StartUpTiers]:
         # The delays count the tiers, so UnitCommitment.jl never charges a cost that has none.
         tiers.append(StartUpTiers(delays * steps_per_hour, costs[: len(delays)]))
     return tiers
+
+
+def tier_columns(tiers: list[StartUpTiers], skipped: NDArray[np.bool_]) -> dict[str, NDArray[np.float64]]:
+    """Return the generators' columns for all tiers that cost more than the one before them."""
+    columns: dict[str, NDArray[np.float64]] = {}
+    for unit in np.flatnonzero(~skipped):
+        own = tiers[unit]
+        for number, tier in enumerate(np.flatnonzero(np.diff(own.costs)) + 1, start=2):
+            for name, values in (("cost", own.costs), ("delay", own.delays)):
+                column = columns.setdefault(f"start_up_{name}_{number}", np.full(len(tiers), np.nan))
+                column[unit] = values[tier]
+    return columns

@@ -12,7 +12,7 @@ from pypsa_ward.files.cost_curves import CostCurve, add_kinks
 from pypsa_ward.files.omissions import warn_about
 from pypsa_ward.files.ucjl.repair import convex_curves, reachable_start, rising_tiers
 from pypsa_ward.files.ucjl.section import Section
-from pypsa_ward.files.ucjl.start_ups import StartUpTiers, read_tiers
+from pypsa_ward.files.ucjl.start_ups import StartUpTiers, read_tiers, tier_columns
 
 # PyPSA's attributes by name, each shaped (units,) or (periods, units).
 Attributes = dict[str, NDArray[Any]]
@@ -37,12 +37,12 @@ def add_thermal_units(
     attributes = power_range(low, np.column_stack([curve.power[:, -1] for curve in curves]))
     attributes["marginal_cost"] = np.column_stack([curve.marginal_cost for curve in curves])
     attributes["stand_by_cost"] = np.column_stack([curve.intercept for curve in curves])
-    attributes |= _switching_costs(units, tiers)
     attributes |= _read_times(units, steps_per_hour)
     attributes |= _read_ramps(units, start_limit, attributes["p_nom"], attributes["p_init"])
 
     status = _read_fixed_status(units)
     always_on = (status == 1).all(axis=0)
+    attributes |= _switching_costs(units, tiers, attributes["down_time_before"], always_on)
     _hold_on(units, attributes, always_on)
     _hold_off(attributes, status == 0)
     _warn_of_ramp_coupling(units.names[~always_on], {k: v[..., ~always_on] for k, v in attributes.items()})
@@ -61,6 +61,8 @@ def add_thermal_units(
     add_components(
         network, "Generator", units.names, bus=bus, carrier="thermal", committable=True, **attributes
     )
+    for name, column in tier_columns(tiers, always_on).items():
+        network.generators[name] = pd.Series(column, units.names)
     add_kinks(network, "Generator", dict(zip(units.names, curves, strict=True)), floors)
 
 
@@ -73,13 +75,16 @@ def _read_curves(units: Section) -> list[CostCurve]:
     return [CostCurve(power, cost) for power, cost in zip(powers, costs, strict=True)]
 
 
-def _switching_costs(units: Section, tiers: list[StartUpTiers]) -> Attributes:
-    warn_about(
-        units.names[[(own.costs != own.costs[0]).any() for own in tiers]],
-        "start-up cost tiers are not modelled: every start of {} costs its first, hottest tier",
-    )
+def _switching_costs(
+    units: Section, tiers: list[StartUpTiers], idle_for: NDArray[Any], always_on: NDArray[np.bool_]
+) -> Attributes:
+    """A unit that always runs starts at once or never, so only the tier of that start is left of its own."""
+    first = [
+        own.costs[max(np.searchsorted(own.delays, idle, side="right") - 1, 0) if runs else 0]
+        for own, idle, runs in zip(tiers, idle_for, always_on, strict=True)
+    ]
     return {
-        "start_up_cost": np.array([own.costs[0] for own in tiers]),
+        "start_up_cost": np.array(first),
         "shut_down_cost": units.numbers("Shutdown cost ($)", 0.0),
     }
 

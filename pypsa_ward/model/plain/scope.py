@@ -32,6 +32,7 @@ def is_plain(study: Study) -> bool:
         tables.scenarios
         or network.has_investment_periods
         or study.pinned.any()
+        or study.soft.any()
         or len(tables.names("Process"))
     ):
         return False

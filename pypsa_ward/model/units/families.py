@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_ward.model.units.fleet import Fleet
+from pypsa_ward.model.units.fleet import Fleet, Term
 from pypsa_ward.solvers.matrix_program import Rows
 
 
@@ -42,23 +42,31 @@ def capacity(fleet: Fleet) -> list[Rows]:
     ]
 
 
+def headroom(fleet: Fleet) -> list[Rows]:
+    """(5) for the output with its reserve, which no limit of the grid caps."""
+    starting = (fleet.most - fleet.start).clip(min=0) * (np.arange(len(fleet.p))[:, None] > 0)
+    return [fleet.rows([*fleet.called(), (-fleet.most, fleet.on), (starting, fleet.up)], fleet.holds_reserve)]
+
+
 def ramps(fleet: Fleet) -> list[Rows]:
     """(6), in the two-period form of Damci-Kurt, Küçükyavuz, Rajan and Atamtürk (2016)."""
     p, on, least, most = fleet.p, fleet.on, fleet.least, fleet.most
 
-    def one_way(high: slice, low: slice, ramp: np.ndarray, edge: np.ndarray, switch: np.ndarray) -> Rows:
+    def one_way(
+        top: list[Term], high: slice, low: slice, ramp: np.ndarray, edge: np.ndarray, switch: np.ndarray
+    ) -> Rows:
         reach = least + np.minimum(ramp, most)
         at_a_switch = reach - np.minimum(edge, most)
         return fleet.rows(
-            [(1, p[high]), (-1, p[low]), (-reach, on[high]), (least, on[low]), (at_a_switch, switch[1:])],
+            [*top, (-1, p[low]), (-reach, on[high]), (least, on[low]), (at_a_switch, switch[1:])],
             ramp < most - least,
         )
 
     later, earlier = slice(1, None), slice(-1)
     return [
-        one_way(later, earlier, fleet.rise, fleet.start, fleet.up),
-        one_way(earlier, later, fleet.fall, fleet.stop, fleet.down),
+        one_way(fleet.called(later), later, earlier, fleet.rise, fleet.start, fleet.up),
+        one_way([(1, p[earlier])], earlier, later, fleet.fall, fleet.stop, fleet.down),
     ]
 
 
-FAMILIES = (switching_logic, minimum_times, capacity, ramps)
+FAMILIES = (switching_logic, minimum_times, capacity, headroom, ramps)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from pypsa_ward.adapters.pypsa.operating.reserves import read_reserves
 from pypsa_ward.adapters.pypsa.tables import times
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.component_rows import ComponentModel
@@ -26,6 +27,7 @@ class Fleet:
     on: IntArray
     up: IntArray
     down: IntArray
+    reserves: list[IntArray]  # the upward ones; -1 where a unit holds none
     least: FloatArray
     most: FloatArray
     cap: FloatArray  # (periods, units) `most`, or less behind a radial limit
@@ -37,6 +39,17 @@ class Fleet:
     min_down: FloatArray
     was_on: FloatArray
     before: FloatArray  # the output before the first period, or NaN where no row refers to it
+
+    @property
+    def holds_reserve(self) -> BoolArray:
+        return np.asarray(np.max([np.full(self.p.shape, -1), *self.reserves], axis=0) >= 0)
+
+    def called(self, periods: slice = slice(None)) -> list[Term]:
+        """The output with the upward reserves."""
+        held: list[Term] = [
+            ((columns[periods] >= 0).astype(float), columns[periods].clip(min=0)) for columns in self.reserves
+        ]
+        return [(1, self.p[periods]), *held]
 
     def rows(
         self, terms: list[Term], where: BoolArray | bool = True, bound: FloatArray | float = 0.0
@@ -87,6 +100,11 @@ def read_fleet(model: ComponentModel) -> Fleet | None:
         on=columns("status"),
         up=columns("start_up"),
         down=columns("shut_down"),
+        reserves=[
+            model.columns(f"Generator-{reserve.attribute}", "Generator")[:, chosen]
+            for reserve in read_reserves(model.study.tables)
+            if reserve.direction > 0
+        ],
         least=value("p_min_pu") * value("p_nom"),
         most=most,
         cap=np.minimum(most, radial_caps(model.study)[:, chosen]).clip(min=0),

@@ -11,7 +11,8 @@ from pypsa_ward.grid.arrays import sum_by
 
 def radial_caps(study: Study) -> FloatArray:
     """(periods, generators): the most that the radial limits in front of each generator let it produce."""
-    grid, limits = study.grid, ActiveLimits.all_of(study.grid)
+    grid = study.grid.without_limits(study.soft)
+    limits = ActiveLimits.all_of(grid)
     grounded = np.isin(np.arange(grid.n_buses), study.power_flow.grounded)
     radial = build_equivalent(
         grid, eliminate(grid, limits.branches, [Radial()], protected=grounded, pinned=study.pinned), limits

@@ -6,6 +6,8 @@ import numpy as np
 
 from pypsa_ward.grid import IntArray
 from pypsa_ward.model.component_rows import ComponentModel, Part
+from pypsa_ward.model.operating.reserves import with_reserve
+from pypsa_ward.model.operating.tiers import EXACT_SWITCHES
 from pypsa_ward.model.units.families import FAMILIES
 from pypsa_ward.model.units.fleet import Fleet, read_fleet
 from pypsa_ward.model.units.statuses import Settled, settled_statuses
@@ -39,11 +41,16 @@ def _implied(model: ComponentModel, fleet: Fleet) -> IntArray:
     def rows(name: str) -> IntArray:
         return model.rows(f"Generator-{name}", "Generator")[:, fleet.chosen]
 
+    def ours(name: str) -> IntArray:
+        return model.rows(name, "Generator")[:, fleet.chosen]
+
     # PyPSA's ramp rows also put a floor under the output next to a switch. Where that can bite, they stay.
     implied = [
         *map(rows, ("com-p-upper", "com-transition-start-up", "com-transition-shut-down")),
         rows("p-ramp_limit_up")[1:, fleet.start <= fleet.least + fleet.rise],
         rows("p-ramp_limit_down")[1:, fleet.stop <= fleet.least + fleet.fall],
+        *map(ours, (*EXACT_SWITCHES, with_reserve("Generator-com-p-upper"))),
+        ours(with_reserve("Generator-p-ramp_limit_up"))[1:, fleet.start <= fleet.least + fleet.rise],
     ]
     return np.concatenate([part.ravel() for part in implied])
 

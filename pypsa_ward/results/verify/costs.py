@@ -7,6 +7,10 @@ import numpy as np
 from pypsa.costs import periodized_cost
 
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.operating.reserves import read_reserves
+from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY, overload_penalty
+from pypsa_ward.adapters.pypsa.operating.tiers import read_tiers
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import NOMINAL, UNITS, Assets, hours, period_starts, period_weights
 from pypsa_ward.results.verify.curves import follows_curve, scaled
@@ -70,6 +74,7 @@ def _operating_costs(solve: Solve) -> Iterator[FloatArray]:
     weights = hours(solve.tables, "objective")
     if solve.multi_period:
         weights = weights * period_weights(solve.tables, "objective")
+    yield from _reserves_tiers_and_overloads(solve.tables, weights)
     for component, priced in _PRICED.items():
         every = Assets(solve.tables, component)
         for cost, result in priced.items() if every else ():
@@ -85,6 +90,23 @@ def _operating_costs(solve: Solve) -> Iterator[FloatArray]:
         ):
             if units := committed.having(cost):
                 yield np.where(units.active, units.number(cost) * units.series(result, 1.0), 0.0) * weight
+
+
+def _reserves_tiers_and_overloads(tables: Tables, weights: FloatArray) -> Iterator[FloatArray]:
+    def priced(component: str, result: str, cost: FloatArray) -> FloatArray:
+        amount = np.nan_to_num(tables.dense(component, result, 0.0))
+        return (amount * np.where(np.isfinite(cost), cost, 0.0)).reshape(Assets(tables, component).shape)
+
+    for reserve in read_reserves(tables):
+        own = tables.names("GlobalConstraint") == reserve.name
+        yield weights * priced(
+            "GlobalConstraint", "shortfall", np.where(own, reserve.shortfall_penalty[:, None], 0)
+        )
+        yield from (weights * priced(c, reserve.attribute, cost) for c, cost in reserve.cost.items())
+    yield from (priced("Generator", tier.attribute, tier.surcharge) for tier in read_tiers(tables))
+    for component in PASSIVE:
+        if tables.has(component, PENALTY):
+            yield weights * priced(component, "overload", overload_penalty(tables, component))
 
 
 def _investments(solve: Solve) -> Iterator[FloatArray]:

@@ -18,9 +18,8 @@ def ranges(solve: Solve) -> Findings:
     for component in UNITS:
         units = Assets(solve.tables, component)
         if free := units.where(~units.flag("committable")):
-            size, power = _available(free, free.size(built=solve.whole)), free.power()
-            lower, upper = (times(free.get(f"p_{end}_pu"), size) for end in ("min", "max"))
-            yield free.finding("capacity", outside(power, lower, upper), [power, power])
+            power = free.power()
+            yield free.finding("capacity", outside(power, *free_bounds(free, solve)), [power, power])
         if committed := units.having("committable"):
             yield from _committed_ranges(committed, solve)
 
@@ -53,16 +52,29 @@ def _available(units: Assets, size: np.ndarray) -> np.ndarray:
     return times(1 - maintained * units.number("maintenance_pu") * units.number("maintenance"), size)
 
 
-def _committed_ranges(units: Assets, solve: Solve) -> Findings:
+def free_bounds(units: Assets, solve: Solve) -> tuple[np.ndarray, np.ndarray]:
+    size = _available(units, units.size(built=solve.whole))
+    return times(units.get("p_min_pu"), size), times(units.get("p_max_pu"), size)
+
+
+def _switched_size(units: Assets, solve: Solve) -> np.ndarray:
     module = units.number("p_nom_mod")
-    size = _available(units, np.where(module > 0, module, units.size(built=solve.whole)))
-    status, power = units.status(), units.power()
+    return _available(units, np.where(module > 0, module, units.size(built=solve.whole)))
+
+
+def committed_bounds(units: Assets, solve: Solve) -> tuple[np.ndarray, np.ndarray]:
+    module, size, status = units.number("p_nom_mod"), _switched_size(units, solve), units.status()
     least, most = (times(units.get(f"p_{end}_pu"), size) for end in ("min", "max"))
     lower, upper = times(status, least), times(status, most)
     if (big_m := units.extendable & (module == 0)).any():
         floor = np.where((units.get("p_min_pu") >= 0).all(axis=(0, 1)), 0.0, -np.inf)
         lower = np.where(big_m, np.where(status > 1 - EXACTLY, least, floor), lower)
         upper = np.where(big_m, np.where(status < EXACTLY, 0.0, most), upper)
+    return lower, upper
+
+
+def _committed_ranges(units: Assets, solve: Solve) -> Findings:
+    power, size, (lower, upper) = units.power(), _switched_size(units, solve), committed_bounds(units, solve)
     terms = [power, 2 * size]  # a solver may round a status that is just within its tolerance
     yield units.finding("capacity", outside(power, np.minimum(lower, 0.0), upper), terms)
     yield units.finding("minimum output", np.where(lower > 0, outside(power, lower), 0.0), terms)

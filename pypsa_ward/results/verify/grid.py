@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.branches import Branches
+from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload, with_overloads
 from pypsa_ward.adapters.pypsa.solution import Flows, bus_injection, injections
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
 from pypsa_ward.grid import FloatArray, IntArray
@@ -37,6 +38,7 @@ class SolvedGrid:
             yield from self._branches(assets, columns)
 
     def after_outages(self, lost: IntArray, rating: FloatArray) -> Findings:
+        rating = with_overloads(self.tables, rating)
         excess, cause = np.zeros(rating.shape), np.zeros(rating.shape, dtype=np.intp)
         for topology in self.flows.topologies:
             where = np.ix_(topology.periods, topology.branches)
@@ -116,6 +118,7 @@ def stored_flows(solve: Solve, losses: FloatArray | None) -> Findings:
         if not (assets := Assets(tables, component)):
             continue
         rating = times(assets.get("s_max_pu"), assets.size(built=solve.whole))
+        rating = rating + paid_overload(tables, component).reshape(assets.shape)
         for end in "01":
             power = np.where(assets.active, assets.series(f"p{end}"), 0.0)
             yield assets.finding("limit", outside(abs(power), upper=rating), [power, power])

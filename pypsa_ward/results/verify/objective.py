@@ -9,6 +9,12 @@ from pypsa_ward.results.verify.finding import TOLERANCE, Finding, Findings
 from pypsa_ward.results.verify.solve import Solve
 
 
+def whole_problem(solve: Solve) -> Findings:
+    """PyPSA alone solves another problem than that of a network with reserves, tiers or soft limits."""
+    if features := solve.left_out:
+        yield Finding("left out", "Network", features, np.full((1, len(features)), np.inf), timed=False)
+
+
 def objective(solve: Solve) -> Findings:
     stored = compat.objective(solve.tables.network)
     if solve.own_rows:

@@ -21,10 +21,11 @@ def ramps(solve: Solve) -> Findings:
         every = Assets(solve.tables, component)
         for kind, (running, switching) in _LIMITS.items() if every else ():
             if units := every.where(~np.isnan(every.get(running)) | ~np.isnan(every.get(switching))):
-                yield from _ramp(units, solve, kind)
+                yield from ramp(units, solve, kind)
 
 
-def _ramp(units: Assets, solve: Solve, kind: str) -> Findings:
+def ramp(units: Assets, solve: Solve, kind: str, reserve: FloatArray | None = None) -> Findings:
+    """With a `reserve`, the step that calling it would make."""
     tables, committable = solve.tables, units.flag("committable")
     if tables.rows[0] and solve.before(1) is None:
         yield UNKNOWN_START
@@ -39,6 +40,8 @@ def _ramp(units: Assets, solve: Solve, kind: str) -> Findings:
         else (last_power - power, status, last_status - status)
     )
     running, switching = (units.get(attribute) for attribute in _LIMITS[kind])
+    if reserve is not None:
+        step, kind = step + reserve, "reserve ramp"
     limited = ~np.isnan(running) | ~np.isnan(switching)
     running, switching = (np.where(np.isnan(limit), 1.0, limit) for limit in (running, switching))
     room = running * base + switching * switch

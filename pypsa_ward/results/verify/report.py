@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 
 COLUMNS = ["kind", "component", "name", "snapshot", "outage", "excess"]
+OVERLOAD_COLUMNS = ["component", "name", "snapshot", "overload"]
 _WORDS = {
+    "left out": "the solve left out the {name}, which need extra_functionality=add_commitment_constraints",
     "limit": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot}",
     "outage": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot} without {outage!r}",
     "balance": "the island of bus {name!r} is {excess:.6g} MW out of balance at {snapshot}",
@@ -36,6 +38,11 @@ _WORDS = {
     "capacity per bus": "the capacity at bus {name!r} is {excess:.6g} outside its limit",
     "growth": "carrier {name!r} grows by {excess:.6g} more than its limit",
     "global constraint": "global constraint {name!r} is missed by {excess:.6g}",
+    "reserve": "reserve {name!r} is {excess:.6g} MW short at {snapshot}",
+    "reserve held": "the reserve of {component} {name!r} is {excess:.6g} MW outside its room at {snapshot}",
+    "reserve ramp": "the reserve of {component} {name!r} is {excess:.6g} MW beyond its ramp at {snapshot}",
+    "reserve energy": "the reserve of {component} {name!r} lacks {excess:.6g} MWh at {snapshot}",
+    "start-up tier": "the start of {component} {name!r} at {snapshot} is charged too warm a tier",
     "objective": "the objective is {excess:.6g} off the costs in the tables",
 }
 
@@ -55,6 +62,9 @@ class Report:
         Outages that split an island, and so were not checked.
     unchecked : list of str
         What else could not be checked, such as a callback's own rows. It does not fail the check.
+    overloads : pandas.DataFrame
+        One row for each soft limit and snapshot with an overload that was paid for, largest first. The
+        columns are ``component``, ``name``, ``snapshot`` and ``overload``. They do not fail the check.
     """
 
     violations: pd.DataFrame
@@ -62,9 +72,11 @@ class Report:
     total_snapshots: int
     skipped_outages: list[str]
     unchecked: list[str] = field(default_factory=list)
+    overloads: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=OVERLOAD_COLUMNS))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"unchecked": [], **state})  # older pickles lack it
+        newer = {"unchecked": [], "overloads": pd.DataFrame(columns=OVERLOAD_COLUMNS)}  # than some pickles
+        self.__dict__.update(newer | state)
 
     @property
     def ok(self) -> bool:
@@ -106,8 +118,14 @@ class Report:
         if self.skipped_outages:
             scope += f"; {len(self.skipped_outages)} outages that split an island left out"
         rest = f" Not checked: {'; '.join(self.unchecked)}." if self.unchecked else ""
+        if len(self.overloads):
+            largest = "{overload:.6g} MW on {component} {name!r} at {snapshot}".format(
+                **self.overloads.iloc[0]
+            )
+            rest = f" Overloads paid for: {len(self.overloads)}, up to {largest}.{rest}"
         if self.ok:
-            return f"Check passed: every limit and balance holds ({scope}).{rest}"
+            limit = "hard limit" if len(self.overloads) else "limit"
+            return f"Check passed: every {limit} and balance holds ({scope}).{rest}"
         found = []
         for kind, words in _WORDS.items():
             rows = self.violations[self.violations["kind"] == kind]

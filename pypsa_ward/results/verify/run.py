@@ -12,15 +12,17 @@ import pandas as pd
 from pypsa_ward.adapters.inputs import as_solved_network, own_names
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY, paid_overload
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
     EmergencyRatings,
     outage_positions,
     post_outage_rating,
+    with_case,
 )
 from pypsa_ward.adapters.pypsa.solution import Flows, branch_losses, run_power_flow, solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
-from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
 from pypsa_ward.results.verify import dispatch, investment, storage
@@ -29,12 +31,14 @@ from pypsa_ward.results.verify.finding import TOLERANCE, Finding
 from pypsa_ward.results.verify.global_constraints import global_constraints
 from pypsa_ward.results.verify.grid import SolvedGrid, stored_flows
 from pypsa_ward.results.verify.maintenance import maintenance
-from pypsa_ward.results.verify.objective import objective
+from pypsa_ward.results.verify.objective import objective, whole_problem
 from pypsa_ward.results.verify.ports import ports
 from pypsa_ward.results.verify.ramps import ramps
-from pypsa_ward.results.verify.report import COLUMNS, Report
+from pypsa_ward.results.verify.report import COLUMNS, OVERLOAD_COLUMNS, Report
+from pypsa_ward.results.verify.reserves import reserves
 from pypsa_ward.results.verify.shedding import shedding
 from pypsa_ward.results.verify.solve import Solve, busy, read_solve
+from pypsa_ward.results.verify.tiers import start_up_tiers
 from pypsa_ward.results.verify.windows import windows
 
 if TYPE_CHECKING:
@@ -54,6 +58,9 @@ _RULES = (
     investment.limits_per_bus,
     investment.growth,
     global_constraints,
+    reserves,
+    start_up_tiers,
+    whole_problem,
     objective,
     shedding,
 )
@@ -69,14 +76,14 @@ def verify(
     """Check a solved network against PyPSA's rules, from its tables alone.
 
     It checks the grid with a DC power flow of the dispatch, then units, storage, links, investments, global
-    constraints and the objective. What it cannot check is listed in ``Report.unchecked``.
+    constraints, reserves, start-up tiers and the objective. What it cannot check is in ``Report.unchecked``.
     Where load shedding was left out of the solve, it also checks that no price is above the penalty.
 
     Parameters
     ----------
     network : pypsa.Network or pandapower net
         A solved network, such as the result of `expand` or `optimize`. It is not changed.
-    branch_outages : "all" or list, optional
+    branch_outages : "all", "case" or list, optional
         Also check the flows after the loss of each of these branches.
     emergency_ratings : float, str or mapping, optional
         The ratings after an outage, as for `optimize`.
@@ -89,8 +96,9 @@ def verify(
     >>> report.ok
     True
     """
-    branch_outages = own_names(network, branch_outages, "branch_outages")
-    network = as_solved_network(network)
+    given, network = network, as_solved_network(network)
+    branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
+    branch_outages = own_names(given, branch_outages, "branch_outages")
     snapshots = _snapshots_with_results(network)
     if not len(snapshots):
         raise WardError("The network has no dispatch to verify; solve it first.")
@@ -171,7 +179,19 @@ def _report(
         len(tables.network.snapshots),
         skipped,
         list(dict.fromkeys(unchecked)),
+        _overloads(tables, tolerance),
     )
+
+
+def _overloads(tables: Tables, tolerance: float) -> pd.DataFrame:
+    rows = []
+    for component in PASSIVE:
+        if tables.has(component, PENALTY):
+            paid, names = paid_overload(tables, component), tables.names(component)
+            rows += [
+                (component, names[k], tables.period(t), paid[t, k]) for t, k in np.argwhere(paid > tolerance)
+            ]
+    return pd.DataFrame(sorted(rows, key=lambda row: -row[-1]), columns=OVERLOAD_COLUMNS)
 
 
 def _grid(

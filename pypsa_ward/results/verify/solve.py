@@ -8,6 +8,7 @@ import numpy as np
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
+from pypsa_ward.adapters.pypsa.operating.inventory import left_out
 from pypsa_ward.adapters.pypsa.record import read_solution
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
@@ -29,6 +30,11 @@ class Solve:
         if self.model is None:
             return bool(self.note.get("own_rows"))
         return not are_known([*self.model.variables, *self.model.constraints], self.tables).all()
+
+    @property
+    def left_out(self) -> list[str]:
+        """Which of reserves, start-up tiers and soft limits the network has, and the solve had not."""
+        return list(self.note["left_out"]) if "left_out" in self.note else left_out(self.tables, self.model)
 
     def last_rows(self) -> IntArray | None:
         """The positions of the latest solve's snapshots in the network, if they are on record."""

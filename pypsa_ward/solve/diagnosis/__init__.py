@@ -1,0 +1,1 @@
+"""Why a network has no schedule: its rules are made elastic, and the least stretch is sought."""
