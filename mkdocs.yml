@@ -8,6 +8,7 @@ nav:
   - Use:
       - Solving with optimize: optimize.md
       - The one-liner: reduce.md
+      - Reserves, soft limits and infeasibility: operators.md
       - pandapower: pandapower.md
       - Checking a result: verify.md
       - Pictures: pictures.md

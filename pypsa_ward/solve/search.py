@@ -33,12 +33,8 @@ def search(
     horizon = replace(horizon, outages=outages, seeds=seeds_of(study, outages, request.seed_limits))
     strategy = Strategy(request.formulation, request.reduce, study.pinned, request.linear_gap)
     if switches is None:
-        settings = request.settings
-        if horizon.overloads is not None and settings.solver == "highs":  # the interior point knows none
-            settings = replace(settings, options=settings.options | {"solver": "simplex"})
-        answer = solve_horizon(
-            horizon, strategy, settings, request.executor, request.for_linopy.get("progress")
-        )
+        progress = request.for_linopy.get("progress")
+        answer = solve_horizon(horizon, strategy, request.settings, request.executor, progress)
     else:
         answer = IntegerSearch(first_problem(horizon, strategy), request.settings, switches).run()
     if answer.schedule is None and answer.condition not in _FINAL:

@@ -48,7 +48,8 @@ class Structure:
 def find_structure(horizon: Horizon) -> Structure | None:
     """None unless the steps would be cheap."""
     grid = horizon.grid
-    if horizon.outages is not None or (horizon.flow_columns >= 0).any() or grid.n_islands > _MOST_ISLANDS:
+    hard_and_intact = horizon.outages is None and horizon.overloads is None
+    if not hard_and_intact or (horizon.flow_columns >= 0).any() or grid.n_islands > _MOST_ISLANDS:
         return None
     whole, injection, period = _with_shedding(horizon)
     if whole.hessian is not None and (whole.hessian.nnz != (whole.hessian.diagonal() > 0).sum()):
