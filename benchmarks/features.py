@@ -66,12 +66,6 @@ def links(n, rng):
 
 
 @feature
-def plain_links(n, rng):
-    n.add("Link", "cable dc", bus0="b3", bus1="b12", p_nom=25, p_min_pu=-1, efficiency=series(n, rng, 0.9, 1))
-    n.add("Store", "tank", bus=bus(rng), e_nom_extendable=True, capital_cost=3, e_cyclic=True, e_min_pu=0.1)
-
-
-@feature
 def sector_coupling(n, rng):
     n.add("Bus", ["gas", "heat"], carrier=["gas", "heat"])
     n.add("Generator", ["gas", "boiler"], bus=["gas", "heat"], p_nom=500, marginal_cost=[12, 33])
@@ -291,6 +285,12 @@ def modular(n, rng):
 def twins(n, rng):
     """Units that a solver cannot tell apart."""
     n.add("Generator", ["twin a", "twin b"], bus=bus(rng), p_nom=[15, 25], marginal_cost=rng.uniform(20, 70))
+
+
+@feature
+def plain_links(n, rng):
+    n.add("Link", "cable dc", bus0="b3", bus1="b12", p_nom=25, p_min_pu=-1, efficiency=series(n, rng, 0.9, 1))
+    n.add("Store", "tank", bus=bus(rng), e_nom_extendable=True, capital_cost=3, e_cyclic=True, e_min_pu=0.1)
 
 
 def line_without_circuit(n, rng):

@@ -134,7 +134,12 @@ def _threads(settings: Settings, blocks: list[Block]) -> int:
     """Ctrl-C cannot reach into a thread, so only blocks that are soon over get one."""
     if settings.solver != "highs" or max(len(block.columns) for block in blocks) > 4 * BLOCK_COLUMNS:
         return 1
-    return int(settings.options.get("threads") or min(os.cpu_count() or 1, _MOST_THREADS))
+    return int(settings.options.get("threads") or min(_processors(), _MOST_THREADS))
+
+
+def _processors() -> int:
+    """Those that this process may use, where the system tells."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _solve_elsewhere(horizon: Horizon, strategy: Strategy, settings: Settings, seconds: float) -> Answer:

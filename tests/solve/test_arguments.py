@@ -113,3 +113,13 @@ def test_other_solvers_give_the_optimum_a_proven_bound_and_true_prices_or_none(s
     assert [n.objective, note(n)["bound"]] == pytest.approx([cost] * 2, rel=1e-6)
     prices = n.buses_t.marginal_price.iloc[0].to_numpy()
     assert (solver == "scip" and np.isnan(prices).all()) or prices == pytest.approx([10, 100, 55], rel=1e-5)
+
+
+def test_an_input_series_that_the_user_holds_still_counts_in_the_next_solve():
+    n = triangle()
+    n.loads_t.p_set["d"] = [100.0, 100.0]
+    demand = n.loads_t.p_set
+    optimize(n)
+    demand.iloc[1] = 60.0
+    optimize(n)
+    assert n.objective == pytest.approx(4600 + 600)

@@ -83,8 +83,14 @@ def adopt(solved: Network, network: Network) -> None:
             for column in c.static.columns:
                 if column not in own.static or not own.static[column].equals(c.static[column]):
                     own.static[column] = c.static[column]
+            # A user may hold on to an input series to edit it later, so it stays the same object.
+            inputs = c.defaults.index[c.defaults["status"].astype(str).str.startswith("Input")]
             for attribute, frame in c.dynamic.items():
-                own.dynamic[attribute] = frame
+                kept = attribute in own.dynamic and (
+                    attribute in inputs or frame.equals(own.dynamic[attribute])
+                )
+                if not kept:
+                    own.dynamic[attribute] = frame
     network.c.sub_networks.static = solved.c.sub_networks.static
     compat.claim_sub_networks(network)
     compat.copy_solve_state(solved, network, with_model=True)
