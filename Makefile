@@ -3,12 +3,15 @@ VENV ?= .venv
 EXTRAS ?= test
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-all lint docs
 
 demo: $(VENV)/.ready  ## Solve a generated grid in full and reduced
 	$(BIN)/pypsa-ward demo
 
-test: $(VENV)/.ready  ## Run the tests
+test: $(VENV)/.ready  ## Run the tests, except the slow ones
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not slow" $(ARGS)
+
+test-all: $(VENV)/.ready  ## Run every test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/.ready  ## Style, types and the direction of imports

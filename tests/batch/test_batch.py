@@ -105,7 +105,7 @@ def test_a_failed_scenario_is_reported_and_the_rest_are_kept(batch, scenarios, s
     inputs = tmp_path_factory.mktemp("inputs")
     scenarios["mild"].export_to_netcdf(inputs / "mild.nc")
     broken = scenario(1.0)
-    broken.lines.loc["line 0", "x"] = 0.0
+    broken.lines.loc["line 0", "bus0"] = "nowhere"
     table = batch({"missing": inputs / "missing.nc", "broken": broken, "mild": inputs / "mild.nc"})
     assert table["status"].tolist() == ["error", "error", "ok"]
     assert "line 0" in table.loc["broken", "error"]
