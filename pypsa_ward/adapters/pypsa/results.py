@@ -108,6 +108,9 @@ def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
             custom = attribute not in theirs.defaults.index and not attribute.startswith("mu_")
             if custom and attribute in ours.dynamic and frame.equals(ours.dynamic[attribute]):
                 continue
+            if frame.columns.nlevels > 1 + bool(source.scenarios):  # by name and more, such as a segment
+                ours.dynamic[attribute] = frame.reindex(target.network.snapshots, fill_value=0.0)
+                continue
             held = target.names(component).isin(frame.columns.get_level_values(-1)) | (
                 (position < 0) & (not custom)
             )
