@@ -1,5 +1,6 @@
 """An argument means the same through any door, and none is dropped in silence."""
 
+import locale
 import shutil
 from importlib.util import find_spec
 
@@ -104,6 +105,7 @@ def test_every_status_of_gurobi_has_a_condition_and_its_env_may_be_a_dict():
 def test_other_solvers_give_the_optimum_a_proven_bound_and_true_prices_or_none(solver):
     if not INSTALLED[solver]:
         pytest.skip(f"{solver} is not installed")
+    locale.setlocale(locale.LC_NUMERIC, "C")  # PySCIPOpt cannot restore the C.UTF-8 that another library sets
     n = with_a_unit()
     n.lines["s_nom"] = [90.0, 500, 500]
     n.loads["p_set"] = 150.0 + 1 / 3
