@@ -8,6 +8,16 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("slow_beyond_one"):
+            if item.originalname in seen:
+                item.add_marker(pytest.mark.slow)
+            seen.add(item.originalname)
+
+
 def pytest_collection_finish():
     """PyPSA makes millions of short-lived objects, and looking for cycles among them is slow."""
     gc.freeze()

@@ -51,6 +51,7 @@ def assert_unique_prices_agree(solved, full, n):
     assert slopes[1] - 1e-2 <= price <= slopes[0] + 1e-2
 
 
+@pytest.mark.slow
 @settings(
     max_examples=8,
     derandomize=True,
@@ -92,6 +93,7 @@ def test_quadratic_costs_keep_the_stock_solution(monkeypatch):
         )
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("lines_change", [True, False])
 def test_several_investment_periods_keep_the_stock_solution(lines_change):
     n = study(1, ["renewables"])
@@ -104,6 +106,7 @@ def test_several_investment_periods_keep_the_stock_solution(lines_change):
     assert ("not in service in every period" in str(summary(ward_reduce(n)))) == lines_change
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("shape", ["mesh", "flat"])
 def test_stochastic_scenarios_keep_the_stock_solution(tmp_path, shape):
     n = study(2, ["investment", "renewables", "shedding_as_in_pypsa_eur"])
@@ -116,6 +119,7 @@ def test_stochastic_scenarios_keep_the_stock_solution(tmp_path, shape):
         assert_same_optimum(solved, full, prices=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["ac-dc-meshed", "model-energy", "scigrid-de", "stochastic-network", "storage-hvdc"]
 )
@@ -129,6 +133,7 @@ def test_pypsas_examples_keep_their_objective(shared, name):
     both_routes(n)
 
 
+@pytest.mark.slow
 def test_statistics_of_the_expanded_network_are_the_full_solves():
     full, *ours = both_routes(study(3, ["investment", "links", "emission_cap", "line_expansion"]))
     for solved in ours:
@@ -136,6 +141,7 @@ def test_statistics_of_the_expanded_network_are_the_full_solves():
         pd.testing.assert_series_equal(solved.global_constraints.mu, full.global_constraints.mu, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_users_constraints_on_units_and_kept_branches_work_unchanged():
     def extra(n, snapshots):
         m = n.model
@@ -171,6 +177,7 @@ def test_custom_columns_meta_coordinates_shapes_and_crs_survive():
         pd.testing.assert_frame_equal(network.generators_t["forecast"], n.generators_t["forecast"])
 
 
+@pytest.mark.slow
 def test_rolling_horizon_solving_works():
     n = random_grid(1, snapshots=4, committable=True)
     n.add("StorageUnit", "dam", bus="b7", p_nom=30, max_hours=4, state_of_charge_initial=70, marginal_cost=1)
@@ -186,6 +193,7 @@ def test_rolling_horizon_solving_works():
     assert_same_series(solved, full, "Generator", "status")
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize(
     "first", [{"preset": "degree-one"}, {"shape": "mesh", "screening": "box"}, {"shape": "flat"}]
 )

@@ -131,6 +131,7 @@ class Fatal:
         return self
 
 
+@pytest.mark.slow
 def test_a_dead_process_loses_only_its_own_scenario(scenarios, stock, tmp_path):
     fatal = scenario(1.0)
     fatal._fatal = Fatal()
@@ -139,6 +140,7 @@ def test_a_dead_process_loses_only_its_own_scenario(scenarios, stock, tmp_path):
     assert table["objective"].drop("fatal").to_dict() == stock
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(scenarios, stock, tmp_path):
     distributed = pytest.importorskip("distributed")
     marker = str(tmp_path / "died")

@@ -101,6 +101,7 @@ def test_shed_load_is_reported_when_pypsa_solves_it(run, case):
     assert run("solve", "short.nc", "--relax", "--json")[1]["shed_mwh"] == pytest.approx(shed)
 
 
+@pytest.mark.slow
 def test_a_failed_check_has_its_own_exit_code_and_a_secure_solve_passes_it(run, case, stock):
     stock.export_to_netcdf("cheapest.nc")
     code, facts, err = run("verify", "cheapest.nc", "--outages", "all", "--json")

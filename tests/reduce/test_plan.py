@@ -29,6 +29,7 @@ def assert_exact(plan, scenario):
     assert_same_optimum(expand(reduced, scenario), stock(scenario), prices=True)
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("shape", ["mesh", "flat"])
 def test_a_stored_plan_is_exact_within_its_margin_without_screening_again(tmp_path, monkeypatch, shape):
     n = base()

@@ -66,6 +66,7 @@ def test_split_factors_and_lines_are_the_dense_schur_complement():
         assert value == pytest.approx(-schur.loc[tuple(pair.split("-"))])
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
 def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, kind):
     n = random_grid(seed, **KINDS[kind])
@@ -84,12 +85,14 @@ def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, 
             assert_same_series(solved, full, component, attribute)
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
 def test_the_integer_optimum_is_the_full_networks(seed, kind):
     n = random_grid(seed, buses=24, snapshots=5, committable=True, **KINDS[kind])
     assert_same_optimum(through_reduction(n, {"shape": ["mesh", "flat"][seed % 2]}), stock(n))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"preset": "paper"}, {"preset": "degree-one"}, {"screening": "box"}, {"max_degree": 3, "max_fill": -1}],
@@ -203,6 +206,7 @@ def test_a_users_own_screener_decides_which_limits_stay():
     assert report.keep
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("suffix", [".nc", ""])
 @pytest.mark.parametrize("shape", ["mesh", "flat"])
 def test_expand_works_after_saving_loading_and_solving_elsewhere(tmp_path, suffix, shape):
@@ -332,6 +336,7 @@ def test_the_shape_is_flat_only_where_its_link_ports_cost_less(monkeypatch, snap
     assert reduced.meta["pypsa_ward"]["shape"] == shape
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case, sheds", [("1354pegase", False), ("2746wp", True)])
 def test_a_real_instance_keeps_its_optimum(shared, case, sheds):
     n = first_hours(read_case(shared / "cases" / f"{case}.json.gz"), 2)

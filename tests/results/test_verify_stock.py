@@ -23,6 +23,7 @@ def kinds(n):
     return set(verify(n).violations["kind"])
 
 
+@pytest.mark.slow
 def test_a_loose_linearised_solve_is_known_after_a_round_trip(tmp_path):
     options = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-5}
     n = with_investment(with_operation(triangle()))
@@ -59,6 +60,7 @@ def test_losses_on_some_snapshots():
     assert "balance" in kinds(n)
 
 
+@pytest.mark.slow
 def test_investment_periods_with_a_growth_limit():
     n = with_operation(triangle())
     n.links["delay"] = 0

@@ -91,6 +91,7 @@ def test_screening_never_makes_an_infeasible_period_feasible(seed):
     assert extreme_flow(grid, 1, 0, 1, LPScreener().screen(grid)) is None
 
 
+@pytest.mark.slow
 def test_the_initial_state_narrows_the_first_hours_without_cutting_off_a_schedule():
     n = random_grid(2, snapshots=4, committable=True)
     units = read_study(n).grid.units
@@ -109,6 +110,7 @@ def test_the_initial_state_narrows_the_first_hours_without_cutting_off_a_schedul
             assert (power.to_numpy() >= units.lower - 1e-6).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_cost_driven_screening_keeps_the_integer_optimum_with_fewer_limits(seed):
     n = random_grid(seed, buses=30, committable=True, tight=0.5, penalty=3000.0)
@@ -131,6 +133,7 @@ def test_cost_driven_screening_refuses_what_it_cannot_bound():
         ward_reduce(n, screening="cost")
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed, ties", [(0, False), (1, True), (2, True)])
 def test_screening_by_solving_keeps_the_linear_optimum_with_few_limits(seed, ties):
     n = random_grid(seed, buses=50, loops=20, tight=0.5)

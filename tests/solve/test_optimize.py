@@ -43,6 +43,7 @@ def test_every_formulation_gives_the_stock_linear_solution(seed, kind):
             assert_same_series(solved, full, component, attribute)
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("linearized", [True, False])
 @pytest.mark.parametrize("shedding", ["none", "forced", "economic"])
 def test_every_solver_gives_the_stock_commitment_optimum(monkeypatch, shedding, linearized):
@@ -68,6 +69,7 @@ def test_every_solver_gives_the_stock_commitment_optimum(monkeypatch, shedding, 
         check()
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed", range(4))
 def test_the_tightened_rows_keep_the_integer_optimum(seed):
     n = random_grid(seed, buses=24, snapshots=6, committable=True, loops=3, tight=0.5, penalty=400.0)
@@ -80,6 +82,7 @@ def test_the_tightened_rows_keep_the_integer_optimum(seed):
     assert_same_optimum(through_optimize(n, **WAYS[seed % 4]), stock(n))
 
 
+@pytest.mark.slow
 def test_replanning_where_prices_leap_keeps_the_optimum(caplog, monkeypatch):
     monkeypatch.setattr("pypsa_ward.solve.integer_search._PRICED_UNITS", 2)
     n = random_grid(5, buses=40, snapshots=8, committable=True, tight=0.5)

@@ -86,6 +86,7 @@ def test_emergency_ratings_apply_after_an_outage_only():
     assert costs[0].objective >= secure(n, lines_in_a_mesh(n)).objective - 1e-6
 
 
+@pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed", range(3))
 def test_the_reduced_network_is_secure_under_stock_pypsa(seed):
     n = grid(seed)
