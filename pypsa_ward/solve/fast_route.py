@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     pass
 
 
-_MOST_CHECKED = 20_000  # columns. PyPSA's check only logs hints here, and takes as long as a large solve.
+_MOST_CHECKED = 20_000  # columns, or buses times periods: PyPSA's hints take as long as a large solve
 
 
 class _Solved(NamedTuple):
@@ -119,12 +119,16 @@ def _lean_tables(study: Study, request: Request) -> Tables:
     """A copy with a model, but without what only the network's rows would refer to."""
     tables = Tables(compat.clone(study.tables.network), study.tables.snapshots)
     network = tables.network
-    network.consistency_check(strict=compat.strict_checks())
+    small = tables.n_periods * len(tables.buses) <= _MOST_CHECKED
+    if small:
+        network.consistency_check(strict=compat.strict_checks())
     if not study.pinned.any():
         tables.remove("Generator", tables.names("Generator")[study.sheds])
         for component in ("Load", "ShuntImpedance", *PASSIVE):
             tables.remove(component, tables.names(component))
         tables.remove("Bus", tables.buses[~np.isin(np.arange(len(tables.buses)), study.grid.units.bus)])
+    if not small:  # what is left still has to pass the strict checks
+        network.consistency_check(strict=compat.strict_checks())
     try:
         with compat.without_cycles(network):
             network.optimize.create_model(
