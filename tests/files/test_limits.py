@@ -50,4 +50,4 @@ def test_a_user_sets_the_limit(instance, tmp_path, monkeypatch):
     monkeypatch.setenv("PYPSA_WARD_MAX_GIB", "1e-6")
     with pytest.raises(WardError, match="limit of 1e-06 GiB"):
         read_case(path)
-    assert len(read_case(path, max_gib=1).buses) == 2
+    assert len(read_case(path, max_gib=1).lines) == 1

@@ -31,7 +31,7 @@ RESULTS = {
 
 @pytest.mark.parametrize("code", RESULTS)
 def test_code_gives_what_matlab_gives(code):
-    np.testing.assert_allclose(parse_m(START + code)["bus"], RESULTS[code], strict=False)
+    np.testing.assert_allclose(parse_m(START + code)["bus"], RESULTS[code])
 
 
 @pytest.mark.parametrize(
