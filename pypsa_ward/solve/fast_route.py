@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -45,6 +46,13 @@ class _Solved(NamedTuple):
 def solve_without_callback(study: Study, request: Request) -> Ending:
     outages, listed = outages_of(study, request)
     listed.report()
+    if compat.LIMITS_ANGLES and any(
+        np.isfinite(study.tables.dense(c, "v_ang_min")[:1]).any() for c in PASSIVE
+    ):
+        # PyPSA says this while it builds the rows of the branches, which it is spared here.
+        warnings.warn(
+            "PyPSA ignores v_ang_min; v_ang_max limits an angle both ways.", DeprecationWarning, stacklevel=4
+        )
     plain = not request.assign_all_duals and is_plain(study)
     answer, values, duals = (_solve_plain if plain else _solve_built_by_pypsa)(study, outages, request)
     if (schedule := answer.schedule) is None:
