@@ -88,7 +88,7 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
             target.write(component, attribute, paid_overload(target, component))
     if record["grid"] is None:
         take_grid_results(source, target)
-        report = check_network(target.network, snapshots)
+        report = check_network(target.network, snapshots, record["branch_outages"] or None)
     else:
         branches, flows = write_flows(target)
         expand_prices(record, source, target, branches, flows)

@@ -82,6 +82,12 @@ def _screened(grid: Grid, options: Options) -> ActiveLimits:
     )
 
 
+def can_carry_outages(study: Study) -> bool:
+    """An equivalent line has one rating for before and after an outage, and fixed outage factors."""
+    every = study.branches
+    return not every.steerable.any() and bool((study.grid.upper == every.rating[:, study.in_grid]).all())
+
+
 def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, options: Options) -> Layout:
     """Steps 2 to 5 on `grid`. The limits were screened over the injections of `screened`."""
     every = study.branches
@@ -91,7 +97,7 @@ def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, optio
         study.power_flow, np.flatnonzero(study.in_grid_of(lost)), every.rating[:, study.in_grid]
     )
     if len(lost):
-        if every.steerable.any() or (grid.upper != outages.rating).any():
+        if not can_carry_outages(study):
             raise WardError(
                 "branch_outages cannot be combined with angle limits, optimised phase shifts or branches "
                 "that come and go; use PyPSA's optimize_security_constrained on the full network."

@@ -13,7 +13,7 @@ from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.reduce.build import build, unreduced
-from pypsa_ward.reduce.layout import carried_outages, decide, kept_on_request, screen
+from pypsa_ward.reduce.layout import can_carry_outages, carried_outages, decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.payoff import why_it_does_not_pay
 from pypsa_ward.reduce.schedule_screening import screen_with_schedule
@@ -109,6 +109,9 @@ def ward_reduce(
         return unreduced(network, options, "its data do not determine a grid", started)
     if options.are_default and (why := why_it_does_not_pay(study.grid)):
         kept_on_request(study, options)  # a wrong name is an error all the same
+        return unreduced(network, options, why, started)
+    if branch_outages and not can_carry_outages(study):
+        why = "outages cannot be reduced beside angle limits or branches that have to stay as they are"
         return unreduced(network, options, why, started)
 
     needed = kept_on_request(study, options).buses[study.shedding.bus]

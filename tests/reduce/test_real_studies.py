@@ -119,3 +119,13 @@ def test_a_grid_on_which_reducing_does_not_pay_comes_back_as_it_is(caplog):
     )
     n.lines["s_nom"] = 1e5
     assert len(ward_reduce(n).lines) < 10
+
+
+def test_outages_beside_a_branch_that_must_stay_leave_the_network_unreduced_and_checked():
+    n = triangle()
+    n.add("Line", "lawless", bus0="a", bus1="b", x=np.inf, s_nom=5)
+    reduced = ward_reduce(n, branch_outages=["bc"])
+    assert reduced.lines.equals(n.lines)
+    solve(reduced)
+    with pytest.warns(WardWarning, match="optimize_security_constrained"):
+        expand(reduced, n)
