@@ -115,7 +115,9 @@ def compare(recipe: Recipe) -> dict[str, Any]:
                 warnings.simplefilter("always", WardWarning)
                 outcome, solved = route()
             said = [str(w.message) for w in seen if w.category is WardWarning]
-            found = [] if outcome == expected else [f"{outcome} for {expected}"]
+            # How a solver fails on a model that it cannot handle depends on the way that it got the model.
+            same = outcome == expected or (outcome[0] == expected[0] != "ok" and expected[1] != "infeasible")
+            found = [] if same else [f"{outcome} for {expected}"]
             if not found and outcome[0] == "ok":
                 found = differences(solved, full, outages, edited=edited)
         except Exception:
