@@ -22,6 +22,7 @@ from tests.grids import (
     state,
     stock,
     through_optimize,
+    triangle,
 )
 
 WAYS = [
@@ -273,3 +274,13 @@ def test_seeds_from_one_solve_save_the_rounds_of_the_next(caplog):
         second = through_optimize(n, linearized_unit_commitment=True, seed_limits=seeds)
     assert "round 1: 0 limits added" in caplog.text
     assert_same_optimum(second, stock(n, linearized_unit_commitment=True))
+
+
+def test_investment_periods_can_be_solved_one_after_the_other_on_any_route():
+    n = triangle()
+    n.investment_periods = [2030, 2040]
+    optimize(n, n.snapshots[:2], multi_investment_periods=True)
+    assert note(n)["route"] == "ptdf"
+    optimize(n, n.snapshots[2:], multi_investment_periods=True, model_kwargs={"auto_mask": True})
+    assert note(n)["route"] == "pypsa"
+    assert n.generators_t.p["cheap"].tolist() == pytest.approx([60] * 4)

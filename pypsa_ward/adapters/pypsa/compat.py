@@ -116,10 +116,24 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
         memo |= {id(frame): frame.copy(deep=deep) for frame in c.dynamic.values()}
     copied = copy.deepcopy(network, memo)
     # Copying loses the name of a MultiIndex, without which PyPSA 1.2 cannot build a multi-period model.
-    for frame in (copied._snapshots_data, *(f for c in copied.components for f in c.dynamic.values())):
-        frame.index.name = "snapshot"
+    copied._snapshots_data.index.name = "snapshot"
+    for c in copied.components if copied.has_investment_periods else ():
+        for attribute, frame in c.dynamic.items():
+            frame.index = series_index(copied, c.name, attribute, frame.index, empty=frame.empty)
     claim_sub_networks(copied)
     return copied
+
+
+def series_index(
+    network: Network, component: str, attribute: str, index: pd.Index, *, empty: bool = False
+) -> pd.Index:
+    """PyPSA needs a name on the MultiIndex of an input, and cannot add to results that have one."""
+    if index.nlevels == 1:
+        return index
+    status = network.c[component].defaults["status"].get(attribute, "")
+    index = index.copy()
+    index.name = "snapshot" if empty or str(status).startswith("Input") else None
+    return index
 
 
 def claim_sub_networks(network: Network) -> None:

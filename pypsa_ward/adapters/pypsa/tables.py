@@ -151,7 +151,8 @@ class Tables:
         data[np.ix_(self.rows, columns.get_indexer(labels))] = block
         if not self.scenarios:
             columns = columns.rename("name")
-        dynamic[attribute] = pd.DataFrame(data, index=self.network.snapshots, columns=columns)
+        index = compat.series_index(self.network, component, attribute, self.network.snapshots)
+        dynamic[attribute] = pd.DataFrame(data, index=index, columns=columns)
 
     def append(self, component: str, given: pd.DataFrame) -> None:
         """Add components, with defaults for whatever is missing. It is `Network.add` without the checks."""
