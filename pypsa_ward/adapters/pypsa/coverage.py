@@ -55,8 +55,7 @@ KNOWN = {component: {"name", *words.split()} for component, words in _KNOWN.item
 
 def unknown_inputs(tables: Tables, component: str) -> list[str]:
     """The input attributes of `component` in the installed PyPSA that `KNOWN` does not list."""
-    defaults = tables.network.c[component].defaults
-    inputs = defaults.index[defaults["status"].astype(str).str.startswith("Input")]
+    inputs = tables.inputs(component)
     return [name for name in inputs if name.rstrip("0123456789") not in KNOWN.get(component, ())]
 
 

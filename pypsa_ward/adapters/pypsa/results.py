@@ -20,12 +20,17 @@ _NOMINAL = dict.fromkeys(("Generator", "StorageUnit", *MULTI_PORTS), "p_nom") | 
 _NOMINAL |= dict.fromkeys(PASSIVE, "s_nom")
 
 
-def take_dispatch(source: Tables, target: Tables) -> None:
-    """Give `target` the results of `source`'s components, and zeros for those that `source` lacks."""
+def write_fixed_capacities(target: Tables) -> None:
+    """What cannot be extended has its own size as the optimal one."""
     for component, nominal in _NOMINAL.items():
         static = target.network.c[component].static
         fixed = ~static[f"{nominal}_extendable"].astype(bool)
         static.loc[fixed, f"{nominal}_opt"] = static.loc[fixed, nominal]
+
+
+def take_dispatch(source: Tables, target: Tables) -> None:
+    """Give `target` the results of `source`'s components, and zeros for those that `source` lacks."""
+    write_fixed_capacities(target)
     for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "GlobalConstraint"):
         if len(target.names(component)):
             _copy_outputs(source, target, component)
@@ -84,7 +89,7 @@ def adopt(solved: Network, network: Network) -> None:
                 if column not in own.static or not own.static[column].equals(c.static[column]):
                     own.static[column] = c.static[column]
             # A user may hold on to an input series to edit it later, so it stays the same object.
-            inputs = c.defaults.index[c.defaults["status"].astype(str).str.startswith("Input")]
+            inputs = Tables(solved).inputs(c.name)
             for attribute, frame in c.dynamic.items():
                 kept = attribute in own.dynamic and (
                     attribute in inputs or frame.equals(own.dynamic[attribute])
@@ -99,7 +104,7 @@ def adopt(solved: Network, network: Network) -> None:
 
 def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
     theirs, ours = source.network.c[component], target.network.c[component]
-    inputs = theirs.defaults.index[theirs.defaults["status"].astype(str).str.startswith("Input")]
+    inputs = source.inputs(component)
     position = source.names(component).get_indexer(target.names(component))
     ports = {column.replace("bus", "p") for column in source.bus_columns(component)}
     foreign_ports = ports - {column.replace("bus", "p") for column in target.bus_columns(component)}

@@ -57,6 +57,11 @@ class Tables:
         c = self.network.c[component]
         return attribute in c.static or attribute in c.dynamic
 
+    def inputs(self, component: str) -> pd.Index:
+        """The attributes that PyPSA declares as input."""
+        defaults = self.network.c[component].defaults
+        return defaults.index[defaults["status"].astype(str).str.startswith("Input")]
+
     def dense(self, component: str, attribute: str, default: float = np.nan) -> FloatArray:
         """(periods, names): an attribute, static or varying. It may be a read-only view."""
         c = self.network.c[component]

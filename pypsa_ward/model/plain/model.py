@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_ward.adapters.pypsa.results import write_fixed_capacities
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.model.horizon import Horizon, Schedule
@@ -56,19 +57,7 @@ class PlainModel:
     def write(self, schedule: Schedule) -> None:
         """Fill the components' tables of the study."""
         tables, network = self.study.tables, self.study.tables.network
-        for component, nominal in (
-            ("Generator", "p_nom"),
-            ("Link", "p_nom"),
-            ("StorageUnit", "p_nom"),
-            ("Store", "e_nom"),
-            ("Process", "p_nom"),
-            ("Line", "s_nom"),
-            ("Transformer", "s_nom"),
-        ):
-            static = network.c[component].static
-            static[f"{nominal}_opt"] = static[f"{nominal}_opt"].where(
-                static[f"{nominal}_extendable"].astype(bool), static[nominal]
-            )
+        write_fixed_capacities(tables)
         for name, family in self._variables.items():
             component, _, attribute = name.partition("-")
             values = schedule.x[family.positions] + 0.0

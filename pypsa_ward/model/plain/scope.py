@@ -42,7 +42,7 @@ def is_plain(study: Study) -> bool:
         c, allowed = network.c[component], f"{_IDLE} {_COSTS} {_DORMANT} {written}".split()
         if not len(c.static):
             continue
-        inputs = c.defaults.index[c.defaults["status"].astype(str).str.startswith("Input")]
+        inputs = tables.inputs(component)
         others = [name for name in inputs if name.rstrip("0123456789") not in allowed]
         if (
             not all(_is_default(tables, component, name) for name in others)
