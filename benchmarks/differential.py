@@ -11,9 +11,9 @@ import logging
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -50,10 +50,15 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
         del n.optimize.post_processing
 
 
-def forced(*, interior: bool, blocks: bool) -> AbstractContextManager[Any]:
+@contextmanager
+def forced(*, interior: bool, blocks: bool, sifted: bool = False) -> Iterator[None]:
     """The methods for large studies, on small ones."""
     sizes = {"INTERIOR_FROM": 0 if interior else 10**9, "BLOCK_COLUMNS": 10 if blocks else 10**9}
-    return patch.multiple("pypsa_ward.solve.linear", **sizes)
+    with (
+        patch.multiple("pypsa_ward.solve.linear", **sizes),
+        patch("pypsa_ward.solve.sessions.SIFTED_FROM", 0 if sifted else 10**9),
+    ):
+        yield
 
 
 def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edited: bool) -> list[str]:
@@ -95,7 +100,7 @@ def compare(recipe: Recipe) -> dict[str, Any]:
     def in_one_call() -> tuple[tuple[str, str], pypsa.Network]:
         n = clone(original)
         formulation = "btheta" if "btheta" in recipe.parts else "ptdf"
-        with forced(interior="interior" in recipe.parts, blocks="blocks" in recipe.parts):
+        with forced(**{method: method in recipe.parts for method in ("interior", "blocks", "sifted")}):
             outcome = optimize(n, **recipe.arguments(n), branch_outages=outages, formulation=formulation)
         note = n.meta.get("pypsa_ward_solution", {})
         row["route"], row["reason"] = note.get("route"), note.get("reason")

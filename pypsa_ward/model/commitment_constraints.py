@@ -16,7 +16,9 @@ from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
 from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.model.operating import add_operating_rows
+from pypsa_ward.model.units.fleet import COMMITTABLE
 from pypsa_ward.model.units.tighten import tightening_rows
+from pypsa_ward.solvers.matrix_program import Rows
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
 if TYPE_CHECKING:
@@ -51,7 +53,8 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     add_operating_rows(network)
     model = network.model
     tightened = any(name.startswith(TIGHTENING) for name in model.constraints)
-    if tightened or compat.is_linearized(network) or "Generator-status" not in model.variables:
+    committed = any(f"{component}-status" in model.variables for component in COMMITTABLE)
+    if tightened or compat.is_linearized(network) or not committed:
         return
     try:
         _tighten(network)
@@ -72,5 +75,6 @@ def _tighten(network: Network) -> None:
         for name in names[~are_known(names, study.tables)]
     ]
     first_own = min((int(rows[rows >= 0].min()) for rows in own if (rows >= 0).any()), default=None)
-    if (rows := tightening_rows(ComponentModel(study, matrices, first_own))) is not None:
+    if parts := tightening_rows(ComponentModel(study, matrices, first_own)):
+        rows = Rows.stack(parts, matrices.program.n_columns)
         add_rows(model, rows, np.flatnonzero(matrices.column_of >= 0), TIGHTENING)

@@ -7,7 +7,8 @@ kind of component keeps working, however it is modelled.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,13 +26,6 @@ from pypsa_ward.solvers.matrix_program import Program
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 _MARGIN = 0.01  # MW beyond a unit's range: a bound there guides the solver, yet never takes a dual
-
-
-class Part(NamedTuple):
-    """The components' part of a problem."""
-
-    program: Program
-    row_source: IntArray  # the row of PyPSA's model that each of its first rows is
 
 
 class ComponentModel:
@@ -55,13 +49,25 @@ class ComponentModel:
         self._split_off_network()
         self._bound_dispatch()
 
-    def columns(self, name: str, component: str) -> IntArray:
-        """(periods, names of `component` in the study): a variable's columns, -1 where it has none."""
-        return self._positions(self.model.variables, name, component, self.matrices.column_of)
+    def columns(self, name: str, component: str, layers: str | None = None) -> IntArray:
+        """(periods, names of `component` in the study): a variable's columns, -1 where it has none.
 
-    def rows(self, name: str, component: str) -> IntArray:
-        """(periods, names of `component` in the study): a constraint's rows in `whole`, or -1."""
-        return self._positions(self.model.constraints, name, component, self.matrices.row_of)
+        `layers` names a further dimension, which comes first.
+        """
+        return self._positions(self.model.variables, name, component, self.matrices.column_of, layers)
+
+    def rows(self, name: str, component: str, layers: str | None = None) -> IntArray:
+        """The same for a constraint's rows in `whole`."""
+        return self._positions(self.model.constraints, name, component, self.matrices.row_of, layers)
+
+    @cached_property
+    def entangled(self) -> BoolArray:
+        """(columns,): those in a user's rows or in a quadratic cost, where they may mean anything."""
+        entangled = np.zeros(self.whole.n_columns, dtype=bool)
+        entangled[self.whole.rows.matrix[self.n_stock_rows :].indices] = True
+        if self.whole.hessian is not None:
+            entangled[self.whole.hessian.indices] = True
+        return entangled
 
     def horizon(self, program: Program) -> Horizon:
         """For `program`, which has the columns of this model."""
@@ -216,19 +222,21 @@ class ComponentModel:
         program.lower[columns[chosen]] = least[chosen] - _MARGIN
         program.upper[columns[chosen]] = most[chosen] + _MARGIN
 
-    def _positions(self, parts: Any, name: str, component: str, position_of: IntArray) -> IntArray:
+    def _positions(
+        self, parts: Any, name: str, component: str, position_of: IntArray, layers: str | None
+    ) -> IntArray:
         tables = self.study.tables
-        names = tables.names(component)
-        found = np.full((tables.n_periods, len(names)), -1)
-        if name in parts:
-            labels = parts[name].labels
-            if set(labels.dims) != {"snapshot", "name", *(["scenario"] if tables.scenarios else [])}:
-                raise UnsupportedError(
-                    Reason.UNFAMILIAR_MODEL, f"a model in which {name} has other dimensions"
-                )
-            if tables.scenarios:
-                labels = labels.sel(scenario=tables.scenarios)
-            values = labels.transpose(..., "snapshot", "name").to_numpy().reshape(tables.n_periods, -1)
-            own = self.require(names.get_indexer(labels.indexes["name"]), True, f"a component of {name}")
-            found[:, own] = position_of[values]
+        names, leading = tables.names(component), [layers] if layers else []
+        if name not in parts:
+            return np.full([1] * len(leading) + [tables.n_periods, len(names)], -1)
+        labels = parts[name].labels
+        if set(labels.dims) != {*leading, "snapshot", "name", *(["scenario"] if tables.scenarios else [])}:
+            raise UnsupportedError(Reason.UNFAMILIAR_MODEL, f"a model in which {name} has other dimensions")
+        if tables.scenarios:
+            labels = labels.sel(scenario=tables.scenarios)
+        shape = [*(labels.sizes[dim] for dim in leading), tables.n_periods]
+        values = labels.transpose(*leading, ..., "snapshot", "name").to_numpy().reshape(*shape, -1)
+        own = self.require(names.get_indexer(labels.indexes["name"]), True, f"a component of {name}")
+        found = np.full([*shape, len(names)], -1)
+        found[..., own] = position_of[values]
         return found

@@ -82,7 +82,7 @@ class Problem:
         self.keep_only(self.limits)
 
     def keep_only(self, limits: list[Limit]) -> None:
-        self.limits, self._limit_rows = [], list[Rows]()
+        self.limits, self.limit_rows = [], list[Rows]()
         self.add(limits)
 
     def add(self, limits: list[Limit]) -> Rows:
@@ -90,11 +90,15 @@ class Problem:
         known = set(self.limits)
         limits = [limit for limit in dict.fromkeys(limits) if limit not in known]
         self.limits = self.limits + limits
-        self._limit_rows.append(self.rows_of(limits))
-        return self._limit_rows[-1]
+        self.limit_rows = [*self.limit_rows, self.rows_of(limits)]
+        return self.limit_rows[-1]
+
+    @property
+    def cost(self) -> FloatArray:
+        return self._base.cost
 
     def program(self) -> Program:
-        return self._base.with_rows(*self._limit_rows)
+        return self._base.with_rows(*self.limit_rows)
 
     def rows_of(self, limits: list[Limit]) -> Rows:
         matrix, idle = self._expressions(limits)
@@ -123,9 +127,17 @@ class Problem:
     def columns_of(self, schedule: Schedule) -> FloatArray:
         return np.concatenate([schedule.x, schedule.shed[self._open], np.zeros(self._pools.sum())])
 
-    def idle_shedding(self, schedule: Schedule) -> IntArray:
-        """The columns of shedding, pools included, that `schedule` does not use."""
-        return self._n_shared + np.flatnonzero(self.columns_of(schedule)[self._n_shared :] <= _IN_USE)
+    def earnings(self, schedule: Schedule) -> FloatArray:
+        """What one unit of each column earns at the prices of `schedule`. Angles and pools earn nothing."""
+        prices, earned = np.nan_to_num(schedule.prices), np.zeros(self.n_columns)
+        earned[: self.components.n_columns] = self._injection.T @ prices.ravel()
+        earned[self._shed_column[self._open]] = prices[:, self.shedding.bus][self._open]
+        return earned
+
+    def periods(self, of_components: IntArray) -> IntArray:
+        """The period of each column."""
+        angles = np.repeat(np.arange(self.grid.n_periods), self.formulation.n_angles)
+        return np.concatenate([of_components, angles, np.nonzero(self._open)[0], np.nonzero(self._pools)[0]])
 
     def schedule(self, outcome: Outcome, x: FloatArray, flows: FloatArray) -> Schedule:
         """Read a solved linear program that has all of `limits`."""
@@ -154,7 +166,7 @@ class Problem:
     def answer(self, condition: str, schedule: Schedule | None, bound: float) -> Answer:
         if schedule is None:
             return Answer(condition, None, bound)
-        rows = Rows.stack(self._limit_rows, self.n_columns)
+        rows = Rows.stack(self.limit_rows, self.n_columns)
         tight = rows.matrix @ self.columns_of(schedule) >= rows.upper - 1e-6
         binding = np.array(self.limits, dtype=np.intp).reshape(-1, 4)[tight]
         return Answer(condition, schedule, bound, len(self.limits), binding)

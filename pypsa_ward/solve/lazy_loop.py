@@ -1,13 +1,14 @@
 """Solve a linear program, check it on the full grid, add what it breaks, and solve again while warm."""
 
 import logging
+from collections.abc import Callable
 from itertools import count
 
-from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.model.horizon import Schedule
 from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.sessions import open_session
-from pypsa_ward.solvers import Goal, Settings
+from pypsa_ward.solvers import Goal, Session, Settings
+from pypsa_ward.solvers.matrix_program import Program
 
 logger = logging.getLogger("pypsa_ward")
 
@@ -15,20 +16,21 @@ logger = logging.getLogger("pypsa_ward")
 def solve_linear(
     problem: Problem,
     settings: Settings,
-    fixed: tuple[IntArray, FloatArray] | None = None,
     *,
+    opener: Callable[[Program], Session] | None = None,
+    stage: str = "Relaxation",
     level: int = logging.INFO,
+    stop: Callable[[], bool] | None = None,
 ) -> tuple[str, Schedule | None]:
-    """The optimum without integrality, or with some columns `fixed`: its condition, and the schedule."""
+    """The optimum without integrality: its condition, and the schedule."""
     session = None
-    stage = "Relaxation" if fixed is None else "Repair"
     for number in count(1):
         if settings.remaining <= 0:
             break
         if session is None:
             program = problem.program().relaxed()
-            session = open_session(program if fixed is None else program.fixing(*fixed), settings)
-        outcome = session.solve(Goal(settings.remaining))
+            session = opener(program) if opener else open_session(program, settings)
+        outcome = session.solve(Goal(settings.remaining, stop=stop))
         if outcome.x is None:
             return outcome.condition, None
         if (wanted := problem.pooled_in_use(outcome.x)).any():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -19,13 +18,13 @@ from pypsa_ward.solve.first_problem import Strategy, first_problem
 from pypsa_ward.solve.interior import Structure, find_structure, follow_path
 from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.progress import progress_bar
+from pypsa_ward.solve.threads import allowed_threads
 from pypsa_ward.solvers import Settings
 
 logger = logging.getLogger("pypsa_ward")
 
 BLOCK_COLUMNS = 20_000
 INTERIOR_FROM = 10_000  # columns; below that the simplex method is as quick, and ends at a vertex
-_MOST_THREADS = 4  # they share the interpreter
 _IN_FLIGHT_ON_A_CLUSTER = 64
 
 
@@ -134,12 +133,7 @@ def _threads(settings: Settings, blocks: list[Block]) -> int:
     """Ctrl-C cannot reach into a thread, so only blocks that are soon over get one."""
     if settings.solver != "highs" or max(len(block.columns) for block in blocks) > 4 * BLOCK_COLUMNS:
         return 1
-    return int(settings.options.get("threads") or min(_processors(), _MOST_THREADS))
-
-
-def _processors() -> int:
-    """Those that this process may use, where the system tells."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return allowed_threads(settings)
 
 
 def _solve_elsewhere(horizon: Horizon, strategy: Strategy, settings: Settings, seconds: float) -> Answer:

@@ -31,7 +31,38 @@ CONDITIONS = {
 )
 # Later rounds start from a vertex, and a shift factor that HiGHS drops is flow that no limit sees.
 _NEEDED = {"run_crossover": "on", "small_matrix_value": 1e-12}
-_DEVEX = 1
+DEVEX = 1
+
+
+def load(program: Program, settings: Settings) -> highspy.Highs:
+    highs, integer = highspy.Highs(), bool(program.integer.any())
+    highs.setOptionValue("output_flag", bool(settings.log_to_console or settings.log_file))
+    highs.setOptionValue("log_to_console", settings.log_to_console)
+    highs.setOptionValue("log_file", settings.log_file or "")
+    for name, value in (settings.options | _NEEDED).items():
+        # Naming an LP algorithm makes some versions of HiGHS drop integrality.
+        if not (integer and name == "solver"):
+            highs.setOptionValue(name, value)
+    columns = np.arange(program.n_columns, dtype=np.int32)
+    highs.addVars(program.n_columns, program.lower, program.upper)
+    highs.changeColsCost(program.n_columns, columns, program.cost)
+    if integer:
+        highs.changeColsIntegrality(program.n_columns, columns, program.integer.astype(np.uint8))
+    _add_rows(highs, program.rows)
+    if program.hessian is not None:
+        if integer:
+            raise WardError(
+                "HiGHS cannot solve quadratic costs with integer variables; "
+                "use solver_name='gurobi' or linearized_unit_commitment=True."
+            )
+        upper = sp.csr_array(sp.triu(program.hessian))
+        highs.passHessian(program.n_columns, upper.nnz, 1, upper.indptr, upper.indices, upper.data)
+    return highs
+
+
+def _add_rows(highs: highspy.Highs, rows: Rows) -> None:
+    matrix = rows.matrix
+    highs.addRows(len(rows), rows.lower, rows.upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
 
 
 class HighsSession:
@@ -39,46 +70,21 @@ class HighsSession:
         self._integer = bool(program.integer.any())
         self._settings = settings
         self._bounds = RowsAsBounds(program)
-        program = self._bounds.program
-        self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", bool(settings.log_to_console or settings.log_file))
-        highs.setOptionValue("log_to_console", settings.log_to_console)
-        highs.setOptionValue("log_file", settings.log_file or "")
-        for name, value in (settings.options | _NEEDED).items():
-            # Naming an LP algorithm makes some versions of HiGHS drop integrality.
-            if not (self._integer and name == "solver"):
-                highs.setOptionValue(name, value)
-        columns = np.arange(program.n_columns, dtype=np.int32)
-        highs.addVars(program.n_columns, program.lower, program.upper)
-        highs.changeColsCost(program.n_columns, columns, program.cost)
-        if self._integer:
-            highs.changeColsIntegrality(program.n_columns, columns, program.integer.astype(np.uint8))
-        self.add(program.rows)
-        if program.hessian is not None:
-            if self._integer:
-                raise WardError(
-                    "HiGHS cannot solve quadratic costs with integer variables; "
-                    "use solver_name='gurobi' or linearized_unit_commitment=True."
-                )
-            upper = sp.csr_array(sp.triu(program.hessian))
-            highs.passHessian(program.n_columns, upper.nnz, 1, upper.indptr, upper.indices, upper.data)
+        self._highs = load(self._bounds.program, settings)
 
     def add(self, rows: Rows) -> None:
-        matrix = rows.matrix
-        self._highs.addRows(
-            len(rows), rows.lower, rows.upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        )
+        _add_rows(self._highs, rows)
 
     def solve(self, goal: Goal) -> Outcome:
         highs = self._highs
         highs.setOptionValue("time_limit", highs.getRunTime() + max(goal.seconds, 0.0))
         if self._integer:
             self._aim(goal)
-        condition = self._run()
+        condition = self._run(goal)
         if condition in ("unknown", "internal_solver_error") and not self._integer:
             highs.clearSolver()  # an interior point that stalled, or a warm start that went astray
             highs.setOptionValue("solver", "simplex")
-            condition = self._run()
+            condition = self._run(goal)
         info = highs.getInfo()
         if self._integer:
             bound = info.mip_dual_bound
@@ -92,7 +98,7 @@ class HighsSession:
         if highs.getBasis().valid:
             # Exact steepest-edge weights for a given basis take longer than all the pivots of a round.
             highs.setOptionValue("solver", "simplex")
-            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         solution, objective = highs.getSolution(), info.objective_function_value
         duals = self._bounds.duals(np.array(solution.row_dual), np.array(solution.col_dual))
         return Outcome(condition, np.array(solution.col_value), objective, objective, duals)
@@ -107,9 +113,9 @@ class HighsSession:
         if goal.start is not None:
             highs.setSolution(len(goal.start), np.arange(len(goal.start), dtype=np.int32), goal.start)
 
-    def _run(self) -> str:
+    def _run(self, goal: Goal) -> str:
         highs = self._highs
         highs.HandleUserInterrupt = True
-        interruptibly(highs.run, highs.cancelSolve)
+        interruptibly(highs.run, highs.cancelSolve, goal.stop)
         highs.HandleUserInterrupt = False
         return CONDITIONS.get(highs.getModelStatus().name, "unknown")

@@ -10,8 +10,10 @@ T = TypeVar("T")
 _GRACE = 1.5  # seconds
 
 
-def interruptibly(work: Callable[[], T], cancel: Callable[[], None]) -> T:
-    """Do `work` in a thread, so that this one hears Ctrl-C and can `cancel` it.
+def interruptibly(
+    work: Callable[[], T], cancel: Callable[[], None], stop: Callable[[], bool] | None = None
+) -> T:
+    """Do `work` in a thread, so that this one can `cancel` it on Ctrl-C, or when told to `stop`.
 
     HiGHS does not listen during presolve or in its quadratic solver. It is then left to end on its own.
     """
@@ -29,7 +31,8 @@ def interruptibly(work: Callable[[], T], cancel: Callable[[], None]) -> T:
     threading.Thread(target=attempt, name="highs", daemon=True).start()
     try:
         while not done.wait(0.1):  # a wait without a limit hears no signal on Windows
-            pass
+            if stop is not None and stop():
+                cancel()
     except BaseException:
         cancel()
         done.wait(_GRACE)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,6 +26,11 @@ class Rows:
     def __getitem__(self, which: IntArray) -> Rows:
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
+    def without_fixed(self, columns: IntArray, values: FloatArray) -> Rows:
+        """Only `columns`, at which `values` is zero, with all others held at their `values`."""
+        held = self.matrix @ values
+        return Rows(self.matrix[:, columns], self.lower - held, self.upper - held)
+
     def sides(self) -> list[tuple[str, IntArray, FloatArray]]:
         """For solvers whose rows have one side: each sense, the rows that have it, and all rows' bounds."""
         equal = self.lower == self.upper
@@ -42,6 +48,22 @@ class Rows:
         )
 
 
+class Offers(NamedTuple):
+    """A rough picture of the blocks, for a first guess of the duals: steps that add up to some columns."""
+
+    column: IntArray
+    lower: FloatArray
+    upper: FloatArray
+    cost: FloatArray
+
+
+class Blocks(NamedTuple):
+    """Groups of columns that few rows tie to the rest. They guide a solver, and never change the optimum."""
+
+    owner: IntArray  # for the first columns: a block's number, or -1
+    offers: Offers
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimise ``cost @ x + x @ hessian @ x / 2`` within the bounds and the `rows`."""
@@ -52,6 +74,7 @@ class Program:
     integer: BoolArray
     rows: Rows
     hessian: sp.csr_array | None = None
+    blocks: Blocks | None = None
 
     @property
     def n_columns(self) -> int:
@@ -77,14 +100,13 @@ class Program:
         )
 
     def without_fixed(self, columns: IntArray, values: FloatArray) -> Program:
-        """Only `columns`, at which `values` is zero, with all others held at their `values`."""
-        held = self.rows.matrix @ values
+        """As for `Rows`. The objective lacks the value of what is held."""
         return Program(
             self.gradient(values)[columns],
             self.lower[columns],
             self.upper[columns],
             self.integer[columns],
-            Rows(self.rows.matrix[:, columns], self.rows.lower - held, self.rows.upper - held),
+            self.rows.without_fixed(columns, values),
             None if self.hessian is None else self.hessian[columns][:, columns],
         )
 
@@ -110,6 +132,7 @@ class Program:
             np.concatenate([self.integer, np.zeros(len(cost), dtype=bool)]),
             replace(self.rows, matrix=widened(self.rows.matrix, size)),
             hessian,
+            self.blocks,
         )
 
     def with_rows(self, *more: Rows) -> Program:

@@ -81,6 +81,7 @@ class Goal:
     start: FloatArray | None = None
     # The rows that a solution breaks. A solver with lazy constraints rejects the solution and adds them.
     lazy: Callable[[FloatArray], Rows] | None = field(default=None, repr=False)
+    stop: Callable[[], bool] | None = field(default=None, repr=False)  # the outcome is no longer needed
 
 
 class Session(Protocol):

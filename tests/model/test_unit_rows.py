@@ -1,10 +1,12 @@
 """The tighter unit rows keep the integer optimum, in `optimize` and under stock PyPSA."""
 
 import numpy as np
+import pandas as pd
 import pypsa
 import pytest
 
 from pypsa_ward import WardError, add_commitment_constraints, expand, optimize, verify, ward_reduce
+from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
 from tests.grids import assert_same_optimum, note, random_grid, solve, stock, through_optimize
 
 
@@ -27,6 +29,84 @@ def one_bus(seed):
         ramp_limit_shut_down=np.where(rng.random(count) < 0.8, least, np.nan),
     )  # fmt: skip
     return n
+
+
+def price_takers(seed, count=64, hours=8):
+    """Each unit sells alone at its own wild prices, so one solve tests the rows of all of them."""
+    rng, n = np.random.default_rng(seed), pypsa.Network()
+    n.set_snapshots(range(hours))
+    names = pd.Index([f"u{k}" for k in range(count)])
+
+    def series(values, columns):
+        return pd.DataFrame(values, n.snapshots, columns)
+
+    def pick(*options):
+        return rng.choice(options, count)
+
+    n.add("Bus", [*names, "source"])
+    n.add("Generator", "source", bus="source", p_nom=1e6)
+    prices = series(
+        rng.choice([-60, 20, 50, 150], (hours, count)) + rng.random((hours, count)), names + " market"
+    )
+    n.add("Generator", prices.columns, bus=names, p_nom=500, p_min_pu=-1, marginal_cost=prices)
+    on, least = rng.random(count) < 0.6, pick(0, 0, 0.1, 0.3)
+    edges = (np.nan, 0.05, 0.3, 0.4)
+    data = pd.DataFrame({
+        "p_nom": 100.0, "committable": True, "marginal_cost": rng.uniform(10, 60, count),
+        "stand_by_cost": pick(0, 0, 900), "start_up_cost": pick(0, 700), "shut_down_cost": pick(0, 0, 300),
+        "min_up_time": pick(0, 1, 2, 3, 5, 9), "min_down_time": pick(0, 1, 2, 4),
+        "up_time_before": on * pick(1, 2, 6), "down_time_before": ~on * pick(1, 2, 6),
+        "p_init": np.where(on, pick(np.nan, 30, 55), 0.0),
+        "ramp_limit_up": pick(np.nan, 0.15, 0.4, 0.6), "ramp_limit_down": pick(np.nan, 0.2, 0.45),
+        "ramp_limit_start_up": pick(*edges), "ramp_limit_shut_down": pick(*edges),
+    }, names)  # fmt: skip
+    varies = rng.random(count) < 0.4
+    low = series(least * np.where(varies, rng.uniform(0.7, 1, (hours, count)), 1), names)
+    high = series(np.where(varies, rng.uniform(0.5, 1, (hours, count)), 1), names)
+    high.loc[5, varies & (data.min_up_time < 3) & (data.ramp_limit_shut_down > 0.1) & (least > 0)] = 0.0
+    links, curved, plain = names[::4], names[1::4], names[2::4].append(names[3::4])
+
+    def add(component, chosen, **more):
+        n.add(component, chosen, p_min_pu=low[chosen], p_max_pu=high[chosen], **dict(data.loc[chosen]) | more)
+
+    add("Link", links, bus0="source", bus1=links)
+    add("Generator", curved.append(plain), bus=curved.append(plain))
+    if HAS_CURVES:  # one in four is not convex
+        slopes = {
+            name: np.sort(rng.uniform(10, 120, 3))[:: -1 if k % 4 == 0 else 1]
+            for k, name in enumerate(curved)
+        }
+        points = {
+            name: {"p_pu": [0, 0.25, 0.6, 1], "marginal_cost": [0, *own]} for name, own in slopes.items()
+        }
+        table = pd.concat(
+            {name: pd.DataFrame(own) for name, own in points.items()}, axis=1, names=["name", "attribute"]
+        )
+        n.c["Generator"].piecewise["marginal_cost"] = table.rename_axis(index="breakpoint")
+    return n
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 6))])
+def test_tightened_units_of_every_kind_earn_what_they_do_in_stock_pypsa(seed):
+    n = price_takers(seed)
+    full, solved = stock(n), through_optimize(n)
+    assert note(solved)["route"] == "ptdf"
+    assert solved.objective == pytest.approx(full.objective, abs=1e-3)
+    assert stock(n, extra_functionality=add_commitment_constraints).objective == pytest.approx(
+        full.objective, abs=1e-3
+    )
+
+
+def test_a_unit_that_is_free_to_run_still_obeys_a_users_row_on_its_status():
+    n = one_bus(0)
+    n.add("Generator", "hydro", bus="b", committable=True, p_nom=80, marginal_cost=1)
+
+    def rest_once(n, snapshots):
+        n.model.add_constraints(n.model["Generator-status"].sel(name="hydro").sum() <= 5, name="rest")
+
+    assert_same_optimum(
+        through_optimize(n, extra_functionality=rest_once), stock(n, extra_functionality=rest_once)
+    )
 
 
 @pytest.mark.parametrize("seed", range(2))

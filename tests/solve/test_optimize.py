@@ -83,16 +83,6 @@ def test_the_tightened_rows_keep_the_integer_optimum(seed):
     assert_same_optimum(through_optimize(n, **WAYS[seed % 4]), stock(n))
 
 
-@pytest.mark.slow
-def test_replanning_where_prices_leap_keeps_the_optimum(caplog, monkeypatch):
-    monkeypatch.setattr("pypsa_ward.solve.integer_search._PRICED_UNITS", 2)
-    n = random_grid(5, buses=40, snapshots=8, committable=True, tight=0.5)
-    with caplog.at_level(logging.INFO, "pypsa_ward"):
-        solved = through_optimize(n)
-    assert "where prices leap" in caplog.text
-    assert_same_optimum(solved, stock(n))
-
-
 def test_shedding_a_little_to_avoid_a_start_up_is_found():
     n = random_grid(0, buses=12, snapshots=1, tight=0)
     n.remove("Generator", n.generators.index)
@@ -119,7 +109,7 @@ def test_gurobi_rejects_overloads_with_lazy_constraints(monkeypatch, caplog):
     pytest.importorskip("gurobipy")
     monkeypatch.setattr("pypsa_ward.model.flow_limits.Monitor.near", lambda *arguments: [])
     monkeypatch.setattr(
-        "pypsa_ward.solve.integer_search.IntegerSearch._neighbourhoods", lambda *arguments: []
+        "pypsa_ward.solve.integer.IntegerSearch._decided", lambda *arguments: np.zeros(0, int)
     )
     caplog.set_level(logging.INFO, "pypsa_ward")
     n = random_grid(4, buses=20, committable=True, tight=0.6)
@@ -176,9 +166,9 @@ def test_a_time_limit_without_a_schedule_says_so_and_changes_nothing(arguments):
 
 
 def test_a_time_limit_returns_the_best_checked_schedule(monkeypatch):
-    from pypsa_ward.solve.integer_search import IntegerSearch
+    from pypsa_ward.solve.integer import IntegerSearch
 
-    solve_round = IntegerSearch._solve
+    solve_round = IntegerSearch._by_the_solver
 
     def run_out_of_time(search, *arguments):
         outcome = solve_round(search, *arguments)
@@ -186,7 +176,7 @@ def test_a_time_limit_returns_the_best_checked_schedule(monkeypatch):
             object.__setattr__(search.settings, "time_limit", 0.0)
         return outcome
 
-    monkeypatch.setattr(IntegerSearch, "_solve", run_out_of_time)
+    monkeypatch.setattr(IntegerSearch, "_by_the_solver", run_out_of_time)
     n = random_grid(5, buses=40, snapshots=8, committable=True, tight=0.5)
     assert optimize(n, solver_options={"mip_rel_gap": 0.0, "time_limit": 600}) == ("ok", "time_limit")
     assert verify(n).ok

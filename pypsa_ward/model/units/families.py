@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pypsa_ward.adapters.linopy.sheet import earlier
+from pypsa_ward.grid import BoolArray, FloatArray, IntArray
+from pypsa_ward.model.units.curves import Curves
 from pypsa_ward.model.units.fleet import Fleet, Term
 from pypsa_ward.solvers.matrix_program import Rows
 
@@ -25,36 +28,55 @@ def minimum_times(fleet: Fleet) -> list[Rows]:
 
 
 def capacity(fleet: Fleet) -> list[Rows]:
-    """(4) and (5) with less output next to a switch, as in Gentile, Morales-España and Ramos (2017)."""
-    p, on, up, cap = fleet.p, fleet.on, fleet.up, fleet.cap
-    # The first period's start-up depends on the history, which PyPSA's own rows there know.
-    period = np.arange(len(p))[:, None]
-    starting = (cap - fleet.start).clip(min=0) * (period > 0)
-    stopping = (cap - fleet.stop).clip(min=0) * (period < len(p) - 1)
-    next_down, brief = np.roll(fleet.down, -1, axis=0), fleet.min_up < 2
-    also_stopping = np.where(brief, (stopping - starting).clip(min=0), stopping)
+    """(4) and (5), with less output next to a switch."""
+    return _less_at_a_switch(fleet, fleet.p, fleet.cap, fleet.start, fleet.stop, np.ones(fleet.p.shape, bool))
+
+
+def trajectories(fleet: Fleet) -> list[Rows]:
+    """Less output for as long as a slow unit climbs from its start or descends to its stop.
+
+    After Knueven, Ostrowski and Watson (2020). One row may hold only switches that the minimum up time
+    keeps from happening together, so the climb comes first in one row and the descent in another.
+    """
+    period = np.arange(len(fleet.p))[:, None]
+    climb: list[Term] = []
+    descent: list[Term] = []
+    for lag in range(min(int(fleet.min_up.max()) - 1, len(period))):
+        start = np.where(period >= lag, np.roll(fleet.start, lag, axis=0), np.inf)
+        gained, lost = (ramp * lag if lag else 0.0 for ramp in (fleet.rise, fleet.fall))
+        climb.append(((fleet.cap - start - gained).clip(min=0), earlier(fleet.up, lag)))
+        descent.append(((fleet.cap - fleet.stop - lost).clip(min=0), earlier(fleet.down, -1 - lag)))
+    if len(climb) < 2:
+        return []
+    room = fleet.min_up - 2  # for the lags beyond the first, in both directions together
+    needs = [sum(np.any(weight, axis=0) for weight, _ in terms[1:]) for terms in (climb, descent)]
+
+    def row(first: list[Term], second: list[Term], lags: FloatArray, where: BoolArray) -> Rows:
+        parts = ((first, lags), (second, room - lags))
+        terms = [(weight * (k <= most), at) for part, most in parts for k, (weight, at) in enumerate(part)]
+        return fleet.rows([(1, fleet.p), (-fleet.cap, fleet.on), *terms], where & (room > 0))
+
+    crowded = (needs[0] + needs[1] > room) & (np.minimum(*needs) > 0)
     return [
-        fleet.rows([(1, p), (-cap, on), (starting, up), (also_stopping, next_down)]),
-        fleet.rows(
-            [(1, p), (-cap, on), ((starting - stopping).clip(min=0), up), (stopping, next_down)],
-            brief & (np.minimum(starting, stopping) > 0),
-        ),
+        row(climb, descent, np.minimum(needs[0], room), needs[0] + needs[1] > 0),
+        row(descent, climb, np.minimum(needs[1], room), crowded),
     ]
 
 
 def headroom(fleet: Fleet) -> list[Rows]:
     """(5) for the output with its reserve, which no limit of the grid caps."""
-    starting = (fleet.most - fleet.start).clip(min=0) * (np.arange(len(fleet.p))[:, None] > 0)
+    starting = (fleet.most - fleet.start).clip(min=0)
     return [fleet.rows([*fleet.called(), (-fleet.most, fleet.on), (starting, fleet.up)], fleet.holds_reserve)]
 
 
 def ramps(fleet: Fleet) -> list[Rows]:
     """(6), in the two-period form of Damci-Kurt, Küçükyavuz, Rajan and Atamtürk (2016)."""
-    p, on, least, most = fleet.p, fleet.on, fleet.least, fleet.most
+    p, on = fleet.p, fleet.on
 
     def one_way(
-        top: list[Term], high: slice, low: slice, ramp: np.ndarray, edge: np.ndarray, switch: np.ndarray
+        top: list[Term], high: slice, low: slice, ramp: FloatArray, edge: FloatArray, switch: IntArray
     ) -> Rows:
+        least, most = fleet.least[low], fleet.most[high].clip(min=0)
         reach = least + np.minimum(ramp, most)
         at_a_switch = reach - np.minimum(edge, most)
         return fleet.rows(
@@ -62,11 +84,42 @@ def ramps(fleet: Fleet) -> list[Rows]:
             ramp < most - least,
         )
 
-    later, earlier = slice(1, None), slice(-1)
+    later, before = slice(1, None), slice(-1)
     return [
-        one_way(fleet.called(later), later, earlier, fleet.rise, fleet.start, fleet.up),
-        one_way([(1, p[earlier])], earlier, later, fleet.fall, fleet.stop, fleet.down),
+        one_way(fleet.called(later), later, before, fleet.rise, fleet.start[1:], fleet.up),
+        one_way([(1, p[before])], before, later, fleet.fall, fleet.stop, fleet.down),
     ]
 
 
-FAMILIES = (switching_logic, minimum_times, capacity, headroom, ramps)
+FAMILIES = (switching_logic, minimum_times, capacity, trajectories, headroom, ramps)
+
+
+def segments(fleet: Fleet, curves: Curves) -> list[Rows]:
+    """`capacity` for each segment of a cost curve: next to a switch, the upper ones stay empty."""
+    rows = []
+    for k in range(curves.n_segments):
+        filled = curves.filled[k][:, fleet.chosen]
+        width, foot = (part[k][:, fleet.chosen] for part in (curves.width, curves.foot))
+        start, stop, cap = (
+            ((power - foot) / np.where(filled >= 0, width, 1.0)).clip(0, 1)
+            for power in (fleet.start, fleet.stop, fleet.cap)
+        )
+        rows += _less_at_a_switch(fleet, filled, cap, start, stop, filled >= 0)[:1]
+    return rows
+
+
+def _less_at_a_switch(
+    fleet: Fleet, columns: IntArray, cap: FloatArray, start: FloatArray, stop: FloatArray, where: BoolArray
+) -> list[Rows]:
+    """As in Gentile, Morales-España and Ramos (2017). A unit that may run for one period needs two rows."""
+    next_down, brief = earlier(fleet.down, -1), fleet.min_up < 2
+    starting, stopping = (cap - start).clip(min=0), (cap - stop).clip(min=0) * (next_down >= 0)
+    also_stopping = np.where(brief, (stopping - starting).clip(min=0), stopping)
+    running: list[Term] = [(1, columns), (-cap, fleet.on)]
+    return [
+        fleet.rows([*running, (starting, fleet.up), (also_stopping, next_down)], where),
+        fleet.rows(
+            [*running, ((starting - stopping).clip(min=0), fleet.up), (stopping, next_down)],
+            where & brief & (np.minimum(starting, stopping) > 0),
+        ),
+    ]

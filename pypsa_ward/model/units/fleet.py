@@ -7,33 +7,42 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from pypsa_ward.adapters.pypsa.injections import Range, dispatch_range
 from pypsa_ward.adapters.pypsa.operating.reserves import read_reserves
+from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import times
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.model.units.radial_caps import radial_caps
 from pypsa_ward.solvers.matrix_program import Rows
 
+COMMITTABLE = ("Generator", "Link", "Process")
+CLEARLY = 1e-6  # MW
+
 Term = tuple[FloatArray | float, IntArray]  # coefficients and columns, both (periods, units)
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """Columns are (periods, units). Powers are in MW; a ramp is infinite where there is none."""
+    """The units of one component. Powers are in MW; a ramp is infinite where there is none."""
 
-    chosen: BoolArray  # (generators,)
+    component: str
+    chosen: BoolArray  # (names of the component,)
     n_columns: int
+    # (periods, units):
     p: IntArray
     on: IntArray
     up: IntArray
     down: IntArray
     reserves: list[IntArray]  # the upward ones; -1 where a unit holds none
     least: FloatArray
-    most: FloatArray
-    cap: FloatArray  # (periods, units) `most`, or less behind a radial limit
+    most: FloatArray  # below `least` where the unit cannot run
+    floor: FloatArray  # what the initial state or a set point asks for at least, on or off
+    cap: FloatArray  # `most`, or less by the initial state or behind a radial limit; never negative
+    start: FloatArray  # the most in the period of a start-up
+    # (units,):
     rise: FloatArray
     fall: FloatArray
-    start: FloatArray  # the most in the period of a start-up
     stop: FloatArray  # the most in the period before a shut-down
     min_up: FloatArray
     min_down: FloatArray
@@ -46,54 +55,68 @@ class Fleet:
 
     def called(self, periods: slice = slice(None)) -> list[Term]:
         """The output with the upward reserves."""
-        held: list[Term] = [
-            ((columns[periods] >= 0).astype(float), columns[periods].clip(min=0)) for columns in self.reserves
-        ]
-        return [(1, self.p[periods]), *held]
+        return [(1, self.p[periods]), *((1, columns[periods]) for columns in self.reserves)]
 
     def rows(
         self, terms: list[Term], where: BoolArray | bool = True, bound: FloatArray | float = 0.0
     ) -> Rows:
-        """``sum(coefficient * column) <= bound`` for each period and unit `where` it applies."""
+        """``sum(coefficient * column) <= bound`` `where` it applies. Column -1 is no term."""
         shape = terms[0][1].shape
         where = np.broadcast_to(where, shape)
         count = int(where.sum())
         weights = np.concatenate([np.broadcast_to(weight, shape)[where] for weight, _ in terms]).astype(float)
         columns = np.concatenate([column[where] for _, column in terms])
-        matrix = sp.csr_array(
-            (weights, (np.tile(np.arange(count), len(terms)), columns)), (count, self.n_columns)
-        )
-        matrix.eliminate_zeros()
+        real = (columns >= 0) & (weights != 0)
+        row = np.tile(np.arange(count), len(terms))
+        matrix = sp.csr_array((weights[real], (row[real], columns[real])), (count, self.n_columns))
         return Rows(matrix, np.full(count, -np.inf), np.broadcast_to(bound, shape)[where].astype(float))
 
 
-def read_fleet(model: ComponentModel) -> Fleet | None:
-    chosen = _plain_units(model)
-    if not chosen.any():
-        return None
+def reach(study: Study, component: str) -> Range:
+    """The values that `p` can take. For generators the study knows what their initial state allows."""
+    lower, upper = dispatch_range(study.tables, component)
+    if component == "Generator":
+        plain = ~study.sheds & (study.tables.dense(component, "sign")[0] == 1)
+        units = study.grid.units[np.cumsum(~study.sheds)[plain] - 1]
+        lower[:, plain], upper[:, plain] = units.lower, units.upper
+    return lower, upper
 
-    def value(attribute: str) -> FloatArray:
-        return model.study.tables.dense("Generator", attribute)[0, chosen]
+
+def read_fleets(model: ComponentModel) -> list[Fleet]:
+    plain = {component: _plain_units(model, component) for component in COMMITTABLE}
+    return [_read_fleet(model, component, chosen) for component, chosen in plain.items() if chosen.any()]
+
+
+def _read_fleet(model: ComponentModel, component: str, chosen: BoolArray) -> Fleet:
+    tables, rows = model.study.tables, model.whole.rows
+
+    def series(attribute: str) -> FloatArray:
+        return tables.dense(component, attribute)[:, chosen]
 
     def ramp(attribute: str, partner: str) -> FloatArray:
         """PyPSA fills in a missing limit only if its partner is given."""
-        unlimited = np.isnan(value(attribute)) & np.isnan(value(partner))
-        return np.where(unlimited, np.inf, np.nan_to_num(value(attribute), nan=1.0) * value("p_nom"))
+        own, other = series(f"ramp_limit_{attribute}")[0], series(f"ramp_limit_{partner}")[0]
+        return np.where(np.isnan(own) & np.isnan(other), np.inf, np.nan_to_num(own, nan=1.0) * size)
 
     def columns(variable: str) -> IntArray:
-        return model.require(model.columns(f"Generator-{variable}", "Generator")[:, chosen], True, variable)
+        return model.require(model.columns(f"{component}-{variable}", component)[:, chosen], True, variable)
 
-    most = value("p_max_pu") * value("p_nom")
-    first_start = model.rows("Generator-com-transition-start-up", "Generator")[0, chosen]
-    was_on = -model.whole.rows.lower[model.require(first_start, True, "the first start-up")]
+    def first_row(name: str) -> IntArray:
+        return np.asarray(model.rows(f"{component}-{name}", component)[0, chosen])
+
+    size = series("p_nom")[0]
+    most, stop = series("p_max_pu") * size, ramp("shut_down", "down")
     # The history is read off PyPSA's first rows, as its versions and windows take it from different tables.
-    first_fall, stop = (
-        model.rows("Generator-p-ramp_limit_down", "Generator")[0, chosen],
-        ramp("ramp_limit_shut_down", "ramp_limit_down"),
-    )
+    was_on = -rows.lower[model.require(first_row("com-transition-start-up"), True, "the first start-up")]
+    first_rise, first_fall = first_row("p-ramp_limit_up"), first_row("p-ramp_limit_down")
     known = (first_fall >= 0) & np.isfinite(stop)
-    before = np.where(known, model.whole.rows.lower[first_fall] + np.where(known, stop, 0.0) * was_on, np.nan)
+    start = np.tile(ramp("start_up", "up"), (tables.n_periods, 1))
+    start[0, (first_rise < 0) | (rows.upper[first_rise] > 0)] = np.inf
+    floor, cap = (end[:, chosen] for end in reach(model.study, component))
+    if component == "Generator":
+        cap = np.minimum(cap, radial_caps(model.study)[:, chosen])
     return Fleet(
+        component=component,
         chosen=chosen,
         n_columns=model.program.n_columns,
         p=columns("p"),
@@ -101,49 +124,48 @@ def read_fleet(model: ComponentModel) -> Fleet | None:
         up=columns("start_up"),
         down=columns("shut_down"),
         reserves=[
-            model.columns(f"Generator-{reserve.attribute}", "Generator")[:, chosen]
-            for reserve in read_reserves(model.study.tables)
+            model.columns(f"{component}-{reserve.attribute}", component)[:, chosen]
+            for reserve in read_reserves(tables)
             if reserve.direction > 0
         ],
-        least=value("p_min_pu") * value("p_nom"),
+        least=series("p_min_pu") * size,
         most=most,
-        cap=np.minimum(most, radial_caps(model.study)[:, chosen]).clip(min=0),
-        rise=ramp("ramp_limit_up", "ramp_limit_start_up"),
-        fall=ramp("ramp_limit_down", "ramp_limit_shut_down"),
-        start=ramp("ramp_limit_start_up", "ramp_limit_up"),
+        floor=floor,
+        cap=np.minimum(most, cap).clip(min=0),
+        start=start,
+        rise=ramp("up", "start_up"),
+        fall=ramp("down", "shut_down"),
         stop=stop,
-        min_up=value("min_up_time"),
-        min_down=value("min_down_time"),
+        min_up=series("min_up_time")[0],
+        min_down=series("min_down_time")[0],
         was_on=was_on,
-        before=before,
+        before=np.where(known, rows.lower[first_fall] + np.where(known, stop, 0.0) * was_on, np.nan),
     )
 
 
-def _plain_units(model: ComponentModel) -> BoolArray:
-    """Committable generators of constant size whose start-ups and shut-downs are only ever a burden."""
+def _plain_units(model: ComponentModel, component: str) -> BoolArray:
+    """Committable units of a fixed size whose start-ups and shut-downs are only ever a burden."""
     tables, whole = model.study.tables, model.whole
-    if tables.scenarios or tables.network.has_investment_periods:
-        return np.zeros(len(tables.names("Generator")), dtype=bool)
+    plain = tables.flag(component, "committable") & tables.flag(component, "active")
+    if tables.scenarios or tables.network.has_investment_periods or not plain.any():
+        return np.zeros_like(plain)
 
     def value(attribute: str) -> FloatArray:
-        return tables.dense("Generator", attribute)
+        return tables.dense(component, attribute)
 
-    plain = (
-        tables.flag("Generator", "committable") & tables.flag("Generator", "active") & (value("sign")[0] == 1)
-    )
-    plain &= np.isfinite(times(value("p_max_pu"), value("p_nom"))[0]) & (value("p_nom")[0] > 0)
-    plain &= (value("p_min_pu")[0] >= 0) & (value("p_min_pu")[0] <= value("p_max_pu")[0])
+    least, most = (times(value(f"p_{end}_pu"), value("p_nom")) for end in ("min", "max"))
+    runs_or_cannot = (least <= most) | (most < least - CLEARLY)
+    plain &= (np.isfinite(most) & (least >= 0) & runs_or_cannot).all(axis=0) & (value("p_nom")[0] > 0)
+    if component == "Generator":
+        plain &= value("sign")[0] == 1
     for attribute in ("p_nom_extendable", "p_nom_mod", "maintainable"):
-        plain &= ~tables.flag("Generator", attribute)
-    for attribute in ("p_min_pu", "p_max_pu", "ramp_limit_up", "ramp_limit_down"):
+        plain &= ~tables.flag(component, attribute)
+    for attribute in ("ramp_limit_up", "ramp_limit_down"):
         series = np.nan_to_num(value(attribute), nan=-1.0)
-        plain &= (series == series[0]).all(axis=0)
-    status = model.columns("Generator-status", "Generator")
+        plain &= (series == series[0]).all(axis=0) & ~(value(attribute)[0] < 0)
+    status = model.columns(f"{component}-status", component)
     plain &= ((status >= 0) & whole.integer[status]).all(axis=0)  # the rows cut off fractional schedules
-    rewarded = whole.cost < 0
-    rewarded[whole.rows.matrix[model.n_stock_rows :].indices] = True
-    if whole.hessian is not None:
-        rewarded[whole.hessian.indices] = True
+    rewarded = (whole.cost < 0) | model.entangled
     for switch in ("start_up", "shut_down"):
-        plain &= ~rewarded[model.columns(f"Generator-{switch}", "Generator")].any(axis=0)
+        plain &= ~rewarded[model.columns(f"{component}-{switch}", component)].any(axis=0)
     return np.asarray(plain)

@@ -1,60 +1,104 @@
 """Put the tighter rows in, and leave out each row of PyPSA's that they imply."""
 
-from dataclasses import replace
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_ward.grid import IntArray
-from pypsa_ward.model.component_rows import ComponentModel, Part
+from pypsa_ward.adapters.pypsa.operating.tiers import read_tiers
+from pypsa_ward.grid import BoolArray, FloatArray, IntArray
+from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.model.operating.reserves import with_reserve
 from pypsa_ward.model.operating.tiers import EXACT_SWITCHES
-from pypsa_ward.model.units.families import FAMILIES
-from pypsa_ward.model.units.fleet import Fleet, read_fleet
-from pypsa_ward.model.units.statuses import Settled, settled_statuses
-from pypsa_ward.solvers.matrix_program import Rows
+from pypsa_ward.model.units.blocks import unit_blocks
+from pypsa_ward.model.units.curves import Curves, convex_curves
+from pypsa_ward.model.units.families import FAMILIES, segments
+from pypsa_ward.model.units.fleet import COMMITTABLE, Fleet, read_fleets
+from pypsa_ward.model.units.statuses import free_to_run, settled
+from pypsa_ward.solvers.matrix_program import Program, Rows
 
 
-def tighten(model: ComponentModel) -> Part:
-    fleet = read_fleet(model)
-    if fleet is None:
-        return Part(model.program, model.row_source)
-    stays = np.flatnonzero(~np.isin(model.row_source, _implied(model, fleet)))
-    added = [rows for family in FAMILIES for rows in family(fleet)]
-    program = replace(model.program, rows=model.program.rows[stays]).with_rows(*added)
-    on, off = _settled(model, fleet)
-    return Part(
-        program.fixing(fleet.on[on], np.ones(1)).fixing(fleet.on[off], np.zeros(1)), model.row_source[stays]
-    )
+@dataclass(frozen=True)
+class Tightened:
+    """A program with the optimum and the columns of the model's."""
+
+    program: Program
+    row_source: IntArray  # the row of PyPSA's model that each of its first rows is
+    curves: list[Curves]
+    fleets: list[Fleet]
+
+    def solution(self, x: FloatArray) -> FloatArray:
+        x = x[: self.program.n_columns].copy()
+        for curves in self.curves:
+            curves.complete(x)
+        return x
 
 
-def tightening_rows(model: ComponentModel) -> Rows | None:
-    """The same as rows to add to a model that keeps all of its own."""
-    fleet = read_fleet(model)
-    if fleet is None:
-        return None
-    on, off = _settled(model, fleet)
-    fixings = [fleet.rows([(-1, fleet.on)], on, -1.0), fleet.rows([(1, fleet.on)], off)]
-    return Rows.stack([*(rows for family in FAMILIES for rows in family(fleet)), *fixings], fleet.n_columns)
+def tighten(model: ComponentModel) -> Tightened:
+    program, fleets = model.program, read_fleets(model)
+    curves = {c: found for c in COMMITTABLE if (found := convex_curves(model, c)) is not None}
+    implied = [np.zeros(0, dtype=np.intp), *(own.idle_rows for own in curves.values())]
+    added = []
+    for own in curves.values():
+        program = own.simplify(program)
+    for fleet in fleets:
+        implied += _implied(model, fleet)
+        added += [rows for family in FAMILIES for rows in family(fleet)]
+        if fleet.component in curves:
+            implied.append(curves[fleet.component].running_rows[..., fleet.chosen])
+            added += segments(fleet, curves[fleet.component])
+        ones, zeros = settled(fleet)
+        ones = np.append(ones, fleet.on[:, _never_worse_on(model, fleet)])
+        program = program.fixing(ones, np.ones(1)).fixing(zeros, np.zeros(1))
+    stays = np.flatnonzero(~np.isin(model.row_source, np.concatenate([rows.ravel() for rows in implied])))
+    program = replace(program, rows=program.rows[stays]).with_rows(*added)
+    blocks = unit_blocks(model, program, curves)
+    return Tightened(replace(program, blocks=blocks), model.row_source[stays], list(curves.values()), fleets)
 
 
-def _implied(model: ComponentModel, fleet: Fleet) -> IntArray:
+def tightening_rows(model: ComponentModel) -> list[Rows]:
+    """For a model that keeps all its own rows and may get more: none of these cuts off a schedule."""
+    rows = []
+    for fleet in read_fleets(model):
+        ones, zeros = settled(fleet)
+        rows += [part for family in FAMILIES for part in family(fleet)]
+        rows += [fleet.rows([(-1, ones)], bound=-1.0), fleet.rows([(1, zeros)])]
+        if (curves := convex_curves(model, fleet.component)) is not None:
+            rows += segments(fleet, curves)
+    return rows
+
+
+def _implied(model: ComponentModel, fleet: Fleet) -> list[IntArray]:
     def rows(name: str) -> IntArray:
-        return model.rows(f"Generator-{name}", "Generator")[:, fleet.chosen]
+        return model.rows(name, fleet.component)[:, fleet.chosen]
 
-    def ours(name: str) -> IntArray:
-        return model.rows(name, "Generator")[:, fleet.chosen]
-
+    upper, rise, fall, starts, stops = (
+        f"{fleet.component}-{name}"
+        for name in (
+            "com-p-upper",
+            "p-ramp_limit_up",
+            "p-ramp_limit_down",
+            "com-transition-start-up",
+            "com-transition-shut-down",
+        )
+    )
     # PyPSA's ramp rows also put a floor under the output next to a switch. Where that can bite, they stay.
-    implied = [
-        *map(rows, ("com-p-upper", "com-transition-start-up", "com-transition-shut-down")),
-        rows("p-ramp_limit_up")[1:, fleet.start <= fleet.least + fleet.rise],
-        rows("p-ramp_limit_down")[1:, fleet.stop <= fleet.least + fleet.fall],
-        *map(ours, (*EXACT_SWITCHES, with_reserve("Generator-com-p-upper"))),
-        ours(with_reserve("Generator-p-ramp_limit_up"))[1:, fleet.start <= fleet.least + fleet.rise],
+    no_floor_before_a_stop = fleet.start[1:] <= fleet.least[:-1] + fleet.rise
+    no_floor_after_a_start = fleet.stop <= fleet.least[1:] + fleet.fall
+    exact = EXACT_SWITCHES if fleet.component == "Generator" else ()
+    return [
+        *map(rows, (upper, with_reserve(upper), starts, stops, *exact)),
+        *(rows(name)[1:][no_floor_before_a_stop] for name in (rise, with_reserve(rise))),
+        rows(fall)[1:][no_floor_after_a_start],
     ]
-    return np.concatenate([part.ravel() for part in implied])
 
 
-def _settled(model: ComponentModel, fleet: Fleet) -> Settled:
-    study = model.study
-    return settled_statuses(fleet, study.grid.units[np.cumsum(~study.sheds)[fleet.chosen] - 1])
+def _never_worse_on(model: ComponentModel, fleet: Fleet) -> BoolArray:
+    """Only for units whose status enters nothing but their own limits."""
+    tables, component = model.study.tables, fleet.component
+    involved = tables.piecewise(component)[fleet.chosen] | model.entangled[fleet.on].any(axis=0)
+    if component == "Generator":
+        for tier in read_tiers(tables):
+            involved |= tier.surcharge[0, fleet.chosen] != 0
+    return free_to_run(fleet, model.program) & ~involved

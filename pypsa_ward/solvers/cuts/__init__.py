@@ -1,0 +1,1 @@
+"""Rows that every integer solution keeps, and a fractional one breaks."""

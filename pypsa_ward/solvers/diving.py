@@ -1,0 +1,97 @@
+"""A short branch-and-bound search for a good solution of a small program. It proves nothing.
+
+It dives: of the weightiest fractional column it tries both roundings and follows the cheaper. Then it goes
+back to the decision that was closest. On a few hours of a commitment, HiGHS's own search spends ten times as
+long on cuts to find the same.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers.settings import Settings
+from pypsa_ward.solvers.simplex import Simplex
+
+WHOLE = 1e-6  # the distance from a whole number that counts as none
+_SHORT_SOLVES = {"dual_simplex_cost_perturbation_multiplier": 0.0, "simplex_dual_edge_weight_strategy": 2}
+_UNTRIED = 20  # the regret, in steps, of a rounding that was not tried
+_PERSISTENCE = 4  # times the budget, as long as there is no solution at all
+
+
+@dataclass(order=True)
+class _Node:
+    regret: float  # the sum of what its decisions cost over their alternatives
+    objective: float
+    lower: FloatArray = field(compare=False)
+    upper: FloatArray = field(compare=False)
+
+
+class Dive:
+    """`weight` says how much rounding each column matters. Those without any may stay fractional.
+
+    Columns of one `family` with the same value are rounded together. That is quicker, and may miss the best.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        weight: FloatArray,
+        family: IntArray,
+        settings: Settings,
+        stop: Callable[[], bool],
+    ) -> None:
+        self._columns = np.flatnonzero(weight > 0)
+        self._weight, self._family, self._stop = weight[self._columns], family[self._columns], stop
+        self._simplex = Simplex(program, settings, **_SHORT_SOLVES)
+        self._deadline = settings.started + settings.time_limit
+        self._open = [_Node(0.0, -np.inf, program.lower[self._columns], program.upper[self._columns])]
+        self._cutoff, self._step, self._solves = np.inf, 0.0, 0
+
+    def best(self, cutoff: float, step: float, budget: int) -> FloatArray | None:
+        """The best below `cutoff` in about `budget` linear solves. It seeks no gain below `step`."""
+        best, self._cutoff, self._step = None, cutoff - step, step
+        while self._open and self._solves < budget * (_PERSISTENCE if np.isinf(self._cutoff) else 1):
+            if self._stop():
+                break
+            node = heapq.heappop(self._open)
+            if node.objective < self._cutoff and (found := self._descend(node)) is not None:
+                best, self._cutoff = found, node.objective - step
+        return best
+
+    def _descend(self, node: _Node) -> FloatArray | None:
+        x = self._solve(node)
+        while x is not None and not self._stop():
+            values = x[self._columns]
+            distance = abs(values - values.round())
+            if (distance <= WHOLE).all():
+                return x
+            k = int(np.argmax(self._weight * distance * (distance > WHOLE)))
+            below = _Node(node.regret, node.objective, node.lower, node.upper.copy())
+            above = _Node(node.regret, node.objective, node.lower.copy(), node.upper)
+            alike = (self._family == self._family[k]) & (abs(values - values[k]) <= WHOLE)
+            below.upper[alike], above.lower[alike] = np.floor(values[k]), np.ceil(values[k])
+            chosen, other = (above, below) if values[k] % 1 > 0.5 else (below, above)
+            x = self._solve(chosen)
+            if chosen.objective > node.objective + self._step:  # or else the other cannot be much better
+                other_x = self._solve(other)
+                if other.objective < chosen.objective:
+                    chosen, other, x = other, chosen, other_x
+                other.regret += other.objective - chosen.objective
+            else:
+                other.regret += _UNTRIED * self._step
+            if other.objective < self._cutoff:
+                heapq.heappush(self._open, other)
+            node.objective, node.lower, node.upper = chosen.objective, chosen.lower, chosen.upper
+        return None
+
+    def _solve(self, node: _Node) -> FloatArray | None:
+        self._simplex.set_bounds(self._columns, node.lower, node.upper)
+        self._solves += 1
+        node.objective = self._simplex.solve(self._deadline, self._cutoff)
+        return self._simplex.x if node.objective < np.inf else None
