@@ -24,6 +24,7 @@ _WORK_PER_BUS = 20_000
 _WORK_PER_BUS_AND_PERIOD = 2_000
 _PERIODS_PAID_FOR = 36  # one solve settles a limit in many periods, so a longer horizon needs no more
 _LEAST_WORK = 90_000_000
+_WORTH_OF_A_BRANCH = 1_000_000  # about what a solve saves for each branch that it need not watch
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class LPScreener:
     ----------
     effort : float
         The work budget, as a multiple of the default, which grows with the buses and snapshots. What is
-        undecided when it runs out stays possibly active. ``float("inf")`` decides every branch.
+        undecided when it runs out stays possibly active. Up to one, the search also ends once it takes
+        longer to drop a branch than a solve would gain. ``float("inf")`` decides every branch.
     """
 
     effort: float = 1.0
@@ -62,7 +64,8 @@ def tighten(active: ActiveLimits, polytope: Polytope, effort: float, n_buses: in
 
     def search(share: IntArray) -> None:
         own = replace(polytope, lower=polytope.lower.copy(), upper=polytope.upper.copy())
-        _Search(own, inside, budget / _SHARES).run(share)
+        on_credit = _LEAST_WORK if effort <= 1 else budget
+        _Search(own, inside, budget / _SHARES, on_credit / _SHARES).run(share)
         own.record(tight, share)
 
     with ThreadPoolExecutor(min(_SHARES, os.cpu_count() or 1)) as pool:
@@ -97,10 +100,10 @@ def _feasible_points(polytope: Polytope, patience: float) -> FloatArray:
 
 
 class _Search:
-    """Settles rows of one polytope with one warm solver."""
+    """Settles rows of one polytope with one warm solver. Each branch that it drops adds to its `credit`."""
 
-    def __init__(self, polytope: Polytope, inside: FloatArray, budget: float) -> None:
-        self.polytope, self.budget = polytope, budget
+    def __init__(self, polytope: Polytope, inside: FloatArray, budget: float, credit: float) -> None:
+        self.polytope, self.budget, self.credit = polytope, budget, credit
         self.usable = ~np.isnan(inside[:, 0])
         self.inside = np.nan_to_num(inside) @ polytope.factors.T  # (periods, rows)
         self.lp = DispatchLP(polytope.box, polytope.lower, polytope.upper)
@@ -117,9 +120,10 @@ class _Search:
                     if np.isinf(room[period]):
                         break
                     self._settle(sign, row, period)
+            self.credit += _WORTH_OF_A_BRANCH * self._worth_solving(row)
 
     def _worth_solving(self, row: int) -> bool:
-        return not self.reached[row] and self.lp.work < self.budget
+        return not self.reached[row] and self.lp.work < min(self.budget, self.credit)
 
     def _settle(self, sign: int, row: int, period: int) -> None:
         """Drop the limit in `period` at least, or mark the row as reached."""
