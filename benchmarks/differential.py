@@ -8,6 +8,7 @@ import argparse
 import gc
 import json
 import logging
+import re
 import traceback
 import warnings
 from collections import Counter
@@ -26,6 +27,7 @@ from pypsa_ward import WardWarning, expand, optimize, summary, verify, ward_redu
 from pypsa_ward.adapters.pypsa.compat import clone
 
 RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
+_METHODS = ("interior", "blocks", "sifted", "by_unit")
 _OF_THE_MODEL = ("linearized_unit_commitment", "transmission_losses", "include_objective_constant")
 
 
@@ -51,9 +53,10 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
 
 
 @contextmanager
-def forced(*, interior: bool, blocks: bool, sifted: bool = False) -> Iterator[None]:
+def forced(*, interior: bool, blocks: bool, sifted: bool = False, by_unit: bool = False) -> Iterator[None]:
     """The methods for large studies, on small ones."""
     sizes = {"INTERIOR_FROM": 0 if interior else 10**9, "BLOCK_COLUMNS": 10 if blocks else 10**9}
+    sizes["BY_UNIT_FROM"] = 0 if by_unit else 10**9
     with (
         patch.multiple("pypsa_ward.solve.linear", **sizes),
         patch("pypsa_ward.solve.sessions.SIFTED_FROM", 0 if sifted else 10**9),
@@ -73,6 +76,8 @@ def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edi
         if not own.static.index.equals(c.static.index) or not c.static.columns.isin(own.static.columns).all():
             found.append(f"table of {c.name}")
         for attribute, frame in c.dynamic.items():
+            if re.fullmatch(r"mu_\d+", attribute):  # PyPSA mistakes a sub-network's number for an attribute
+                continue
             mine = own.dynamic.get(attribute)
             if frame.size and (
                 mine is None or mine.shape != frame.shape or set(mine.columns) != set(frame.columns)
@@ -100,7 +105,7 @@ def compare(recipe: Recipe) -> dict[str, Any]:
     def in_one_call() -> tuple[tuple[str, str], pypsa.Network]:
         n = clone(original)
         formulation = "btheta" if "btheta" in recipe.parts else "ptdf"
-        with forced(**{method: method in recipe.parts for method in ("interior", "blocks", "sifted")}):
+        with forced(**{method: method in recipe.parts for method in _METHODS}):
             outcome = optimize(n, **recipe.arguments(n), branch_outages=outages, formulation=formulation)
         note = n.meta.get("pypsa_ward_solution", {})
         row["route"], row["reason"] = note.get("route"), note.get("reason")

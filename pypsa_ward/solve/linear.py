@@ -20,11 +20,13 @@ from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.progress import progress_bar
 from pypsa_ward.solve.threads import allowed_threads
 from pypsa_ward.solvers import Settings
+from pypsa_ward.solvers.matrix_program import Program
 
 logger = logging.getLogger("pypsa_ward")
 
 BLOCK_COLUMNS = 20_000
 INTERIOR_FROM = 10_000  # columns; below that the simplex method is as quick, and ends at a vertex
+BY_UNIT_FROM = 300_000  # columns of committable units; below that, sifting them is quicker
 _IN_FLIGHT_ON_A_CLUSTER = 64
 
 
@@ -62,20 +64,30 @@ def solve_block(
 ) -> Answer:
     """Without `advance` it is one of many, and keeps quiet."""
     level = logging.DEBUG if advance is None else logging.INFO
-    if (structure := _for_the_interior(horizon, strategy, settings)) is not None:
-        answer = follow_path(horizon, structure, settings, strategy.gap, advance or (lambda share: None))
-        logger.log(
-            level,
-            "Interior point: %s with %d limits, %.1f s",
-            answer.condition,
-            answer.n_limits,
-            settings.elapsed,
-        )
-        if answer.condition != "unknown":
-            return answer
+    if (answer := through_the_interior(horizon, strategy, settings, advance)) is not None:
+        return answer
     problem = first_problem(horizon, strategy)
     condition, schedule = solve_linear(problem, settings, level=level)
     return problem.answer(condition, schedule, schedule.objective) if schedule else Answer(condition)
+
+
+def through_the_interior(
+    horizon: Horizon, strategy: Strategy, settings: Settings, advance: Callable[[float], None] | None
+) -> Answer | None:
+    """None if that method does not suit the problem, or does not settle it."""
+    if (structure := _for_the_interior(horizon, strategy, settings)) is None:
+        return None
+    answer = follow_path(horizon, structure, settings, strategy.gap, advance or (lambda share: None))
+    logger.log(
+        logging.DEBUG if advance is None else logging.INFO,
+        "Interior point: %s with %d limits, %.1f s",
+        *(answer.condition, answer.n_limits, settings.elapsed),
+    )
+    return None if answer.condition == "unknown" else answer
+
+
+def has_very_many_units(program: Program) -> bool:
+    return program.blocks is not None and (program.blocks.owner >= 0).sum() >= BY_UNIT_FROM
 
 
 def _for_the_interior(horizon: Horizon, strategy: Strategy, settings: Settings) -> Structure | None:
@@ -83,6 +95,8 @@ def _for_the_interior(horizon: Horizon, strategy: Strategy, settings: Settings) 
     chosen_by_the_user = settings.solver != "highs" or settings.options.get("solver") == "simplex"
     if chosen_by_the_user or strategy.formulation != "ptdf" or program.n_columns < INTERIOR_FROM:
         return None
+    if has_very_many_units(program):
+        return find_structure(horizon, by_unit=True)
     terms = np.diff(program.rows.matrix.indptr)
     if not (terms > 1).any() and program.hessian is None:  # the forecast is the solution already
         return None

@@ -15,8 +15,9 @@ from pypsa_ward.model.units.tighten import Tightened, tighten
 from pypsa_ward.solve.binding_limits import binding_limits, seeds_of
 from pypsa_ward.solve.first_problem import Strategy, first_problem
 from pypsa_ward.solve.integer import Decisions, IntegerSearch
-from pypsa_ward.solve.linear import solve_horizon
+from pypsa_ward.solve.linear import has_very_many_units, solve_horizon, through_the_interior
 from pypsa_ward.solve.request import Request
+from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 _FINAL = ("infeasible", "time_limit", "iteration_limit", "terminated_by_limit", "resource_interrupt")
@@ -36,12 +37,20 @@ def search(
         progress = request.for_linopy.get("progress")
         answer = solve_horizon(horizon, strategy, request.settings, request.executor, progress)
     else:
-        answer = IntegerSearch(first_problem(horizon, strategy), request.settings, decisions).run()
+        answer = search_integers(horizon, strategy, request.settings, decisions)
     if answer.schedule is None and answer.condition not in _FINAL:
         raise UnsupportedError(
             Reason.UNSETTLED, f"a model that ended as {answer.condition!r} without all its limits"
         )
     return answer
+
+
+def search_integers(horizon: Horizon, strategy: Strategy, settings: Settings, decisions: Decisions) -> Answer:
+    relaxed = None
+    if has_very_many_units(horizon.program):
+        linear = replace(horizon, program=horizon.program.relaxed())
+        relaxed = through_the_interior(linear, replace(strategy, gap=0.0), settings, lambda share: None)
+    return IntegerSearch(first_problem(horizon, strategy), settings, decisions).run(relaxed)
 
 
 def search_model(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import Any
 
 import highspy
 import numpy as np
@@ -16,7 +17,15 @@ from pypsa_ward.solvers.settings import Settings
 _STATUS = np.array([getattr(highspy.HighsBasisStatus, s) for s in ("kLower", "kUpper", "kZero", "kBasic")])
 # Presolve takes longer on a commitment than the pivots that it saves.
 # The method is serial, and HiGHS refuses to run if it is asked for other threads than it last had.
-_PLAIN = {"solver": "simplex", "presolve": "off", "threads": 0, "simplex_dual_edge_weight_strategy": DEVEX}
+# Its usual scaling is misled by the tiny shift factors of far-away units, up to calling a program infeasible.
+_BY_LARGEST_TERM = 4
+_PLAIN = {
+    "solver": "simplex",
+    "presolve": "off",
+    "threads": 0,
+    "simplex_dual_edge_weight_strategy": DEVEX,
+    "simplex_scale_strategy": _BY_LARGEST_TERM,
+}
 
 
 @dataclass
@@ -71,6 +80,6 @@ class Simplex:
         return Vertex(x, basic, tight, duals)
 
 
-def _statuses(value: FloatArray, lower: FloatArray, upper: FloatArray, basic: BoolArray) -> list[object]:
+def _statuses(value: FloatArray, lower: FloatArray, upper: FloatArray, basic: BoolArray) -> list[Any]:
     kind = np.where(np.isinf(lower) & np.isinf(upper), 2, upper - value < value - lower)
     return list(_STATUS[np.where(basic, 3, kind)])

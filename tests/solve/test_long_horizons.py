@@ -43,6 +43,18 @@ def test_the_interior_point_gives_the_stock_optimum_and_prices(coupling, caplog)
     np.testing.assert_allclose(solved.global_constraints.mu, full.global_constraints.mu, atol=1e-3)
 
 
+@pytest.mark.parametrize("linearised", [True, False])
+def test_the_interior_point_by_unit_gives_the_stock_commitment(linearised, caplog):
+    n = Recipe(2, ("units", "storage", "plain_links", "shedding", "pocket", "islands")).network()
+    with (
+        forced(interior=True, blocks=False, sifted=True, by_unit=True),
+        caplog.at_level(logging.INFO, "pypsa_ward"),
+    ):
+        solved = through_optimize(n, linearized_unit_commitment=linearised)
+    assert "Interior point: optimal" in caplog.text
+    assert_same_optimum(solved, stock(n, linearized_unit_commitment=linearised))
+
+
 def test_a_linear_gap_stops_sooner_with_a_feasible_schedule_and_a_true_bound():
     n = Recipe(1, COUPLINGS["storage"]).network()
     optimum = stock(n).objective

@@ -43,7 +43,7 @@ def _offers(
     least = times(tables.dense(component, "p_min_pu"), tables.dense(component, "p_nom"))
     lower, upper = (
         np.where(bounded.lower[on] > 0, np.fmax(lower, least), lower),
-        times(upper, bounded.upper[on] > 0),
+        np.where(bounded.upper[on] > 0, upper, 0.0),
     )
     width, cost = upper[None], np.zeros((1, *p.shape))
     if curves is not None:

@@ -49,17 +49,21 @@ def trajectories(fleet: Fleet) -> list[Rows]:
     if len(climb) < 2:
         return []
     room = fleet.min_up - 2  # for the lags beyond the first, in both directions together
-    needs = [sum(np.any(weight, axis=0) for weight, _ in terms[1:]) for terms in (climb, descent)]
+    up, down = (np.sum([np.any(weight, axis=0) for weight, _ in own[1:]], axis=0) for own in (climb, descent))
 
     def row(first: list[Term], second: list[Term], lags: FloatArray, where: BoolArray) -> Rows:
         parts = ((first, lags), (second, room - lags))
-        terms = [(weight * (k <= most), at) for part, most in parts for k, (weight, at) in enumerate(part)]
+        terms: list[Term] = [
+            (np.where(k <= most, weight, 0.0), at)
+            for part, most in parts
+            for k, (weight, at) in enumerate(part)
+        ]
         return fleet.rows([(1, fleet.p), (-fleet.cap, fleet.on), *terms], where & (room > 0))
 
-    crowded = (needs[0] + needs[1] > room) & (np.minimum(*needs) > 0)
+    crowded = (up + down > room) & (np.minimum(up, down) > 0)
     return [
-        row(climb, descent, np.minimum(needs[0], room), needs[0] + needs[1] > 0),
-        row(descent, climb, np.minimum(needs[1], room), crowded),
+        row(climb, descent, np.minimum(up, room), up + down > 0),
+        row(descent, climb, np.minimum(down, room), crowded),
     ]
 
 

@@ -28,7 +28,7 @@ class Decisions:
         program, tables = horizon.program, model.study.tables
         offered = abs(program.blocks.offers.cost) if program.blocks else np.zeros(0)
         price = float(np.median(offered[offered > 0])) if offered.any() else 1.0
-        weight, statuses = _LAST * program.integer, []
+        weight, statuses = np.where(program.integer, _LAST, 0.0), []
         switched = Switched(np.full(program.n_columns, -1), *np.zeros((2, program.n_columns)))
         for fleet in fleets:
             switched.status[fleet.p], switched.least[fleet.p], switched.most[fleet.p] = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray
 from pypsa_ward.model.flow_limits import Limit
-from pypsa_ward.model.horizon import Schedule
+from pypsa_ward.model.horizon import Answer, Schedule
 from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.integer.decisions import Decisions
 from pypsa_ward.solve.lazy_loop import solve_linear
@@ -52,6 +52,13 @@ class Relaxation:
             if self._session is not None and self._session.is_sifting:
                 self._may_go, self.can_cut = np.zeros(len(self._session.added), dtype=bool), True
         return condition, schedule
+
+    def adopt(self, answer: Answer) -> tuple[str, Schedule | None]:
+        """In place of `solve`. Without a basis there are no cuts."""
+        if (schedule := answer.schedule) is not None:
+            self._problem.open_shedding(schedule.shed > 0)
+            self.points, self.bounds = [self._problem.columns_of(schedule)], [answer.bound]
+        return answer.condition, schedule
 
     def cut(self, stop: Callable[[], bool], *, sparse_only: bool = False) -> bool:
         """One round. Says whether there was one."""

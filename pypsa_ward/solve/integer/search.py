@@ -48,12 +48,16 @@ class IntegerSearch:
         self.round = 0
         self.reserve = 0.0  # seconds set aside to repair a schedule
 
-    def run(self) -> Answer:
+    def run(self, known: Answer | None = None) -> Answer:
+        """`known` is the answer to the relaxation, if another method has found it."""
         settings = self.settings
-        condition, relaxed = self.relaxation.solve()
+        condition, relaxed = self.relaxation.solve() if known is None else self.relaxation.adopt(known)
         if relaxed is None:
             return Answer(condition, None, -np.inf)
-        self.bound, self.reserve = relaxed.objective, min(settings.elapsed / 2, settings.remaining / 4)
+        self.bound, self.reserve = (
+            self.relaxation.bounds[0],
+            min(settings.elapsed / 2, settings.remaining / 4),
+        )
         self._seed_limits(relaxed)
         if has_many_blocks(self.problem.components.relaxed(), settings):
             self._sweep_and_cut(relaxed)
@@ -177,7 +181,7 @@ class IntegerSearch:
                 lambda stop: adopt(find(range(n_periods), rng, stop), stop), lambda stop: None, self.settings
             )
         else:
-            middle, (one, other) = int(rng.integers(0.4 * n_periods, 0.6 * n_periods + 1)), rng.spawn(2)
+            middle, (one, other) = round(rng.uniform(0.4, 0.6) * n_periods), rng.spawn(2)
             early, late = side_by_side(
                 lambda stop: find(range(middle), one, stop),
                 lambda stop: find(range(middle, n_periods), other, stop),

@@ -2,7 +2,8 @@
 
 A simplex method needs pivots in proportion to the horizon, and each costs more as the horizon grows. Here
 a step costs one small dense factorisation per period and one banded one, so time grows with the horizon
-and no faster. docs/method.md has the algebra.
+and no faster. It also takes a few days of thousands of units, each of which costs a simplex method pivots.
+docs/method.md has the algebra.
 """
 
 from pypsa_ward.solve.interior.path import follow_path

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray, PowerFlow
-from pypsa_ward.solve.interior.limit_watch import review_limits
+from pypsa_ward.solve.interior.bands import Bands
+from pypsa_ward.solve.interior.by_period import PeriodSystem
+from pypsa_ward.solve.interior.by_unit import UnitSystem
+from pypsa_ward.solve.interior.limit_watch import STEADY, THRIFTY, review_limits
 from pypsa_ward.solve.interior.network_rows import NetworkRows
-from pypsa_ward.solve.interior.newton import NewtonSystem
 from pypsa_ward.solve.interior.point import FAR, Point
 from pypsa_ward.solve.interior.structure import Structure
 
@@ -38,7 +40,11 @@ class Iterate:
     def __init__(self, power_flow: PowerFlow, structure: Structure) -> None:
         self.structure, program = structure, structure.program
         self.network = NetworkRows(power_flow, structure)
-        self.system = NewtonSystem(structure, self.network)
+        self.system = (
+            PeriodSystem(structure, structure.coupling, self.network)
+            if isinstance(structure.coupling, Bands)
+            else UnitSystem(structure, structure.coupling, self.network)
+        )
         self.n, self.n_own = program.n_columns, len(program.rows)
         self.curve = None if program.hessian is None else program.hessian.diagonal()
         costs = abs(program.cost[program.cost != 0])
@@ -72,7 +78,10 @@ class Iterate:
         before, self._flows = self._flows, network.flows(point.value[: self.n])
         if before is None:  # the first point is far from any dispatch
             return
-        change, self._overload = review_limits(network, self._flows, before, self.slack[self.n_own :])
+        vigilance = THRIFTY if isinstance(self.system, UnitSystem) else STEADY
+        change, self._overload = review_limits(
+            network, self._flows, before, self.slack[self.n_own :], vigilance
+        )
         if change.stays.all() and not len(change.period):
             return
         order = network.change(change.stays, change.period, change.branch, change.side)
@@ -114,7 +123,8 @@ class Iterate:
         injects = np.bincount(structure.injection.indices, minlength=self.n) > 0
         share = 2 * max(abs(self.network.surplus).sum() / max(injects.sum(), 1), 1.0)
         margin[injects] = np.minimum(margin[injects], share)
-        margin[structure.timeless] = 10 * POWER
+        if isinstance(structure.coupling, Bands):
+            margin[structure.coupling.timeless] = 10 * POWER
         columns = Point.centred(np.zeros(self.n), program.lower, program.upper, margin, mu)
         balances = self.network.bounds()[0]
         wish, lower, upper = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,18 @@ from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.solve.interior.network_rows import NetworkRows
 
 _LOOK_AHEAD = 4  # steps like the last one
-_NEAR = 0.05, 0.4  # of the rating: the least and the most that counts as near
-_FAR = 0.4, 0.8  # and as far. Rows that come and go often shorten the steps
 _NEW_PER_PERIOD = 25
+
+
+class Vigilance(NamedTuple):
+    """As shares of a rating, the least and the most that counts as near, and as far."""
+
+    near: tuple[float, float]
+    far: tuple[float, float]
+
+
+STEADY = Vigilance((0.05, 0.4), (0.4, 0.8))  # rows that come and go often shorten the steps
+THRIFTY = Vigilance((0.01, 0.2), (0.04, 0.4))  # where a step takes time with the square of all rows
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,7 @@ class Change:
 
 
 def review_limits(
-    network: NetworkRows, flows: FloatArray, before: FloatArray, slack: FloatArray
+    network: NetworkRows, flows: FloatArray, before: FloatArray, slack: FloatArray, vigilance: Vigilance
 ) -> tuple[Change, float]:
     """Take in the limits that the flows approach, and let go of those left far behind.
 
@@ -40,7 +50,7 @@ def review_limits(
         size = np.maximum(grid.upper[period, branch] - grid.lower[period, branch], 1.0) / 2
         moved = _LOOK_AHEAD * abs(flows[period, branch] - before[period, branch])
         side = np.where(headroom[period, branch] == room[period, branch], 1, -1)
-        return size, np.clip(moved, _NEAR[0] * size, _NEAR[1] * size), side
+        return size, np.clip(moved, vigilance.near[0] * size, vigilance.near[1] * size), side
 
     limit = network.branch >= 0
     period, branch = network.period[limit], network.branch[limit]
@@ -48,11 +58,11 @@ def review_limits(
     facing = network.side[limit] == side
     stays = ~limit
     distance = np.minimum(np.where(facing, room[period, branch], np.inf), slack[limit])
-    stays[limit] = distance < np.clip(3 * near, _FAR[0] * size, _FAR[1] * size)
+    stays[limit] = distance < np.clip(3 * near, vigilance.far[0] * size, vigilance.far[1] * size)
 
-    candidates = (room < _NEAR[1] * np.maximum((grid.upper - grid.lower).max(axis=0) / 2, 0.5)) & np.isfinite(
-        room
-    )
+    candidates = (
+        room < vigilance.near[1] * np.maximum((grid.upper - grid.lower).max(axis=0) / 2, 0.5)
+    ) & np.isfinite(room)
     candidates[period[facing], branch[facing]] = False
     period, branch = np.nonzero(candidates)
     size, near, side = at(period, branch)

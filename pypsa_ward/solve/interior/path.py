@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pypsa_ward.model.horizon import Answer, Horizon, Schedule
+from pypsa_ward.solve.interior.cholesky import SingularError
 from pypsa_ward.solve.interior.iterate import POWER, Iterate, Residuals
-from pypsa_ward.solve.interior.newton import SingularError
 from pypsa_ward.solve.interior.step import Step
 from pypsa_ward.solve.interior.structure import Structure
 from pypsa_ward.solvers import Settings

@@ -24,8 +24,8 @@ def cleaned(
     columns, terms = columns[real], terms[real]
     lower, upper = program.lower[columns], program.upper[columns]
     small = abs(terms) * (upper - lower) < _NEGLIGIBLE
-    least -= _MARGIN + 1e-10 * abs(terms) @ abs(x[columns])
-    least -= terms[small] @ np.where(terms > 0, upper, lower)[small]
+    least -= _MARGIN + 1e-10 * float(abs(terms) @ abs(x[columns]))
+    least -= float(terms[small] @ np.where(terms > 0, upper, lower)[small])
     columns, terms = columns[~small], terms[~small]
     if not len(terms) or least - terms @ x[columns] < FRACTIONAL or abs(terms).min() < _SMALLEST_TERM:
         return None

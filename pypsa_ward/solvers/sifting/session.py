@@ -100,13 +100,10 @@ class SiftedSession:
         self._shrink_core()
         for _ in range(_MOST_ROUNDS):
             state = self._state
-            t0 = perf_counter()
             master = Master(layout, self._core, vertex, state)
             simplex, before = Simplex(master.program, self._settings), vertex.x.copy()
             master.start(simplex)
-            t1 = perf_counter()
             paid = master.take(self._run(simplex))
-            t2 = perf_counter()
             self._still = np.where(self._differ(before, vertex.x), 0, self._still + 1)
 
             cost = layout.prices(state.duals)
@@ -116,21 +113,8 @@ class SiftedSession:
             waiting = (layout.owner < 0) & ~master.inside & (cost < -1e-7) & (own.lower < own.upper)
             objective = own.value(vertex.x)
             bound = objective + paid - gain.sum() + cost[waiting] @ (own.upper - own.lower)[waiting]
-            logger.debug(
-                "Sifting: %d of %d blocks, %d wanted, %d rows give way, bound %.10g %.10g it %d, %.2f %.2f %.2f",
-                *(
-                    self._core.sum(),
-                    len(gain),
-                    wanted.sum(),
-                    state.gives_way.sum(),
-                    bound,
-                    objective + paid,
-                    simplex.highs.getInfo().simplex_iteration_count,
-                    t1 - t0,
-                    t2 - t1,
-                    perf_counter() - t2,
-                ),
-            )
+            facts = self._core.sum(), len(gain), wanted.sum(), state.gives_way.sum(), bound
+            logger.debug("Sifting: %d of %d blocks, %d wanted, %d rows give way, bound %.10g", *facts)
             resting = ~self._core & ~wanted
             vertex.duals[resting[layout.row_owner]] = best.duals[resting[layout.row_owner]]
             if not (wanted.any() or waiting.any() or state.gives_way.any()):

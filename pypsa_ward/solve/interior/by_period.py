@@ -16,17 +16,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lu_factor, lu_solve
 from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
-from scipy.linalg.lapack import dpbtrf, dpbtrs, dpotrf
+from scipy.linalg.lapack import dpbtrs
 
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.solve.interior.bands import Bands
+from pypsa_ward.solve.interior.cholesky import banded_cholesky, cholesky
 from pypsa_ward.solve.interior.network_rows import NetworkRows
 from pypsa_ward.solve.interior.structure import Structure
-
-_LIFTS = (1e-14, 1e-12, 1e-10, 1e-7)  # of the diagonal, tried in turn where rounding spoils definiteness
-
-
-class SingularError(ArithmeticError):
-    pass
 
 
 class _Effects:
@@ -71,16 +67,16 @@ class _Period:
     to_border: FloatArray
 
 
-class NewtonSystem:
+class PeriodSystem:
     """Rows are the structure's, then the network's. `give` is positive, if tiny for an equation."""
 
-    def __init__(self, structure: Structure, network: NetworkRows) -> None:
-        self._structure, self._network = structure, network
+    def __init__(self, structure: Structure, bands: Bands, network: NetworkRows) -> None:
+        self._bands, self._network = bands, network
         self._matrix = matrix = structure.program.rows.matrix
-        self._n_coupling = structure.n_band + structure.n_budgets
+        self._n_coupling = bands.n_band + bands.n_budgets
         self._coupling, self._caps = matrix[: self._n_coupling], matrix[self._n_coupling :]
-        self._band, self._budgets = matrix[: structure.n_band], matrix[structure.n_band : self._n_coupling]
-        n_columns, timeless = matrix.shape[1], structure.timeless
+        self._band, self._budgets = matrix[: bands.n_band], matrix[bands.n_band : self._n_coupling]
+        n_columns, timeless = matrix.shape[1], bands.timeless
         self._timed = np.ones(n_columns)
         self._timed[timeless] = 0.0
 
@@ -102,7 +98,7 @@ class NewtonSystem:
         )
 
     def factorise(self, curvature: FloatArray, give: FloatArray) -> None:
-        structure, n_own = self._structure, self._matrix.shape[0]
+        bands, n_own = self._bands, self._matrix.shape[0]
         self._stiffness = stiffness = 1 / give[self._n_coupling : n_own]
 
         def per_column(values: FloatArray) -> FloatArray:
@@ -118,20 +114,20 @@ class NewtonSystem:
         self._moves = sp.csr_array(self._selves + self._followers.multiply(follow))
         strain = stiffness * (self._cap_weight + self._own_weight * follow[self._capped]) ** 2
         resistance = self._moves.power(2) @ curvature + np.bincount(
-            self._capacity, strain, len(structure.timeless)
+            self._capacity, strain, len(bands.timeless)
         )
 
         eased = self._coupling.multiply(ease).tocsr()
         normal = sp.csr_array(eased @ self._coupling.T + sp.diags_array(give[: self._n_coupling]))
         by_capacity = sp.csr_array(self._coupling @ self._moves.T)
-        n_band = structure.n_band
+        n_band = bands.n_band
         lower = sp.coo_array(sp.tril(normal[:n_band, :n_band]))
         # One diagonal to spare, so that no two entries of a dense block share their memory.
-        band = np.zeros((structure.bandwidth + 2, n_band), order="F")
+        band = np.zeros((bands.bandwidth + 2, n_band), order="F")
         band[lower.row - lower.col, lower.col] = lower.data
         beside = sp.hstack([normal[:, n_band:], by_capacity]).toarray()
         border = np.vstack(
-            [beside[n_band:], np.hstack([beside[n_band:, structure.n_budgets :].T, -np.diag(resistance)])]
+            [beside[n_band:], np.hstack([beside[n_band:, bands.n_budgets :].T, -np.diag(resistance)])]
         )
         self._beside = beside[:n_band]
 
@@ -144,7 +140,7 @@ class NewtonSystem:
             effects.weigh(weights)
         diagonal = band[0].copy()
         self._eliminate_network(give[n_own:], band, border)
-        self._band_factor = _banded_cholesky(band, diagonal)
+        self._band_factor = banded_cholesky(band, diagonal)
         if len(border):
             self._through_band = self._solve_band(self._beside)
             border -= self._beside.T @ self._through_band
@@ -155,8 +151,8 @@ class NewtonSystem:
 
     def solve(self, h: FloatArray, r: FloatArray) -> tuple[FloatArray, FloatArray]:
         """dx and dy."""
-        structure, network, n_own = self._structure, self._network, self._matrix.shape[0]
-        n_band, n_budgets = structure.n_band, structure.n_budgets
+        bands, network, n_own = self._bands, self._network, self._matrix.shape[0]
+        n_band, n_budgets = bands.n_band, bands.n_budgets
         of_caps = r[self._n_coupling : n_own]
         if len(of_caps):
             h = h + self._caps.T @ (self._stiffness * of_caps)
@@ -188,12 +184,12 @@ class NewtonSystem:
 
         on_coupling = np.concatenate([on_band, on_border[:n_budgets]])
         dx = free + self._ease * (network.transposed_times(on_network) + self._coupling.T @ on_coupling)
-        if len(structure.timeless):
+        if len(bands.timeless):
             dx += self._moves.T @ on_border[n_budgets:]
         return dx, np.concatenate([on_coupling, self._stiffness * (of_caps - self._caps @ dx), on_network])
 
     def _eliminate_network(self, give: FloatArray, band: FloatArray, border: FloatArray) -> None:
-        network, n_budgets = self._network, self._structure.n_budgets
+        network, n_budgets = self._network, self._bands.n_budgets
         spread = np.sqrt(self._one_port @ self._ease).reshape(network.grid.n_periods, -1)
         # Entry (i, j) of the banded matrix, for i >= j, is dense[i, j].
         width, size = band.shape
@@ -209,7 +205,7 @@ class NewtonSystem:
             if len(self._links.owners[number]):
                 by_links = self._links.on(rows, number)
                 block += by_links @ by_links.T
-            factor = _cholesky(block, give[span])
+            factor = cholesky(block, give[span])
             touched, to_band, to_border = self._by_band.owners[number], nothing, nothing
             if len(touched):
                 to_band = dtrsm(1.0, factor, self._by_band.on(rows, number), lower=1)
@@ -241,26 +237,3 @@ class NewtonSystem:
 
     def _solve_band(self, values: FloatArray) -> FloatArray:
         return dpbtrs(self._band_factor, values, lower=1)[0] if len(values) else values.copy()
-
-
-def _cholesky(block: FloatArray, give: FloatArray) -> FloatArray:
-    diagonal = block.diagonal() + give
-    for lift in _LIFTS:
-        np.fill_diagonal(block, diagonal * (1 + lift))
-        factor, failure = dpotrf(block, lower=1, clean=0)
-        if not failure:
-            return factor
-    raise SingularError
-
-
-def _banded_cholesky(band: FloatArray, scale: FloatArray) -> FloatArray:
-    """`scale` is what the diagonal was before the eliminations took their share."""
-    if not band.shape[1]:
-        return band
-    diagonal = band[0].copy()
-    for lift in _LIFTS:
-        band[0] = diagonal + lift * scale
-        factor, failure = dpbtrf(band, lower=1)
-        if not failure:
-            return factor
-    raise SingularError

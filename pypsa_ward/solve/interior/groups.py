@@ -1,0 +1,62 @@
+"""Sort the columns of a program into the units that they belong to, as its rows tie them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pypsa_ward.grid import IntArray
+
+_MOST_PERIODS = 72  # a step takes time with their cube
+_WIDEST_BAND = 200
+_TOGETHER = 20_000  # columns, whose solves stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Groups that are about alike. No row reaches over more than `bandwidth` of their columns."""
+
+    columns: IntArray  # (groups, size) by period, and padded with -1
+    bandwidth: int
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Each row lies within one group, and each group injects at one bus at most."""
+
+    batches: list[Batch]
+    alone: IntArray  # the columns that are in no row
+
+
+def find_groups(
+    matrix: sp.csr_array, period: IntArray, injecting: IntArray, bus: IntArray, n_periods: int
+) -> Groups | None:
+    """None unless the steps would be cheap. The columns in `injecting` do so at each `bus`."""
+    if n_periods > _MOST_PERIODS or not matrix.nnz:
+        return None
+    n_columns, starts = matrix.shape[1], matrix.indptr[:-1]
+    leader = np.repeat(matrix.indices[starts], np.diff(matrix.indptr))
+    ties = sp.csr_array((np.ones(matrix.nnz), (leader, matrix.indices)), (n_columns, n_columns))
+    count, group = connected_components(ties, directed=False)
+    home, in_rows = np.zeros(count, dtype=np.intp), np.bincount(matrix.indices, minlength=n_columns) > 0
+    home[group[injecting]] = bus
+    if (in_rows[injecting] & (home[group[injecting]] != bus)).any():
+        return None
+
+    order, size = np.lexsort((period, group)), np.bincount(group)
+    places = np.argsort(order)[matrix.indices]
+    reach, bandwidth = np.maximum.reduceat(places, starts) - np.minimum.reduceat(places, starts), 0 * size
+    np.maximum.at(bandwidth, group[matrix.indices[starts]], reach)
+    if bandwidth.max() > _WIDEST_BAND:
+        return None
+    tied, first = np.unique(group[in_rows]), np.cumsum(size) - size
+    tied = tied[np.lexsort((size[tied], bandwidth[tied]))]
+    batches = []
+    for chosen in np.split(tied, np.flatnonzero(np.diff(np.cumsum(size[tied]) // _TOGETHER)) + 1):
+        step = np.arange(size[chosen].max())
+        columns = np.where(step < size[chosen, None], order.take(first[chosen, None] + step, mode="clip"), -1)
+        batches.append(Batch(columns, int(bandwidth[chosen].max())))
+    return Groups(batches, np.flatnonzero(~in_rows))
