@@ -1,11 +1,14 @@
-"""Time to the answer, whole call to whole call, for any routes, cases and solver."""
+"""Time to the answer, whole call to whole call, for any routes, cases and solver.
+
+The routes through `ward_reduce` pass `add_commitment_constraints` to stock PyPSA.
+"""
 
 from typing import Any
 
 import pandas as pd
 
 from benchmarks.harness import HEADLINE, HERE, Results, case_path, geometric_mean, parser, stopwatch
-from pypsa_ward import expand, optimize, read_case, verify, ward_reduce
+from pypsa_ward import add_commitment_constraints, expand, optimize, read_case, verify, ward_reduce
 from pypsa_ward.files import write_network
 from pypsa_ward.solvers.options import DIALECTS
 
@@ -40,9 +43,11 @@ def run(case: str, route: str, solver: str, gap: float | None, cap: float) -> di
             status, row["condition"] = optimize(network, **arguments, **FORMULATIONS[route])
         else:
             solved = ward_reduce(network, **REDUCTIONS[route]) if route in REDUCTIONS else network
+            arguments["extra_functionality"] = add_commitment_constraints if route in REDUCTIONS else None
             status, row["condition"] = solved.optimize(**arguments, log_to_console=False, progress=False)
             if status == "ok" and route in REDUCTIONS:
-                network = expand(solved, network)
+                with stopwatch(row, "of_which_expand"):
+                    network = expand(solved, network)
     row["verified"] = status == "ok" and verify(network).ok
     if row["verified"]:
         note = network.meta.get("pypsa_ward_solution", {})

@@ -21,6 +21,7 @@ from pypsa_ward.solvers.simplex import Simplex
 WHOLE = 1e-6  # the distance from a whole number that counts as none
 _SHORT_SOLVES = {"dual_simplex_cost_perturbation_multiplier": 0.0, "simplex_dual_edge_weight_strategy": 2}
 _UNTRIED = 20  # the regret, in steps, of a rounding that was not tried
+_BATCH = 4  # the fewest columns that are rounded at once
 _PERSISTENCE = 4  # times the budget, as long as there is no solution at all
 
 
@@ -65,33 +66,63 @@ class Dive:
         return best
 
     def _descend(self, node: _Node) -> FloatArray | None:
-        x = self._solve(node)
+        """While roundings cost next to nothing, ever more of them are made at once, and for good."""
+        x, at_once = self._solve(node), 1
         while x is not None and not self._stop():
             values = x[self._columns]
             distance = abs(values - values.round())
-            if (distance <= WHOLE).all():
+            fractional = np.flatnonzero(distance > WHOLE)
+            if not len(fractional):
                 return x
-            k = int(np.argmax(self._weight * distance * (distance > WHOLE)))
-            below = _Node(node.regret, node.objective, node.lower, node.upper.copy())
-            above = _Node(node.regret, node.objective, node.lower.copy(), node.upper)
-            alike = (self._family == self._family[k]) & (abs(values - values[k]) <= WHOLE)
-            below.upper[alike], above.lower[alike] = np.floor(values[k]), np.ceil(values[k])
-            chosen, other = (above, below) if values[k] % 1 > 0.5 else (below, above)
-            x = self._solve(chosen)
-            if chosen.objective > node.objective + self._step:  # or else the other cannot be much better
-                other_x = self._solve(other)
-                if other.objective < chosen.objective:
-                    chosen, other, x = other, chosen, other_x
-                other.regret += other.objective - chosen.objective
+            fractional = fractional[np.argsort(-(self._weight * distance)[fractional], kind="stable")]
+            before, at_once = node.objective, min(at_once, len(fractional))
+            if at_once < _BATCH:
+                x = self._branch(node, values, fractional[0])
             else:
-                other.regret += _UNTRIED * self._step
-            if other.objective < self._cutoff:
-                heapq.heappush(self._open, other)
-            node.objective, node.lower, node.upper = chosen.objective, chosen.lower, chosen.upper
+                rounded = self._rounded(node, values, fractional[:at_once])
+                found = self._solve(rounded, before + self._step * np.sqrt(at_once))
+                if found is None:
+                    at_once //= 4
+                    continue
+                x, node.objective, node.lower, node.upper = (
+                    found,
+                    rounded.objective,
+                    rounded.lower,
+                    rounded.upper,
+                )
+            at_once = 2 * max(at_once, 1) if node.objective <= before + self._step else at_once // 2
         return None
 
-    def _solve(self, node: _Node) -> FloatArray | None:
+    def _branch(self, node: _Node, values: FloatArray, column: int) -> FloatArray | None:
+        """Move `node` to the cheaper rounding of one column, and keep the other for later."""
+        alike = (self._family == self._family[column]) & (abs(values - values[column]) <= WHOLE)
+        chosen = self._rounded(node, values, np.flatnonzero(alike))
+        other = self._rounded(node, values, np.flatnonzero(alike), farther=True)
+        x = self._solve(chosen)
+        if chosen.objective > node.objective + self._step:  # or else the other cannot be much better
+            other_x = self._solve(other)
+            if other.objective < chosen.objective:
+                chosen, other, x = other, chosen, other_x
+            other.regret += other.objective - chosen.objective
+        else:
+            other.regret += _UNTRIED * self._step
+        if other.objective < self._cutoff:
+            heapq.heappush(self._open, other)
+        node.objective, node.lower, node.upper = chosen.objective, chosen.lower, chosen.upper
+        return x
+
+    @staticmethod
+    def _rounded(node: _Node, values: FloatArray, columns: IntArray, *, farther: bool = False) -> _Node:
+        child = _Node(node.regret, node.objective, node.lower.copy(), node.upper.copy())
+        up = (values[columns] % 1 > 0.5 + 2 * WHOLE) != farther
+        child.lower[columns[up]], child.upper[columns[~up]] = (
+            np.ceil(values[columns[up]]),
+            np.floor(values[columns[~up]]),
+        )
+        return child
+
+    def _solve(self, node: _Node, cutoff: float = np.inf) -> FloatArray | None:
         self._simplex.set_bounds(self._columns, node.lower, node.upper)
         self._solves += 1
-        node.objective = self._simplex.solve(self._deadline, self._cutoff)
+        node.objective = self._simplex.solve(self._deadline, min(cutoff, self._cutoff))
         return self._simplex.x if node.objective < np.inf else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.integer.decisions import Decisions
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.diving import WHOLE, Dive
-from pypsa_ward.solvers.matrix_program import Rows
+from pypsa_ward.solvers.matrix_program import Program, Rows
 from pypsa_ward.solvers.restriction import Restriction
 
 _LOOK_AHEAD = 8  # periods
 _LONG = 10  # periods, from which on a unit that is evenly fractional is rounded in one go
+_FORGIVEN = 1e-3  # MW
 _SMALLEST_GAIN = 2e-3  # of the gap
 
 
@@ -42,7 +43,8 @@ class Windows:
     ) -> None:
         self._settings, self._n_periods = settings, len(decisions.status)
         held = np.flatnonzero(~moves)
-        self._restriction = Restriction(problem.program().with_rows(*cuts).fixing(held, x[held]))
+        program, x = _forgiving(problem.program().with_rows(*cuts), x)
+        self._restriction = Restriction(program.fixing(held, x[held]))
         self._program, columns = self._restriction.program, self._restriction.columns
         self._period: IntArray = problem.periods(decisions.period)[columns]
         self._weight = np.pad(decisions.weight, (0, len(x) - len(decisions.weight)))[columns]
@@ -133,3 +135,15 @@ class Windows:
             found = window.whole(best)
         decided = found[weight > 0]
         return found if (abs(decided - decided.round()) <= 10 * WHOLE).all() else None
+
+
+def _forgiving(program: Program, x: FloatArray) -> tuple[Program, FloatArray]:
+    """Snap `x` to whole numbers, and widen each row that it misses by a solver's tolerance.
+
+    What a search finds is dispatched again under the true rows.
+    """
+    x = np.where(program.integer & (abs(x - x.round()) <= WHOLE), x.round(), x)
+    rows, level = program.rows, program.rows.matrix @ x
+    lower = np.where(rows.lower - level < _FORGIVEN, np.minimum(rows.lower, level), rows.lower)
+    upper = np.where(level - rows.upper < _FORGIVEN, np.maximum(rows.upper, level), rows.upper)
+    return replace(program, rows=Rows(rows.matrix, lower, upper)), x
