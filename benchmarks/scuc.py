@@ -17,12 +17,12 @@ from pypsa_ward import optimize, read_case, verify
 FOLDER = SHARED / "scuc"
 
 
-def solve(case: str, gap: float, time_limit: float) -> dict[str, Any]:
+def solve(case: str, gap: float, time_limit: float, threads: int) -> dict[str, Any]:
     row: dict[str, Any] = {}
     with stopwatch(row):
         path = Path(case) if Path(case).exists() else FOLDER / f"{case}.json.gz"
         network = read_case(path, soft_limits=True)
-        options = {"mip_rel_gap": gap, "time_limit": time_limit}
+        options = {"mip_rel_gap": gap, "time_limit": time_limit, "threads": threads}
         status, row["condition"] = optimize(network, branch_outages="case", solver_options=options)
     if status != "ok":
         return row
@@ -36,10 +36,12 @@ def main() -> None:
     command = parser(__doc__, list(published.index))
     command.add_argument("--gap", type=float, default=1e-3)
     command.add_argument("--time-limit", type=float, default=1200, help="seconds for each case")
+    command.add_argument("--threads", type=int, default=1)
     arguments = command.parse_args()
     results = Results(arguments, "scuc")
     rows = {
-        case: results.measure(solve, case, arguments.gap, arguments.time_limit) for case in arguments.cases
+        case: results.measure(solve, case, arguments.gap, arguments.time_limit, arguments.threads)
+        for case in arguments.cases
     }
     table = pd.DataFrame.from_dict(rows, orient="index").join(published)
     if "cost" in table:  # neither may be negative, but for the shift factors that the published run dropped

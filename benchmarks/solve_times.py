@@ -9,6 +9,7 @@ import pandas as pd
 
 from benchmarks.harness import HEADLINE, HERE, Results, case_path, geometric_mean, parser, stopwatch
 from pypsa_ward import add_commitment_constraints, expand, optimize, read_case, verify, ward_reduce
+from pypsa_ward.adapters.linopy.compat import reported_bound
 from pypsa_ward.files import write_network
 from pypsa_ward.solvers.options import DIALECTS
 
@@ -30,11 +31,12 @@ FORMULATIONS: dict[str, dict[str, Any]] = {
 ROUTES = ["stock", "stock-ipm", *REDUCTIONS, *FORMULATIONS]
 
 
-def run(case: str, route: str, solver: str, gap: float | None, cap: float) -> dict[str, Any]:
+def run(case: str, route: str, solver: str, gap: float | None, cap: float, threads: int) -> dict[str, Any]:
     """`gap` is None for linearised commitment."""
     network = read_case(case_path(case))
     gap_name, time_name = DIALECTS[solver].gap[0], DIALECTS[solver].time_limit[0]
     options = {time_name: cap} | ({} if gap is None else {gap_name: gap})
+    options |= {"threads": threads} if threads else {}
     options |= INTERIOR_POINT[solver] if route == "stock-ipm" else {}
     arguments = {"solver_name": solver, "solver_options": options, "linearized_unit_commitment": gap is None}
     row: dict[str, Any] = {}
@@ -46,10 +48,11 @@ def run(case: str, route: str, solver: str, gap: float | None, cap: float) -> di
             arguments["extra_functionality"] = add_commitment_constraints if route in REDUCTIONS else None
             status, row["condition"] = solved.optimize(**arguments, log_to_console=False, progress=False)
             if status == "ok" and route in REDUCTIONS:
+                row["bound"] = reported_bound(solved.model) if gap else solved.objective
                 with stopwatch(row, "of_which_expand"):
                     network = expand(solved, network)
     row["verified"] = status == "ok" and verify(network).ok
-    if row["verified"]:
+    if status == "ok":
         note = network.meta.get("pypsa_ward_solution", {})
         row |= {"objective": network.objective} | {
             k: note[k] for k in ("bound", "gap", "shed_mwh") if k in note
@@ -67,12 +70,20 @@ def main() -> None:
     arguments.add_argument("--solver", default="highs", choices=list(DIALECTS))
     arguments.add_argument("--gap", type=float, help="solve the integer problem to this gap")
     arguments.add_argument("--cap", type=float, default=900, help="the solver's time limit in seconds")
+    arguments.add_argument("--threads", type=int, default=1, help="0 leaves them to the solver")
     chosen = arguments.parse_args()
     results = Results(chosen, "solve_times")
     table = pd.DataFrame.from_dict(
         {
             (case, route): results.measure(
-                run, case, route, chosen.solver, chosen.gap, chosen.cap, timeout=3 * chosen.cap + 600
+                run,
+                case,
+                route,
+                chosen.solver,
+                chosen.gap,
+                chosen.cap,
+                chosen.threads,
+                timeout=3 * chosen.cap + 600,
             )
             for case in chosen.cases
             for route in chosen.routes

@@ -71,4 +71,4 @@ class Outages:
     def _transfers(self, branches: IntArray) -> FloatArray:
         """(len(branches), branches): the flows when one MW goes from each branch's bus0 to its bus1."""
         flow = self.power_flow
-        return flow.flows_at(flow.solve(flow.grid.incidence[branches].toarray()))
+        return flow.flows_at(flow.solve(flow.grid.incidence[branches].toarray(order="F")))

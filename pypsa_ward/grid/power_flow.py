@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid.arrays import FloatArray, IntArray
+from pypsa_ward.grid.many_solves import ManySolves
 from pypsa_ward.grid.model import Grid
 
+_MANY, _LARGE = 48, 3_000  # injections and buses, from which on solving by levels pays
 _SINGULAR = 1e-12  # a pivot this small, relative to the susceptances at its bus, is rounding noise
 
 
@@ -55,10 +58,15 @@ class PowerFlow:
 
     def solve(self, injection: FloatArray) -> FloatArray:
         """Angles for each row of `injection`, leaving phase shifts out."""
-        angles = np.zeros(injection.shape)
+        angles = np.zeros(injection.shape[::-1])
         if self._factors is not None and len(injection):
-            angles[:, self._free] = self._factors.solve(injection[:, self._free].T).T
-        return angles
+            many = len(injection) >= _MANY and len(self._free) >= _LARGE
+            angles[self._free] = (self._for_many if many else self._factors).solve(injection.T[self._free])
+        return angles.T
+
+    @cached_property
+    def _for_many(self) -> ManySolves:
+        return ManySolves(self._factors)
 
     def angles(self, injection: FloatArray) -> FloatArray:
         """(periods, buses): angles for one injection per period."""
@@ -75,11 +83,11 @@ class PowerFlow:
 
     def ptdf_rows(self, branches: IntArray) -> FloatArray:
         """(len(branches), buses): the flow per MW injected at each bus."""
-        return self.solve(self.branch_matrix[branches].toarray())
+        return self.solve(self.branch_matrix[branches].toarray(order="F"))
 
     def ptdf_columns(self, buses: IntArray) -> FloatArray:
         """(len(buses), branches): the flows that one MW at each of `buses` causes."""
-        injection = np.zeros((len(buses), self.grid.n_buses))
+        injection = np.zeros((len(buses), self.grid.n_buses), order="F")
         injection[np.arange(len(buses)), buses] = 1.0
         return self.flows_at(self.solve(injection))
 

@@ -65,14 +65,16 @@ def doubt_about_shedding(
     bound = reported_bound(model)
     bound = reduced.meta.get(SOLUTION, {}).get("bound", bound)
     gap = (cost - bound) / max(abs(cost), 1.0) if bound is not None and bound <= cost else 0.0
-    gap = max(gap, _USUAL_GAP) if np.isfinite(gap) else _USUAL_GAP
+    gap = gap if np.isfinite(gap) else 0.0
+    least = cost - gap * abs(cost)  # a schedule without that shedding may cost as little
+    gap = max(gap, _USUAL_GAP)
     patience = max(_LEAST_PATIENCE, reported_seconds(model))
     logger.info("Checking for up to %.0f s whether shedding at a removed bus would have paid.", patience)
     trial = compat.clone(solved.network)
     note = _try(trial, solved, outages, {"mip_rel_gap": gap, "time_limit": patience})
 
     allowed = gap * abs(cost) + 1e-6
-    if note and note["objective"] < cost - 1e-9 * abs(cost) - 1e-6:
+    if note and note["objective"] < least - 1e-9 * abs(cost) - 1e-6:
         used = Tables(trial, solved.snapshots).dense("Generator", "p", 0.0) * solved.dense(
             "Generator", "sign"
         )
