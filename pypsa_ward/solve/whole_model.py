@@ -119,7 +119,9 @@ def build(
         else:
             arguments.pop("consistency_check", None)
             named = {name: arguments.pop(name) for name in _NAMED_IN_OPTIMIZE.split() if name in arguments}
-            network.optimize(request.snapshots, model_kwargs=arguments, extra_functionality=stop, **named)
+            compat.STOCK_OPTIMIZE(
+                network.optimize, request.snapshots, model_kwargs=arguments, extra_functionality=stop, **named
+            )
     return built[0]
 
 

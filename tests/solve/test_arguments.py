@@ -125,3 +125,10 @@ def test_an_input_series_that_the_user_holds_still_counts_in_the_next_solve():
     demand.iloc[1] = 60.0
     optimize(n)
     assert n.objective == pytest.approx(4600 + 600)
+
+
+def test_it_can_be_put_in_the_place_of_pypsas_own(monkeypatch):
+    n = triangle()
+    monkeypatch.setattr(type(n.optimize), "__call__", lambda _, *args, **kwargs: optimize(n, *args, **kwargs))
+    assert n.optimize(extra_functionality=lambda *_: None) == ("ok", "optimal")
+    assert n.objective == pytest.approx(9200)

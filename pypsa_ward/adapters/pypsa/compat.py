@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pypsa
 from pypsa.optimization import constraints, variables
+from pypsa.optimization.optimize import OptimizationAccessor
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -22,6 +23,7 @@ LIMITS_ANGLES = hasattr(constraints, "define_voltage_angle_constraints")  # from
 # PyPSA 1.2 reads the state before a window, growth limits and overnight costs differently from 1.4.
 OLD_PYPSA = not hasattr(constraints, "_status_history")
 HAS_CURVES = find_spec("pypsa.optimization.piecewise") is not None
+STOCK_OPTIMIZE = OptimizationAccessor.__call__  # a program may put ours in its place later
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _OF_A_SOLVE = ("_objective", "_objective_constant", "_multi_invest", "_linearized_uc", "_committable_big_m")
 _OF_A_MODEL = ("_model", "_optimize_window")
