@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.solvers.highs import DEVEX, load
+from pypsa_ward.solvers.highs import CONDITIONS, DEVEX, load
 from pypsa_ward.solvers.matrix_program import Program
 from pypsa_ward.solvers.settings import Settings
 
@@ -62,6 +62,9 @@ class Simplex:
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - perf_counter(), 0.0))
         highs.setOptionValue("objective_bound", cutoff)
         highs.run()
+        if CONDITIONS.get(highs.getModelStatus().name) in ("unknown", "internal_solver_error"):
+            highs.clearSolver()  # a basis that dense rows made nearly singular
+            highs.run()
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return float(highs.getObjectiveValue()) if solved and highs.getObjectiveValue() < cutoff else np.inf
 
