@@ -59,11 +59,6 @@ class CostCurve:
         return np.where(abs(rises) > _ROUNDING * abs(self.slopes[:, 1:]), rises, 0.0)
 
 
-def pypsa_has_piecewise_costs() -> bool:
-    """Say whether the installed PyPSA takes a curve for `marginal_cost`."""
-    return HAS_CURVES
-
-
 def add_kinks(
     network: pypsa.Network,
     kind: str,
@@ -105,7 +100,7 @@ def add_kinks(
 def _fits_pypsa(curve: CostCurve) -> bool:
     constant = (curve.power == curve.power[0]).all() and (curve.cost == curve.cost[0]).all()
     distinct = curve.power[0, 0] >= 0 and np.diff(curve.power[0]).all()
-    return bool(constant and distinct and pypsa_has_piecewise_costs())
+    return bool(constant and distinct and HAS_CURVES)
 
 
 def _set_piecewise_costs(network: pypsa.Network, kind: str, curves: Mapping[str, CostCurve]) -> None:

@@ -3,14 +3,14 @@
 import pypsa
 import xarray as xr
 
+from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.cost_curves import pypsa_has_piecewise_costs
 from pypsa_ward.files.limits import NUMBER_BYTES, claim
 
 
 def check_curves_are_readable(tables: list[str]) -> None:
     """Refuse tables of piecewise curves if the installed PyPSA would drop them."""
-    if tables and not pypsa_has_piecewise_costs():
+    if tables and not HAS_CURVES:
         raise WardError(
             f'"{tables[0]}" holds piecewise curves, which need a newer PyPSA than {pypsa.__version__}'
         )

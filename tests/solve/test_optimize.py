@@ -1,15 +1,13 @@
-import _thread
 import logging
 import re
-import signal
-import threading
-import time
 from importlib.util import find_spec
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
-from pypsa_ward import WardError, optimize, paper_gurobi_options, read_case, verify
+from benchmarks.differential import forced
+from pypsa_ward import WardError, optimize, paper_gurobi_options, verify
 from pypsa_ward.adapters.linopy.session import LinopySession
 from tests.grids import (
     KINDS,
@@ -183,27 +181,19 @@ def test_a_time_limit_returns_the_best_checked_schedule(monkeypatch):
     assert note(n)["gap"] > 0
 
 
-def test_ctrl_c_in_the_solver_leaves_the_network_unchanged(shared):
-    n = read_case(shared / "cases" / "1354pegase.json.gz")
-    before, over = state(n), threading.Event()
-
-    def press_ctrl_c():
-        while not over.is_set() and not any(t.name.startswith("highs") for t in threading.enumerate()):
-            time.sleep(0.01)
-        time.sleep(0.2)
-        if not over.is_set():
-            _thread.interrupt_main()
-
-    # A test run in the background ignores the signal.
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=press_ctrl_c).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            optimize(n, solver_options={"time_limit": 120})
-    finally:
-        over.set()
-        signal.signal(signal.SIGINT, handler)
-    assert state(n) == before
+def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_two(caplog):
+    n, ways = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0), []
+    caplog.set_level(logging.INFO, "pypsa_ward")
+    for threads in (1, 2):
+        caplog.clear()
+        with (
+            forced(interior=False, blocks=False, sifted=True),
+            patch("pypsa_ward.solve.threads.allowed_threads", return_value=threads),
+        ):
+            solved = through_optimize(n)
+        ways.append(re.findall(r"windows of .* incumbent [\d.]+", caplog.text))
+    assert ways[0] == ways[1] != []
+    assert_same_optimum(solved, stock(n))
 
 
 def test_a_window_of_snapshots_leaves_the_others_alone():

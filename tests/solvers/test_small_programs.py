@@ -32,3 +32,13 @@ def test_an_exhaustive_dive_ends_at_the_optimum(seed):
     program = commitment(seed)[0]
     dive = Dive(program, 1.0 * program.integer, np.arange(program.n_columns), settings(), lambda: False)
     assert program.value(dive.best(np.inf, 1e-6, 10**5)) == pytest.approx(by_scipy(program).fun)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_dive_that_rounds_many_at_once_ends_at_a_schedule(seed):
+    program = commitment(seed, units=12, periods=8)[0]
+    dive = Dive(program, 1.0 * program.integer, np.arange(program.n_columns), settings(), lambda: False)
+    x = dive.best(np.inf, 1e9, 100)
+    np.testing.assert_allclose(x[program.integer], x[program.integer].round(), atol=1e-6)
+    whole = np.flatnonzero(program.integer)
+    assert program.value(x) == pytest.approx(by_scipy(program.fixing(whole, x[whole].round())).fun)
