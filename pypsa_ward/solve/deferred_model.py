@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+import warnings
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +40,9 @@ class Recipe:
     def __call__(self) -> linopy.Model:
         network, request = compat.clone(self.network), replace(self.request, extra_functionality=None)
         study = read_study(network, request.snapshots, last_resort=False, multi_period=request.multi_period)
-        whole = whole_model.build(network, request, outages_of(study, request)[1], study)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*v_ang_min", DeprecationWarning)  # the solve has said so
+            whole = whole_model.build(network, request, outages_of(study, request)[1], study)
         matrices = Matrices(whole.model)
         model = ComponentModel(study, matrices)
         x = np.nan_to_num(_gather(whole.model.variables, self.values(), matrices.column_of))
@@ -55,10 +57,10 @@ class Recipe:
 class DeferredModel:
     """Stands in for the model that `recipe` builds, and builds it on first use."""
 
-    _recipe: Callable[[], linopy.Model]
+    _recipe: Recipe
     _built: linopy.Model | None
 
-    def __init__(self, recipe: Callable[[], linopy.Model]) -> None:
+    def __init__(self, recipe: Recipe) -> None:
         vars(self).update(_recipe=recipe, _built=None)
 
     def _model(self) -> linopy.Model:
@@ -69,6 +71,8 @@ class DeferredModel:
     def __getattr__(self, name: str) -> Any:
         if name == "solver_model" and self._built is None:  # `Network.copy` asks
             return None
+        if name == "solver_name":  # ours, until the user solves the model again
+            return getattr(self._built, name, None) or self._recipe.request.settings.solver
         if name.startswith("__"):
             raise AttributeError(name)
         return getattr(self._model(), name)

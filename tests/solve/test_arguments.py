@@ -127,6 +127,12 @@ def test_an_input_series_that_the_user_holds_still_counts_in_the_next_solve():
     assert n.objective == pytest.approx(4600 + 600)
 
 
+def test_the_model_afterwards_names_the_solver():
+    n = triangle()
+    optimize(n)
+    assert (n.model.solver_name, n.model.objective.value) == ("highs", pytest.approx(9200))
+
+
 def test_it_can_be_put_in_the_place_of_pypsas_own(monkeypatch):
     n = triangle()
     monkeypatch.setattr(type(n.optimize), "__call__", lambda _, *args, **kwargs: optimize(n, *args, **kwargs))
