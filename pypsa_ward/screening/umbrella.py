@@ -24,6 +24,7 @@ _WORK_PER_BUS = 20_000
 _WORK_PER_BUS_AND_PERIOD = 2_000
 _PERIODS_PAID_FOR = 36  # one solve settles a limit in many periods, so a longer horizon needs no more
 _LEAST_WORK = 90_000_000
+_WORK_PER_FACTOR = 0.1  # to find the flows of a dispatch
 _WORTH_OF_A_BRANCH = 1_000_000  # about what a solve saves for each branch that it need not watch
 
 
@@ -64,7 +65,7 @@ def tighten(active: ActiveLimits, polytope: Polytope, effort: float, n_buses: in
 
     def search(share: IntArray) -> None:
         own = replace(polytope, lower=polytope.lower.copy(), upper=polytope.upper.copy())
-        on_credit = _LEAST_WORK if effort <= 1 else budget
+        on_credit = _LEAST_WORK if effort <= 1 else np.inf
         _Search(own, inside, budget / _SHARES, on_credit / _SHARES).run(share)
         own.record(tight, share)
 
@@ -132,6 +133,7 @@ class _Search:
         lp.start(period, -sign * _COST_SCALE * polytope.factors[row])
         while self._worth_solving(row) and (point := lp.solve()) is not None:
             values = polytope.factors @ point
+            self.credit -= _WORK_PER_FACTOR * polytope.factors.size
             if not reaches(sign * values[row], limit):
                 self._certify(sign, row)
                 break
