@@ -33,7 +33,8 @@ _NEARLY_BINDING = 0.03  # of the limit
 _ON_CONGESTED = 0.15  # the same for a branch that binds in some period
 _NODES = 200  # for the solver's own try near the relaxation
 _BREADTHS = (3, 12, 50)  # for the first schedule, as long as there is none
-_SWEEPS = (Sweep(4, 150, 8), Sweep(36, 1, 4), Sweep(2, 100, 16), Sweep(6, 200, 10), Sweep(12, 200, 6))
+_LONGEST = 36  # periods in a window
+_SWEEPS = (Sweep(4, 150, 8), Sweep(_LONGEST, 1, 4), Sweep(2, 100, 16), Sweep(6, 200, 10), Sweep(12, 200, 6))
 _WORTHWHILE = 0.03  # of the gap that is left to close, for four rounds of cuts or for one of each sweep
 _COLUMNS_PER_TRY = 40_000  # the larger the problem, the less there is to hope from the solver
 
@@ -138,7 +139,7 @@ class IntegerSearch:
         """They grow broader and more thorough each time that a whole cycle of them gains little."""
         for breadth in _BREADTHS:
             if self.best is None:
-                yield Sweep(36, 300, breadth)
+                yield Sweep(_LONGEST, 300, breadth)
         failures = 0
         while self.best and failures <= self.problem.components.n_columns // _COLUMNS_PER_TRY:
             before = self._incumbent
@@ -174,12 +175,13 @@ class IntegerSearch:
                 if self.relaxation.can_cut and not (stop() or self._closed()):
                     self.relaxation.cut(lambda: stop() or self._closed())
 
+        def whole_horizon(stop: Stop) -> None:
+            adopt(find(range(n_periods), rng, stop), stop)
+
         if self._cuts_pay():
-            side_by_side(lambda stop: adopt(find(range(n_periods), rng, stop), stop), cut, self.settings)
+            side_by_side(whole_horizon, cut, self.settings)
         elif first or 2 * sweep.length > n_periods:
-            side_by_side(
-                lambda stop: adopt(find(range(n_periods), rng, stop), stop), lambda stop: None, self.settings
-            )
+            side_by_side(whole_horizon, lambda stop: None, self.settings)
         else:
             middle, (one, other) = round(rng.uniform(0.4, 0.6) * n_periods), rng.spawn(2)
             early, late = side_by_side(

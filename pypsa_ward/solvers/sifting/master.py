@@ -45,7 +45,7 @@ class Master:
     """`vertex` and `state` give its start, and take its solution."""
 
     def __init__(self, layout: Layout, core: BoolArray, vertex: Vertex, state: SharedState) -> None:
-        self._layout, self._vertex, self._state = layout, vertex, state
+        self._vertex, self._state = vertex, state
         own, shared = layout.own, layout.shared
         # A penalty that is far from worth paying can wait, like the blocks.
         waits = (own.cost > 0) & (layout.prices(state.duals) > own.cost / 2) & (vertex.x == own.lower)
