@@ -99,7 +99,12 @@ class Recipe:
             "extra_functionality": (lambda *given: [call(*given) for call in callbacks])
             if callbacks
             else None,
-            "solver_options": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "output_flag": False},
+            "solver_options": {
+                "mip_rel_gap": 0.0,
+                "mip_abs_gap": 0.0,
+                "output_flag": False,
+                "time_limit": 120.0,
+            },
         }
 
     @property
