@@ -113,7 +113,7 @@ def test_gurobi_rejects_overloads_with_lazy_constraints(monkeypatch, caplog):
     n = random_grid(4, buses=20, committable=True, tight=0.6)
     solved = through_optimize(n, solver_name="gurobi", solver_options=paper_gurobi_options() | {"MIPGap": 0})
     assert_same_optimum(solved, stock(n))
-    assert len(re.findall("Integer round", caplog.text)) == 1
+    assert re.findall(r"Integer round (\d+) .*: [1-9]\d* limits,", caplog.text) == ["1"]
     assert "Integer round 2" not in caplog.text
 
 

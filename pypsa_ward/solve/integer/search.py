@@ -55,10 +55,8 @@ class IntegerSearch:
         condition, relaxed = self.relaxation.solve() if known is None else self.relaxation.adopt(known)
         if relaxed is None:
             return Answer(condition, None, -np.inf)
-        self.bound, self.reserve = (
-            self.relaxation.bounds[0],
-            min(settings.elapsed / 2, settings.remaining / 4),
-        )
+        self.bound = self.relaxation.bounds[0]
+        self.reserve = min(settings.elapsed / 2, settings.remaining / 4)
         self._seed_limits(relaxed)
         if has_many_blocks(self.problem.components.relaxed(), settings):
             self._sweep_and_cut(relaxed)
