@@ -32,7 +32,10 @@ _OF_THE_MODEL = ("linearized_unit_commitment", "transmission_losses", "include_o
 
 
 def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[str, str]:
-    """PyPSA's own solve, except that its dense inverse for the angles can hang on a zero reactance."""
+    """PyPSA's own solve, except that its dense inverse for the angles can hang on a zero reactance.
+
+    HiGHS gets the option that the manual advises for quadratic costs.
+    """
     post_processing = n.optimize.post_processing
 
     def with_reactances() -> None:
@@ -40,7 +43,8 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
         post_processing()
 
     n.optimize.post_processing = with_reactances
-    arguments = arguments | {"io_api": "direct"}
+    options = arguments["solver_options"] | {"qp_regularization_value": 1e-10}
+    arguments = arguments | {"io_api": "direct", "solver_options": options}
     try:
         if outages is None:
             return n.optimize(**arguments)

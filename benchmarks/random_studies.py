@@ -103,7 +103,7 @@ class Recipe:
                 "mip_rel_gap": 0.0,
                 "mip_abs_gap": 0.0,
                 "output_flag": False,
-                "time_limit": 120.0,
+                "time_limit": 20.0,
             },
         }
 

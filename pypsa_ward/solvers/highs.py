@@ -32,6 +32,9 @@ CONDITIONS = {
 # Later rounds start from a vertex, and a shift factor that HiGHS drops is flow that no limit sees.
 _NEEDED = {"run_crossover": "on", "small_matrix_value": 1e-12}
 DEVEX = 1
+# The quadratic solver can circle the optimum for ever, and mostly stops doing so with less regularisation.
+_LESS_REGULARISATION = (1e-10, 0.0)
+_CIRCLING = 20  # steps for each row and column
 
 
 def load(program: Program, settings: Settings) -> highspy.Highs:
@@ -68,7 +71,7 @@ def _add_rows(highs: highspy.Highs, rows: Rows) -> None:
 class HighsSession:
     def __init__(self, program: Program, settings: Settings) -> None:
         self._integer = bool(program.integer.any())
-        self._settings = settings
+        self._settings, self._quadratic = settings, program.hessian is not None
         self._bounds = RowsAsBounds(program)
         self._highs = load(self._bounds.program, settings)
 
@@ -80,8 +83,8 @@ class HighsSession:
         highs.setOptionValue("time_limit", highs.getRunTime() + max(goal.seconds, 0.0))
         if self._integer:
             self._aim(goal)
-        condition = self._run(goal)
-        if condition in ("unknown", "internal_solver_error") and not self._integer:
+        condition = self._run_without_circling(goal) if self._quadratic else self._run(goal)
+        if condition in ("unknown", "internal_solver_error") and not (self._integer or self._quadratic):
             highs.clearSolver()  # an interior point that stalled, or a warm start that went astray
             highs.setOptionValue("solver", "simplex")
             condition = self._run(goal)
@@ -112,6 +115,20 @@ class HighsSession:
             highs.setOptionValue("mip_max_nodes", min(goal.nodes, highs.getOptionValue("mip_max_nodes")[1]))
         if goal.start is not None:
             highs.setSolution(len(goal.start), np.arange(len(goal.start), dtype=np.int32), goal.start)
+
+    def _run_without_circling(self, goal: Goal) -> str:
+        highs = self._highs
+        steps = _CIRCLING * (highs.getNumCol() + highs.getNumRow() + 100)
+        if self._settings.options.get("qp_iteration_limit", steps + 1) <= steps:
+            return self._run(goal)
+        highs.setOptionValue("qp_iteration_limit", steps)
+        condition = self._run(goal)
+        for value in _LESS_REGULARISATION:
+            if condition in ("iteration_limit", "unknown", "internal_solver_error"):
+                highs.clearSolver()
+                highs.setOptionValue("qp_regularization_value", value)
+                condition = self._run(goal)
+        return "unknown" if condition == "iteration_limit" else condition
 
     def _run(self, goal: Goal) -> str:
         highs = self._highs

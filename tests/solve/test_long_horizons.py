@@ -134,3 +134,11 @@ def test_a_window_that_fails_is_named_and_those_before_it_are_kept():
         optimize_with_rolling_horizon(n, horizon=1)
     assert n.generators_t.p.loc[0].tolist() == pytest.approx([60, 40])
     assert note(n)["failed_window"] == ["1", "1", "infeasible"]
+
+
+def test_highs_does_not_circle_a_quadratic_optimum_for_ever():
+    parts = "storage weightings voltage_levels dc_grid emission_cap energy_limits quadratic shedding"
+    n = Recipe(229, tuple(parts.split())).network()
+    solved = through_optimize(n, snapshots=n.snapshots[1:-1], solver_options={"time_limit": 20})
+    assert note(solved)["route"] == "ptdf"
+    assert solved.objective == pytest.approx(stock(n, snapshots=n.snapshots[1:-1]).objective)
