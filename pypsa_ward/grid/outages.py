@@ -9,6 +9,7 @@ import numpy as np
 
 from pypsa_ward.grid.arrays import FloatArray, IntArray, blocks
 from pypsa_ward.grid.power_flow import PowerFlow
+from pypsa_ward.grid.shortlist import Shortlist, Worst
 
 _SPLITS = 1e-9  # the share of a transfer that bypasses the branch; none does if it is the only path
 
@@ -27,6 +28,7 @@ class Outages:
         splits = abs(self._bypass[branches]) < _SPLITS
         self.branches = branches[~splits]
         self.splitting = branches[splits]
+        self.shortlist = Shortlist(power_flow, self.branches, self._bypass[self.branches])
 
     def during(self, power_flow: PowerFlow, periods: IntArray) -> Outages:
         """For some `periods`, whose grid is that of `power_flow`."""
@@ -46,13 +48,9 @@ class Outages:
         grid, row = self.power_flow.grid, np.arange(len(outage))
         return (ptdf_rows[row, grid.bus0[outage]] - ptdf_rows[row, grid.bus1[outage]]) / self._bypass[outage]
 
-    def worst(self, flows: FloatArray, floor: FloatArray | float) -> tuple[FloatArray, IntArray, IntArray]:
-        """Each branch's largest excess over its rating, the outage behind it, and the sign of the flow.
-
-        All are (periods, branches). An excess below `floor` may be reported as minus infinity.
-        """
-        excess = np.full(flows.shape, -np.inf)
-        cause, sign = np.full(flows.shape, -1), np.ones(flows.shape, dtype=np.intp)
+    def worst(self, flows: FloatArray, floor: FloatArray | float) -> Worst:
+        """Each branch's largest excess, from all factors. One below `floor` may be reported as less."""
+        found = Worst.none(flows.shape)
         room = (self.rating + floor - abs(flows)).min(axis=0, initial=np.inf)
         peak = abs(flows).max(axis=0, initial=0.0)
         for block, factors in self.factors():
@@ -61,12 +59,8 @@ class Outages:
             for row in np.flatnonzero(near.any(axis=1)):
                 hit = np.flatnonzero(near[row])
                 after = flows[:, hit] + flows[:, [block[row]]] * factors[row, hit]
-                over = abs(after) - self.rating[:, hit]
-                worse = over > excess[:, hit]
-                cause[:, hit] = np.where(worse, block[row], cause[:, hit])
-                sign[:, hit] = np.where(worse, np.where(after < 0, -1, 1), sign[:, hit])
-                excess[:, hit] = np.maximum(excess[:, hit], over)
-        return excess, cause, sign
+                found.consider(hit, after, int(block[row]), self.rating)
+        return found
 
     def _transfers(self, branches: IntArray) -> FloatArray:
         """(len(branches), branches): the flows when one MW goes from each branch's bus0 to its bus1."""

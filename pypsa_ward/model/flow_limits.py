@@ -53,7 +53,7 @@ class Monitor:
             cause, signs = np.broadcast_to(-1, flows.shape), np.broadcast_to(sign, flows.shape)
             found += _worst(severity, cause, signs, known, _PER_PERIOD if capped else None)
         if self.outages is not None:
-            excess, cause, signs = self.outages.worst(flows, margin)
+            excess, cause, signs = self.outages.shortlist.worst(flows, self.outages.rating, margin)
             hit: BoolArray = excess > margin
             severity = np.where(hit, excess / np.maximum(size, 1.0), -np.inf)
             found += _worst(severity, cause, signs, known, _PER_PERIOD_AFTER_OUTAGES if capped else None)

@@ -1,9 +1,22 @@
+import logging
+
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_ward import WardWarning, expand, summary, verify, ward_reduce
+from benchmarks.differential import forced
+from pypsa_ward import (
+    WardWarning,
+    add_commitment_constraints,
+    add_reserve,
+    expand,
+    summary,
+    verify,
+    ward_reduce,
+)
+from pypsa_ward.adapters.pypsa.study import read_study
+from pypsa_ward.grid.outages import Outages
 from tests.grids import EXACT, assert_same_optimum, random_grid, solve, stock, through_optimize
 
 
@@ -113,3 +126,50 @@ def test_scigrid_equals_pypsas_security_constrained_optimum(shared):
     n.lines["s_nom"] *= 2
     outages = lines_in_a_mesh(n)[:15]
     assert_same_optimum(through_optimize(n, branch_outages=outages), secure(n, outages))
+
+
+@pytest.mark.parametrize("length", [1, 4, 100])
+def test_the_shortlist_finds_the_worst_outage_that_pypsas_factors_give(length, monkeypatch):
+    monkeypatch.setattr("pypsa_ward.grid.shortlist._LENGTH", length)
+    n = random_grid(5, buses=40, loops=25, capacitors=2)
+    n.determine_network_topology()
+    island = n.sub_networks.obj.iloc[0]
+    island.calculate_BODF()
+    study, rng = read_study(n), np.random.default_rng(0)
+    flows = rng.normal(0, 30, study.grid.upper.shape)
+    rating = np.where(rng.random(flows.shape) < 0.2, np.inf, rng.uniform(20, 90, flows.shape))
+    outages = Outages(study.power_flow, np.arange(len(n.lines)), rating)
+    after = flows[:, :, None] + island.BODF[:, outages.branches] * flows[:, None, outages.branches]
+    expected = abs(after).max(axis=2) - rating
+    found = outages.shortlist.worst(flows, rating, -5.0)
+    near = expected > -5
+    assert 20 < near.sum() < near.size and (found.excess[~near] <= -5).all()
+    np.testing.assert_allclose(found.excess[near], expected[near], atol=1e-7)
+    blamed = after[near][np.arange(near.sum()), np.searchsorted(outages.branches, found.cause[near])]
+    np.testing.assert_allclose(found.sign[near] * blamed - rating[near], expected[near], atol=1e-7)
+
+
+@pytest.mark.parametrize("linearised", [True, False])
+def test_the_interior_point_by_unit_takes_outages_soft_limits_and_reserves(linearised, caplog):
+    n = grid(2, committable=True)
+    n.lines["s_nom"] /= 1.4
+    n.lines["overload_penalty"] = np.where(np.arange(len(n.lines)) % 4, 60.0, 900.0)
+    add_reserve(n, "spin", 200.0, generators=n.generators.index[1:6], cost=2.0, shortfall_penalty=90)
+    full, lost = n.copy(), lines_in_a_mesh(n)
+    full.optimize.optimize_security_constrained(
+        branch_outages=lost,
+        extra_functionality=add_commitment_constraints,
+        model_kwargs={"linearized_unit_commitment": linearised},
+        solver_options=EXACT,
+        log_to_console=False,
+    )
+    with (
+        forced(interior=True, blocks=False, sifted=True, by_unit=True),
+        caplog.at_level(logging.INFO, "pypsa_ward"),
+    ):
+        solved = through_optimize(n, branch_outages=lost, linearized_unit_commitment=linearised)
+    assert "Interior point: optimal" in caplog.text
+    assert len(verify(solved, branch_outages=lost).overloads)
+    assert solved.objective == pytest.approx(full.objective, rel=1e-7)
+    if linearised:
+        np.testing.assert_allclose(solved.buses_t.marginal_price, full.buses_t.marginal_price, atol=1e-2)

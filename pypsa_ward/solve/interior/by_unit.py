@@ -1,7 +1,7 @@
 """The linear system of one step, as in `by_period`, for many units over few periods.
 
 First each unit's rows go, which leaves a narrow band on its columns. That gives the unit's response, in each
-period, to the price in each other. What is left is one dense matrix on the network's rows.
+period, to the price in each other. What is left is one dense matrix on the shared rows and the network's.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ class _Units:
     """One batch, as one banded matrix."""
 
     def __init__(
-        self, batch: Batch, structure: Structure, by_column: sp.csc_array, ports: sp.csc_array
+        self, batch: Batch, n_sites: int, by_column: sp.csc_array, ports: sp.csc_array, shared: sp.csc_array
     ) -> None:
         self._shape, self._width = batch.columns.shape, batch.bandwidth + 1
         self._places = np.flatnonzero(batch.columns.ravel() >= 0)
@@ -44,19 +44,22 @@ class _Units:
         self._rows, row = np.unique(row, return_inverse=True)
         self._to_band = sp.csc_array((product, (entry, row)), (self._size * self._width, len(self._rows)))
 
-        injection = sp.coo_array(ports[:, self.columns])
-        period, site = np.divmod(injection.row, len(structure.sites))
-        self._n_periods = ports.shape[0] // len(structure.sites)
-        self._ports, self._weights = (self._places[injection.col], period), injection.data
+        injection, terms = sp.coo_array(ports[:, self.columns]), sp.coo_array(shared[:, self.columns])
+        period, site = np.divmod(injection.row, n_sites)
+        self._n_periods = ports.shape[0] // n_sites
+        self.shared, row = np.unique(terms.row, return_inverse=True)
+        places = self._places[np.concatenate([injection.col, terms.col])]
+        self._ports = places, np.concatenate([period, self._n_periods + row])
+        self._weights = np.concatenate([injection.data, terms.data])
         self.sites = np.zeros(len(batch.columns), dtype=np.intp)
-        self.sites[self._ports[0] // self._shape[1]] = site
+        self.sites[self._places[injection.col] // self._shape[1]] = site
 
     def factorise(self, curvature: FloatArray, stiffness: FloatArray) -> FloatArray:
-        """(units, periods, periods): the responses."""
+        """(units, ports, ports): the responses. The ports are the periods, then the rows in `shared`."""
         band = (self._to_band @ stiffness[self._rows]).reshape(-1, self._width).T
         band[0] += self._padded(curvature, 1.0)
         self._factor = banded_cholesky(band, band[0].copy())
-        ports = np.zeros((self._size, self._n_periods), order="F")
+        ports = np.zeros((self._size, self._n_periods + len(self.shared)), order="F")
         ports[self._ports] = self._weights
         half = dtbtrs(self._factor, ports, uplo="L", overwrite_b=1)[0].T.reshape(-1, *self._shape)
         return half.transpose(1, 0, 2) @ half.transpose(1, 2, 0)
@@ -74,36 +77,65 @@ class UnitSystem:
     """Rows are the structure's, then the network's."""
 
     def __init__(self, structure: Structure, groups: Groups, network: NetworkRows) -> None:
-        self._network, self._matrix, self._alone = network, structure.program.rows.matrix, groups.alone
-        by_column, ports = sp.csc_array(self._matrix), sp.csc_array(structure.injection)
-        self._batches = [_Units(batch, structure, by_column, ports) for batch in groups.batches]
+        matrix, self._network, self._alone = structure.program.rows.matrix, network, groups.alone
+        n_own = matrix.shape[0] - groups.n_shared
+        self._matrix, self._shared = matrix[:n_own], matrix[n_own:]
+        by_column, ports, shared = map(sp.csc_array, (self._matrix, structure.injection, self._shared))
+        self._batches = [
+            _Units(batch, len(structure.sites), by_column, ports, shared) for batch in groups.batches
+        ]
         self._sites = np.concatenate([batch.sites for batch in self._batches])
-        self._lone_ports = sp.csr_array(ports[:, groups.alone])
+        self._lone_ports, self._lone_shares = (
+            sp.csr_array(rows[:, groups.alone]) for rows in (ports, shared)
+        )
 
     def factorise(self, curvature: FloatArray, give: FloatArray) -> None:
-        network, n_own = self._network, self._matrix.shape[0]
+        network, n_own, n_shared = self._network, self._matrix.shape[0], self._shared.shape[0]
         self._curvature, self._stiffness = curvature, 1 / (give[:n_own] + _LEAST_GIVE)
-        responses = np.concatenate([batch.factorise(curvature, self._stiffness) for batch in self._batches])
-        responses = np.ascontiguousarray(responses.transpose(1, 2, 0))
-        alone = self._lone_ports @ sp.diags_array(1 / curvature[self._alone]) @ self._lone_ports.T
+        responses, to_shared, among_shared = self._responses()
+        ease = sp.diags_array(1 / curvature[self._alone])
+        alone, alone_to_shared = (
+            self._lone_ports @ ease @ to.T for to in (self._lone_ports, self._lone_shares)
+        )
+        whole = np.zeros((n_shared + len(network),) * 2, order="F")
+        whole[:n_shared, :n_shared] = among_shared + self._lone_shares @ ease @ self._lone_shares.T
+        beside, dense = whole[n_shared:, :n_shared], whole[n_shared:, n_shared:]
+
         at_units, n_sites = network.table[:, self._sites][network.key], network.table.shape[1]
-        spans = [slice(*ends) for ends in pairwise(network.starts)]
-        dense, weighted = np.zeros((len(network),) * 2, order="F"), np.empty(at_units.shape)
+        spans, weighted = [slice(*ends) for ends in pairwise(network.starts)], np.empty(at_units.shape)
         for period, span in enumerate(spans):
             for later in range(period, len(spans)):
                 np.multiply(at_units[spans[later]], responses[period, later], out=weighted[spans[later]])
             dense[span.start :, span] = weighted[span.start :] @ at_units[span].T
             rows, sites = network.table[network.key[span]], slice(period * n_sites, (period + 1) * n_sites)
             dense[span, span] += rows @ (alone[sites, sites] @ rows.T)
-        self._factor = cholesky(dense, give[n_own:])
+            beside[span] = at_units[span] @ to_shared[period] + rows @ alone_to_shared[sites]
+        softness = sp.coo_array(network.relief.multiply(1 / curvature) @ network.relief.T)
+        dense[softness.row, softness.col] += softness.data
+        self._factor = cholesky(whole, give[n_own:])
 
     def solve(self, h: FloatArray, r: FloatArray) -> tuple[FloatArray, FloatArray]:
         """dx and dy."""
-        network, (own, on_network) = self._network, np.split(r, [self._matrix.shape[0]])
+        network, shared, (own, on_others) = self._network, self._shared, np.split(r, [self._matrix.shape[0]])
         h = h + self._matrix.T @ (self._stiffness * own)
-        prices = dpotrs(self._factor, on_network - network.times(self._respond(h)), lower=1)[0]
-        dx = self._respond(h + network.transposed_times(prices))
+        free = self._respond(h)
+        prices = dpotrs(self._factor, on_others - np.append(shared @ free, network.times(free)), lower=1)[0]
+        of_shared, of_network = np.split(prices, [shared.shape[0]])
+        dx = self._respond(h + shared.T @ of_shared + network.transposed_times(of_network))
         return dx, np.concatenate([self._stiffness * (own - self._matrix @ dx), prices])
+
+    def _responses(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """(periods, periods, units), (periods, units, shared rows), and that among the shared rows in all."""
+        n, n_units, n_shared = self._network.grid.n_periods, len(self._sites), self._shared.shape[0]
+        in_time, to_shared = np.empty((n, n, n_units)), np.zeros((n, n_units, n_shared))
+        among_shared, first = np.zeros((n_shared, n_shared)), 0
+        for batch in self._batches:
+            responses = batch.factorise(self._curvature, self._stiffness)
+            units, first = slice(first, first + len(responses)), first + len(responses)
+            in_time[:, :, units] = responses[:, :n, :n].transpose(1, 2, 0)
+            to_shared[:, units, batch.shared] = responses[:, :n, n:].transpose(1, 0, 2)
+            among_shared[np.ix_(batch.shared, batch.shared)] += responses[:, n:, n:].sum(axis=0)
+        return in_time, to_shared, among_shared
 
     def _respond(self, pull: FloatArray) -> FloatArray:
         dx = pull / self._curvature

@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pypsa_ward.grid import IntArray
+from pypsa_ward.grid import BoolArray, IntArray
 
 _MOST_PERIODS = 72  # a step takes time with their cube
 _WIDEST_BAND = 200
+_MOST_SHARED = 300  # rows, each of which costs every unit a solve
 _TOGETHER = 20_000  # columns, whose solves stay in the processor's cache
 
 
@@ -25,17 +26,34 @@ class Batch:
 
 @dataclass(frozen=True)
 class Groups:
-    """Each row lies within one group, and each group injects at one bus at most."""
+    """Each row lies within one group, but for a few *shared* ones, such as a reserve's, which come last.
 
+    Each group injects at one bus at most.
+    """
+
+    order: IntArray  # of the rows
+    n_shared: int
     batches: list[Batch]
-    alone: IntArray  # the columns that are in no row
+    alone: IntArray  # the columns that are in no group's rows
 
 
 def find_groups(
-    matrix: sp.csr_array, period: IntArray, injecting: IntArray, bus: IntArray, n_periods: int
+    matrix: sp.csr_array,
+    owner: IntArray,
+    period: IntArray,
+    injecting: IntArray,
+    bus: IntArray,
+    n_periods: int,
 ) -> Groups | None:
-    """None unless the steps would be cheap. The columns in `injecting` do so at each `bus`."""
+    """None unless the steps would be cheap. The columns in `injecting` do so at each `bus`.
+
+    `owner` is the committable unit of each column, or -1.
+    """
     if n_periods > _MOST_PERIODS or not matrix.nnz:
+        return None
+    shared = _shared(matrix, owner)
+    rows, matrix = np.argsort(shared, kind="stable"), matrix[np.flatnonzero(~shared)]
+    if not matrix.nnz:
         return None
     n_columns, starts = matrix.shape[1], matrix.indptr[:-1]
     leader = np.repeat(matrix.indices[starts], np.diff(matrix.indptr))
@@ -59,4 +77,12 @@ def find_groups(
         step = np.arange(size[chosen].max())
         columns = np.where(step < size[chosen, None], order.take(first[chosen, None] + step, mode="clip"), -1)
         batches.append(Batch(columns, int(bandwidth[chosen].max())))
-    return Groups(batches, np.flatnonzero(~in_rows))
+    return Groups(rows, int(shared.sum()), batches, np.flatnonzero(~in_rows))
+
+
+def _shared(matrix: sp.csr_array, owner: IntArray) -> BoolArray:
+    """The rows with columns of several owners. If they are too many, they join their units into groups."""
+    first, last = (
+        end.reduceat(owner[matrix.indices], matrix.indptr[:-1]) for end in (np.minimum, np.maximum)
+    )
+    return np.asarray((first != last) & ((first != last).sum() <= _MOST_SHARED))

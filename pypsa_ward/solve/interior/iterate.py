@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ward.grid import BoolArray, FloatArray, PowerFlow
+from pypsa_ward.grid import BoolArray, FloatArray
+from pypsa_ward.model.horizon import Horizon
 from pypsa_ward.solve.interior.bands import Bands
 from pypsa_ward.solve.interior.by_period import PeriodSystem
 from pypsa_ward.solve.interior.by_unit import UnitSystem
-from pypsa_ward.solve.interior.limit_watch import STEADY, THRIFTY, review_limits
+from pypsa_ward.solve.interior.limit_watch import STEADY, THRIFTY, LimitWatch
 from pypsa_ward.solve.interior.network_rows import NetworkRows
 from pypsa_ward.solve.interior.point import FAR, Point
 from pypsa_ward.solve.interior.structure import Structure
@@ -37,9 +38,9 @@ class Residuals:
 class Iterate:
     """Rows are the structure's, then the network's. `y` holds their duals."""
 
-    def __init__(self, power_flow: PowerFlow, structure: Structure) -> None:
+    def __init__(self, horizon: Horizon, structure: Structure) -> None:
         self.structure, program = structure, structure.program
-        self.network = NetworkRows(power_flow, structure)
+        self.network = NetworkRows(horizon, structure)
         self.system = (
             PeriodSystem(structure, structure.coupling, self.network)
             if isinstance(structure.coupling, Bands)
@@ -52,8 +53,7 @@ class Iterate:
         self.dearest = max(100 * self.price, float(costs.max(initial=0.0)))  # the scale of the largest duals
         self._offset = structure.whole.value(structure.at_rest)
         self._own_size = np.maximum(np.sqrt(program.rows.matrix.power(2).sum(axis=1)) / 2, 1.0)
-        self._flows: FloatArray | None = None
-        self._overload = np.inf
+        self._watch = LimitWatch(self.network, THRIFTY if isinstance(self.system, UnitSystem) else STEADY)
         # The first duals have to be as large as the last, or the steps stay short.
         self.point = self._first_point(POWER * self.dearest)
         self.y = (self.point.floor - self.point.ceiling)[self.n :]
@@ -75,19 +75,12 @@ class Iterate:
 
     def watch_limits(self) -> None:
         network, point = self.network, self.point
-        before, self._flows = self._flows, network.flows(point.value[: self.n])
-        if before is None:  # the first point is far from any dispatch
+        if (change := self._watch.review(point.value[: self.n], self.slack[self.n_own :])) is None:
             return
-        vigilance = THRIFTY if isinstance(self.system, UnitSystem) else STEADY
-        change, self._overload = review_limits(
-            network, self._flows, before, self.slack[self.n_own :], vigilance
-        )
-        if change.stays.all() and not len(change.period):
-            return
-        order = network.change(change.stays, change.period, change.branch, change.side)
+        order = network.change(change.stays, change.added)
         lower, upper = (end[np.argsort(order)][change.stays.sum() :] for end in network.bounds())
-        driven = self._flows[change.period, change.branch] - network.idle[change.period, change.branch]
-        added = Point.centred(driven, lower, upper, change.margin, point.complementarity / point.n_bounds)
+        level = np.where(np.isfinite(upper), upper - change.room, lower + change.room)
+        added = Point.centred(level, lower, upper, change.margin, point.complementarity / point.n_bounds)
         point.replace_tail(self.n + self.n_own, change.stays, added, order)
         duals = np.concatenate([self.y[self.n_own :][change.stays], added.floor - added.ceiling])
         self.y = np.concatenate([self.y[: self.n_own], duals[order]])
@@ -99,7 +92,7 @@ class Iterate:
         primal = point.value[n:] - self.times(x)
         reduced = np.concatenate([cost + curve - self.transposed_times(self.y), self.y])
         objective = self._offset + float((cost + curve / 2) @ x)
-        violation = max(float(abs(primal / self._row_size).max(initial=0.0)), self._overload)
+        violation = max(float(abs(primal / self._row_size).max(initial=0.0)), self._watch.overload)
         # By weak duality no feasible point is cheaper by more than what each reduced cost could still gain.
         reach = np.where(reduced > 0, point.below, point.above)
         reach[n:][self.is_equation] = 0.0

@@ -30,7 +30,7 @@ def follow_path(
 
     `advance` hears the share of the work that is done.
     """
-    iterate, gap = Iterate(horizon.power_flow, structure), max(gap, EXACT)
+    iterate, gap = Iterate(horizon, structure), max(gap, EXACT)
     network = iterate.network
     if abs(np.delete(network.surplus, network.islands, axis=1)).max(initial=0.0) > _FEASIBLE:
         return Answer("unknown")
@@ -74,6 +74,7 @@ def _answer(horizon: Horizon, iterate: Iterate, last: Residuals) -> Answer:
     reduced = bounded.gradient(x) - bounded.rows.matrix.T @ duals
     n_columns = horizon.program.n_columns
     reduced[:n_columns] -= horizon.injection.T @ prices.ravel()
+    reduced[structure.columns] -= network.relief.T @ y[iterate.n_own :]
     schedule = Schedule(
         structure.whole.value(x),
         x[:n_columns],
@@ -84,6 +85,5 @@ def _answer(horizon: Horizon, iterate: Iterate, last: Residuals) -> Answer:
         branch_duals,
     )
     limit = network.branch >= 0
-    binding = np.column_stack([network.period, network.branch, np.full(len(limit), -1), network.side])
-    binding = binding[limit & priced[iterate.n_own :]]
+    binding = network.limits[limit & priced[iterate.n_own :]]
     return Answer("optimal", schedule, min(last.bound, schedule.objective), int(limit.sum()), binding)

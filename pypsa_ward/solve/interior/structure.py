@@ -27,6 +27,7 @@ class Structure:
     injection: sp.csr_array  # (periods * sites, columns)
     sites: IntArray  # the buses with a column
     fixed: FloatArray  # (periods, buses) the injection of loads and fixed columns
+    overloads: IntArray  # (periods, branches) the columns that soften limits, or -1
     # The way back to the horizon's own columns and rows:
     whole: Program
     as_bounds: RowsAsBounds
@@ -39,7 +40,11 @@ def find_structure(horizon: Horizon, *, by_unit: bool = False) -> Structure | No
     """None unless the steps would be cheap."""
     grid = horizon.grid
     hard_and_intact = horizon.outages is None and horizon.overloads is None
-    if not hard_and_intact or (horizon.flow_columns >= 0).any() or grid.n_islands > _MOST_ISLANDS:
+    if (
+        not (by_unit or hard_and_intact)
+        or (horizon.flow_columns >= 0).any()
+        or grid.n_islands > _MOST_ISLANDS
+    ):
         return None
     whole, injection, period = _with_shedding(horizon)
     if whole.hessian is not None and (whole.hessian.nnz != (whole.hessian.diagonal() > 0).sum()):
@@ -63,13 +68,23 @@ def find_structure(horizon: Horizon, *, by_unit: bool = False) -> Structure | No
     bus = injection.row % grid.n_buses
     coupling: Bands | Groups | None
     if by_unit:
-        coupling = find_groups(own.matrix[rows], period, injection.col, bus, grid.n_periods)
+        assert horizon.program.blocks is not None
+        owner = np.append(horizon.program.blocks.owner, -1).take(columns, mode="clip")
+        coupling = find_groups(own.matrix[rows], owner, period, injection.col, bus, grid.n_periods)
     else:
         injects = np.bincount(injection.col, minlength=len(columns)) > 0
         coupling = find_bands(own[rows], period, injects, grid.n_periods)
     if coupling is None:
         return None
-    rows = rows[coupling.order] if isinstance(coupling, Bands) else rows
+    overloads = np.broadcast_to(np.intp(-1), grid.upper.shape)
+    if horizon.overloads is not None:
+        soft = horizon.overloads[horizon.overloads >= 0]
+        if at_rest[soft].any() or np.isin(columns[own.matrix.indices], soft).any():
+            return None
+        place = np.full(whole.n_columns + 1, -1)
+        place[columns] = np.arange(len(columns))
+        overloads = place[horizon.overloads]
+    rows = rows[coupling.order]
     sites = np.flatnonzero(np.bincount(bus, minlength=grid.n_buses))
     at = injection.row // grid.n_buses * len(sites) + np.searchsorted(sites, bus)
     return Structure(
@@ -78,6 +93,7 @@ def find_structure(horizon: Horizon, *, by_unit: bool = False) -> Structure | No
         sp.csr_array((injection.data, (at, injection.col)), (grid.n_periods * len(sites), len(columns))),
         sites,
         fixed,
+        overloads,
         whole,
         as_bounds,
         columns,
