@@ -32,10 +32,7 @@ _OF_THE_MODEL = ("linearized_unit_commitment", "transmission_losses", "include_o
 
 
 def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[str, str]:
-    """PyPSA's own solve, except that its dense inverse for the angles can hang on a zero reactance.
-
-    HiGHS gets the option that the manual advises for quadratic costs.
-    """
+    """PyPSA's own solve, except that its dense inverse for the angles can hang on a zero reactance."""
     post_processing = n.optimize.post_processing
 
     def with_reactances() -> None:
@@ -43,8 +40,7 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
         post_processing()
 
     n.optimize.post_processing = with_reactances
-    options = arguments["solver_options"] | {"qp_regularization_value": 1e-10}
-    arguments = arguments | {"io_api": "direct", "solver_options": options}
+    arguments = arguments | {"io_api": "direct"}
     try:
         if outages is None:
             return n.optimize(**arguments)

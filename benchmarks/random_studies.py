@@ -104,6 +104,7 @@ class Recipe:
                 "mip_abs_gap": 0.0,
                 "output_flag": False,
                 "time_limit": 20.0,
+                "qp_regularization_value": 1e-10,  # the default can circle, and moves an optimum in kW
             },
         }
 

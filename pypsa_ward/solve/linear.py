@@ -72,12 +72,19 @@ def solve_block(
 
 
 def through_the_interior(
-    horizon: Horizon, strategy: Strategy, settings: Settings, advance: Callable[[float], None] | None
+    horizon: Horizon,
+    strategy: Strategy,
+    settings: Settings,
+    advance: Callable[[float], None] | None,
+    *,
+    as_guide: bool = False,
 ) -> Answer | None:
     """None if that method does not suit the problem, or does not settle it."""
     if (structure := _for_the_interior(horizon, strategy, settings)) is None:
         return None
-    answer = follow_path(horizon, structure, settings, strategy.gap, advance or (lambda share: None))
+    answer = follow_path(
+        horizon, structure, settings, strategy.gap, advance or (lambda share: None), as_guide=as_guide
+    )
     logger.log(
         logging.DEBUG if advance is None else logging.INFO,
         "Interior point: %s with %d limits, %.1f s",

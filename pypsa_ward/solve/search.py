@@ -49,7 +49,9 @@ def search_integers(horizon: Horizon, strategy: Strategy, settings: Settings, de
     relaxed = None
     if has_very_many_units(horizon.program):
         linear = replace(horizon, program=horizon.program.relaxed())
-        relaxed = through_the_interior(linear, replace(strategy, gap=0.0), settings, lambda share: None)
+        relaxed = through_the_interior(
+            linear, replace(strategy, gap=0.0), settings, lambda share: None, as_guide=True
+        )
     return IntegerSearch(first_problem(horizon, strategy), settings, decisions).run(relaxed)
 
 

@@ -57,6 +57,7 @@ class Relaxation:
         """In place of `solve`. Without a basis there are no cuts."""
         if (schedule := answer.schedule) is not None:
             self._problem.open_shedding(schedule.shed > 0)
+            self._problem.add([Limit(*limit) for limit in answer.binding.tolist()])
             self.points, self.bounds = [self._problem.columns_of(schedule)], [answer.bound]
         return answer.condition, schedule
 

@@ -18,6 +18,8 @@ from pypsa_ward.solvers.restriction import Restriction
 
 _LOOK_AHEAD = 8  # periods
 _LONG = 10  # periods, from which on a unit that is evenly fractional is rounded in one go
+_MOST_COLUMNS = 40_000  # in a window with its look-ahead; a solve takes time with about their square
+_SHORTEST = 3  # periods, to which that may cut a window
 _FORGIVEN = 1e-3  # MW
 _SMALLEST_GAIN = 2e-3  # of the gap
 
@@ -52,6 +54,8 @@ class Windows:
         unit[decisions.status] = np.arange(decisions.status.shape[1])
         self._unit, self._is_status = unit[columns], unit[columns] >= 0
         self.start = x[columns]
+        self._affordable = max(_MOST_COLUMNS * self._n_periods // max(len(columns), 1), 2 * _SHORTEST)
+
         self._step = _SMALLEST_GAIN * max(settings.gap, 1e-5) * abs(self.objective(self.start))
 
     def objective(self, x: FloatArray) -> float:
@@ -62,12 +66,14 @@ class Windows:
 
     def rounded(self, sweep: Sweep, rng: np.random.Generator, stop: Callable[[], bool]) -> FloatArray | None:
         """Make a fractional start whole from left to right. A window that fails is tried again, wider."""
-        x, first = self.start, 0
+        x, first, length, look_ahead = self.start, 0, sweep.length, _LOOK_AHEAD
+        if self._affordable < min(length, self._n_periods):
+            length = look_ahead = self._affordable // 4 + 1
         while first < self._n_periods:
-            last, margin = first + sweep.length, 0
+            last, margin = first + length, 0
             while (
                 found := self._solve(
-                    x, first - margin, last, _LOOK_AHEAD + 2 * margin, sweep.budget, np.inf, rng, stop
+                    x, first - margin, last, look_ahead + 2 * margin, sweep.budget, np.inf, rng, stop
                 )
             ) is None:
                 if margin >= self._n_periods or stop():
@@ -80,12 +86,12 @@ class Windows:
         self, periods: range, sweep: Sweep, enough: float, rng: np.random.Generator, stop: Callable[[], bool]
     ) -> FloatArray:
         """Stops at an objective that is low `enough`."""
-        x = self.start
-        shift = int(rng.integers(sweep.length)) if sweep.length < len(periods) else 0
-        for first in range(periods.start - shift, periods.stop, sweep.length):
+        x, length = self.start, min(sweep.length, self._affordable)
+        shift = int(rng.integers(length)) if length < len(periods) else 0
+        for first in range(periods.start - shift, periods.stop, length):
             if stop() or self.objective(x) <= enough:
                 break
-            window = max(first, periods.start), min(first + sweep.length, periods.stop)
+            window = max(first, periods.start), min(first + length, periods.stop)
             found = self._solve(x, *window, 0, sweep.budget, self._program.value(x), rng, stop)
             x = x if found is None else found
         return x

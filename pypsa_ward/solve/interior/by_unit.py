@@ -10,67 +10,16 @@ from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpbtrs, dpotrs, dtbtrs
+from scipy.linalg.lapack import dpotrs
 
 from pypsa_ward.grid import FloatArray
-from pypsa_ward.solve.interior.cholesky import banded_cholesky, cholesky
-from pypsa_ward.solve.interior.groups import Batch, Groups
+from pypsa_ward.solve.interior.cholesky import cholesky
+from pypsa_ward.solve.interior.groups import Groups
 from pypsa_ward.solve.interior.network_rows import NetworkRows
+from pypsa_ward.solve.interior.responses import Responses
 from pypsa_ward.solve.interior.structure import Structure
 
 _LEAST_GIVE = 1e-9  # a stiffer row would drown the curvature of its columns
-
-
-class _Units:
-    """One batch, as one banded matrix."""
-
-    def __init__(
-        self, batch: Batch, n_sites: int, by_column: sp.csc_array, ports: sp.csc_array, shared: sp.csc_array
-    ) -> None:
-        self._shape, self._width = batch.columns.shape, batch.bandwidth + 1
-        self._places = np.flatnonzero(batch.columns.ravel() >= 0)
-        self.columns = batch.columns.ravel()[self._places]
-        self._size = batch.columns.size
-
-        # Each pair of terms in a row adds to one entry of the band.
-        rows = sp.csr_array(by_column[:, self.columns])
-        terms, entries = sp.coo_array(rows), []
-        for apart in range(np.diff(rows.indptr).max()):
-            first = np.flatnonzero(terms.row[: terms.nnz - apart] == terms.row[apart:])
-            left, right = self._places[terms.col[first]], self._places[terms.col[first + apart]]
-            product = terms.data[first] * terms.data[first + apart]
-            entries.append((product, left * self._width + right - left, terms.row[first]))
-        product, entry, row = map(np.concatenate, zip(*entries, strict=True))
-        self._rows, row = np.unique(row, return_inverse=True)
-        self._to_band = sp.csc_array((product, (entry, row)), (self._size * self._width, len(self._rows)))
-
-        injection, terms = sp.coo_array(ports[:, self.columns]), sp.coo_array(shared[:, self.columns])
-        period, site = np.divmod(injection.row, n_sites)
-        self._n_periods = ports.shape[0] // n_sites
-        self.shared, row = np.unique(terms.row, return_inverse=True)
-        places = self._places[np.concatenate([injection.col, terms.col])]
-        self._ports = places, np.concatenate([period, self._n_periods + row])
-        self._weights = np.concatenate([injection.data, terms.data])
-        self.sites = np.zeros(len(batch.columns), dtype=np.intp)
-        self.sites[self._places[injection.col] // self._shape[1]] = site
-
-    def factorise(self, curvature: FloatArray, stiffness: FloatArray) -> FloatArray:
-        """(units, ports, ports): the responses. The ports are the periods, then the rows in `shared`."""
-        band = (self._to_band @ stiffness[self._rows]).reshape(-1, self._width).T
-        band[0] += self._padded(curvature, 1.0)
-        self._factor = banded_cholesky(band, band[0].copy())
-        ports = np.zeros((self._size, self._n_periods + len(self.shared)), order="F")
-        ports[self._ports] = self._weights
-        half = dtbtrs(self._factor, ports, uplo="L", overwrite_b=1)[0].T.reshape(-1, *self._shape)
-        return half.transpose(1, 0, 2) @ half.transpose(1, 2, 0)
-
-    def solve(self, values: FloatArray) -> FloatArray:
-        return np.asarray(dpbtrs(self._factor, self._padded(values, 0.0), lower=1)[0][self._places])
-
-    def _padded(self, values: FloatArray, filler: float) -> FloatArray:
-        padded = np.full(self._size, filler)
-        padded[self._places] = values[self.columns]
-        return padded
 
 
 class UnitSystem:
@@ -82,7 +31,7 @@ class UnitSystem:
         self._matrix, self._shared = matrix[:n_own], matrix[n_own:]
         by_column, ports, shared = map(sp.csc_array, (self._matrix, structure.injection, self._shared))
         self._batches = [
-            _Units(batch, len(structure.sites), by_column, ports, shared) for batch in groups.batches
+            Responses(batch, len(structure.sites), by_column, ports, shared) for batch in groups.batches
         ]
         self._sites = np.concatenate([batch.sites for batch in self._batches])
         self._lone_ports, self._lone_shares = (

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from pypsa_ward.grid import BoolArray, IntArray
 
 _MOST_PERIODS = 72  # a step takes time with their cube
-_WIDEST_BAND = 200
+_LARGEST = 1_500  # columns in a group
 _MOST_SHARED = 300  # rows, each of which costs every unit a solve
 _TOGETHER = 20_000  # columns, whose solves stay in the processor's cache
 
@@ -20,7 +20,8 @@ _TOGETHER = 20_000  # columns, whose solves stay in the processor's cache
 class Batch:
     """Groups that are about alike. No row reaches over more than `bandwidth` of their columns."""
 
-    columns: IntArray  # (groups, size) by period, and padded with -1
+    columns: IntArray  # by group, and within one by period
+    unit: IntArray  # the group of each, from zero
     bandwidth: int
 
 
@@ -68,15 +69,14 @@ def find_groups(
     places = np.argsort(order)[matrix.indices]
     reach, bandwidth = np.maximum.reduceat(places, starts) - np.minimum.reduceat(places, starts), 0 * size
     np.maximum.at(bandwidth, group[matrix.indices[starts]], reach)
-    if bandwidth.max() > _WIDEST_BAND:
+    if size.max() > _LARGEST:
         return None
     tied, first = np.unique(group[in_rows]), np.cumsum(size) - size
     tied = tied[np.lexsort((size[tied], bandwidth[tied]))]
     batches = []
     for chosen in np.split(tied, np.flatnonzero(np.diff(np.cumsum(size[tied]) // _TOGETHER)) + 1):
-        step = np.arange(size[chosen].max())
-        columns = np.where(step < size[chosen, None], order.take(first[chosen, None] + step, mode="clip"), -1)
-        batches.append(Batch(columns, int(bandwidth[chosen].max())))
+        unit, rank = np.nonzero(np.arange(size[chosen].max()) < size[chosen, None])
+        batches.append(Batch(order[first[chosen][unit] + rank], unit, int(bandwidth[chosen].max())))
     return Groups(rows, int(shared.sum()), batches, np.flatnonzero(~in_rows))
 
 

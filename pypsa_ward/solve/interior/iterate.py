@@ -27,7 +27,8 @@ class Residuals:
     mu: float  # the mean product of a distance and its dual
     objective: float
     bound: float  # no feasible point is cheaper
-    violation: float  # MW, on the full grid
+    infeasibility: float  # MW, in the rows
+    violation: float  # the same, or on the full grid if that is more
     progress: float  # falls towards zero, roughly as the relative gap will
 
     @property
@@ -92,7 +93,7 @@ class Iterate:
         primal = point.value[n:] - self.times(x)
         reduced = np.concatenate([cost + curve - self.transposed_times(self.y), self.y])
         objective = self._offset + float((cost + curve / 2) @ x)
-        violation = max(float(abs(primal / self._row_size).max(initial=0.0)), self._watch.overload)
+        infeasibility = float(abs(primal / self._row_size).max(initial=0.0))
         # By weak duality no feasible point is cheaper by more than what each reduced cost could still gain.
         reach = np.where(reduced > 0, point.below, point.above)
         reach[n:][self.is_equation] = 0.0
@@ -103,7 +104,8 @@ class Iterate:
             bound = -np.inf
         total = point.complementarity
         progress = max(total / max(abs(objective), 1.0), 1e-300)
-        return Residuals(primal, reduced, total / point.n_bounds, objective, bound, violation, progress)
+        mu, violation = total / point.n_bounds, max(infeasibility, self._watch.overload)
+        return Residuals(primal, reduced, mu, objective, bound, infeasibility, violation, progress)
 
     @property
     def _row_size(self) -> FloatArray:

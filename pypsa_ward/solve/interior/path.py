@@ -24,11 +24,18 @@ _PATIENCE = 20  # steps without progress
 
 
 def follow_path(
-    horizon: Horizon, structure: Structure, settings: Settings, gap: float, advance: Callable[[float], None]
+    horizon: Horizon,
+    structure: Structure,
+    settings: Settings,
+    gap: float,
+    advance: Callable[[float], None],
+    *,
+    as_guide: bool = False,
 ) -> Answer:
     """Ends as "unknown" unless the duals prove the `gap`, as it does on an infeasible problem.
 
-    `advance` hears the share of the work that is done.
+    `advance` hears the share of the work that is done. `as_guide` for a search, the point may still break a
+    limit that has only just come near, which takes many steps to mend so late. The bound holds regardless.
     """
     iterate, gap = Iterate(horizon, structure), max(gap, EXACT)
     network = iterate.network
@@ -44,7 +51,7 @@ def follow_path(
                 now = iterate.residuals()
                 facts = number, len(network), now.violation, now.gap, settings.elapsed
                 logger.debug("Interior step %d: %d network rows, violation %.1e, gap %.1e, %.1f s", *facts)
-                if now.violation <= _FEASIBLE and now.gap <= gap:
+                if (now.infeasibility if as_guide else now.violation) <= _FEASIBLE and now.gap <= gap:
                     return _answer(horizon, iterate, now)
                 advance(float(np.clip(np.log(now.progress) / np.log(gap), 0, 1)))
                 measures = np.array([now.mu, max(now.violation, _FEASIBLE)])
