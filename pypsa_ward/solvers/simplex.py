@@ -69,6 +69,11 @@ class Simplex:
         return float(highs.getObjectiveValue()) if solved and highs.getObjectiveValue() < cutoff else np.inf
 
     @property
+    def is_settled(self) -> bool:
+        """Whether an infinite result of the last solve was proven."""
+        return self.highs.getModelStatus().name in ("kOptimal", "kInfeasible", "kObjectiveBound")
+
+    @property
     def x(self) -> FloatArray:
         return np.array(self.highs.getSolution().col_value)
 

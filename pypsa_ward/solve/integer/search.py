@@ -17,6 +17,7 @@ from pypsa_ward.model.horizon import Answer, Schedule
 from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.integer.decisions import Decisions
 from pypsa_ward.solve.integer.doubt import doubtful
+from pypsa_ward.solve.integer.key_units import KeyUnitBound, key_statuses
 from pypsa_ward.solve.integer.relaxation import Relaxation
 from pypsa_ward.solve.integer.windows import Sweep, Windows
 from pypsa_ward.solve.lazy_loop import solve_linear
@@ -47,6 +48,7 @@ class IntegerSearch:
         self.best: Schedule | None = None
         self.bound = -np.inf
         self.round = 0
+        self._patterns: set[bytes] = set()
         self.reserve = 0.0  # seconds set aside to repair a schedule
 
     def run(self, known: Answer | None = None) -> Answer:
@@ -129,9 +131,23 @@ class IntegerSearch:
                 rng,
             )
             if not self._closed():
-                self.bound = relaxation.bounds[-1]
+                self.bound = max(self.bound, relaxation.bounds[-1])
                 self.problem.add(relaxation.new_limits)
             self._log(f"windows of {sweep.length}")
+            if self.best and not (self._closed() or self._cuts_pay()):
+                self._bound_by_key_units(self.best, key_statuses(self.decisions, relaxed.x))
+
+    def _bound_by_key_units(self, best: Schedule, keys: IntArray) -> None:
+        """Once for each way to run them."""
+        problem, pattern = self.problem, (best.x[keys] > 0.5).tobytes()
+        if not len(keys) or pattern in self._patterns:
+            return
+        self._patterns.add(pattern)
+        program = problem.program().with_rows(*self.relaxation.sparse_cuts)
+        period, around = problem.periods(self.decisions.period), problem.columns_of(best)
+        prover = KeyUnitBound(program, period, around, self.settings, self._out_of_time)
+        self.bound = max(self.bound, prover.prove(keys, (3 * self.bound + best.objective) / 4))
+        self._log("key units")
 
     def _sweeps(self) -> Iterator[Sweep]:
         """They grow broader and more thorough each time that a whole cycle of them gains little."""
@@ -149,7 +165,8 @@ class IntegerSearch:
     def _cuts_pay(self) -> bool:
         bounds = self.relaxation.bounds
         left = self._incumbent - self._enough if self.best else 0.0
-        return self.relaxation.can_cut and (len(bounds) < 7 or bounds[-1] - bounds[-5] > _WORTHWHILE * left)
+        leading = self.relaxation.can_cut and bounds[-1] >= self.bound
+        return leading and (len(bounds) < 7 or bounds[-1] - bounds[-5] > _WORTHWHILE * left)
 
     def _step(self, windows: Windows, sweep: Sweep, rng: np.random.Generator) -> None:
         n_periods, enough, first = len(self.decisions.status), self._enough, self.best is None
