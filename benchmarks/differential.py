@@ -23,7 +23,7 @@ import numpy as np
 import pypsa
 
 from benchmarks.random_studies import Recipe
-from pypsa_ward import WardWarning, expand, optimize, summary, verify, ward_reduce
+from pypsa_ward import WardWarning, add_commitment_constraints, expand, optimize, summary, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import clone
 
 RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
@@ -116,7 +116,12 @@ def compare(recipe: Recipe) -> dict[str, Any]:
         shape = "flat" if "flat" in recipe.parts else "mesh"
         reduced = ward_reduce(original, keep=keep, shape=shape, branch_outages=outages)
         secured = summary(reduced).branch_outages if outages else None
-        outcome = stock(reduced, recipe.arguments(reduced), secured)
+        arguments = recipe.arguments(reduced)
+        if "unit rows" in recipe.parts:
+            calls = filter(None, [arguments["extra_functionality"], add_commitment_constraints])
+            arguments["extra_functionality"] = lambda *given: [call(*given) for call in calls]
+        with forced(interior=False, blocks=False, sifted="sifted" in recipe.parts):
+            outcome = stock(reduced, arguments, secured)
         return outcome, expand(reduced, original) if outcome[0] == "ok" else reduced
 
     def judge(name: str, route: Callable[[], tuple[tuple[str, str], pypsa.Network]]) -> None:

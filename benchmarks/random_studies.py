@@ -18,6 +18,7 @@ _SHARES |= {"periods": 0.07, "line built later": 0.2, "scenarios": 0.12, "risk":
 _SHARES |= {"window": 0.2, "gaps": 0.03, "losses": 0.02, "all duals": 0.3, "no constant": 0.3, "btheta": 0.15}
 _SHARES |= {"lawless": 0.04, "shorted bridge": 0.1, "shorted loop": 0.03, "flat": 0.5, "no backup": 0.2}
 _SHARES |= dict.fromkeys(CALLBACKS, 0.05) | {"interior": 0.5, "blocks": 0.4, "sifted": 0.8, "by_unit": 0.6}
+_SHARES |= {"unit rows": 0.6}  # in the one-liner
 # A third of the studies hold only what is written without PyPSA's model, and more of that.
 _PLAIN = """
     renewables signs storage plain_links sector_coupling weightings shedding_as_in_pypsa_eur voltage_levels

@@ -10,7 +10,6 @@ from pypsa_ward.errors import WardWarning as WardWarning
 from pypsa_ward.files import read_case as read_case
 from pypsa_ward.grid import ActiveLimits as ActiveLimits
 from pypsa_ward.grid import Grid as Grid
-from pypsa_ward.model.commitment_constraints import add_commitment_constraints as add_commitment_constraints
 from pypsa_ward.reduce.expand import expand as expand
 from pypsa_ward.reduce.plan import Plan as Plan
 from pypsa_ward.reduce.plan import ward_plan as ward_plan
@@ -22,6 +21,7 @@ from pypsa_ward.results.verify import verify as verify
 from pypsa_ward.screening import BoxScreener as BoxScreener
 from pypsa_ward.screening import LPScreener as LPScreener
 from pypsa_ward.screening import Screener as Screener
+from pypsa_ward.solve.commitment_constraints import add_commitment_constraints as add_commitment_constraints
 from pypsa_ward.solve.diagnosis.diagnose import diagnose as diagnose
 from pypsa_ward.solve.optimize import optimize as optimize
 from pypsa_ward.solve.rolling_horizon import optimize_with_rolling_horizon as optimize_with_rolling_horizon

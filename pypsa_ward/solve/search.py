@@ -45,14 +45,18 @@ def search(
     return answer
 
 
-def search_integers(horizon: Horizon, strategy: Strategy, settings: Settings, decisions: Decisions) -> Answer:
+def search_integers(
+    horizon: Horizon, strategy: Strategy, settings: Settings, decisions: Decisions, *, to_the_end: bool = True
+) -> Answer:
     relaxed = None
     if has_very_many_units(horizon.program):
         linear = replace(horizon, program=horizon.program.relaxed())
         relaxed = through_the_interior(
             linear, replace(strategy, gap=0.0), settings, lambda share: None, as_guide=True
         )
-    return IntegerSearch(first_problem(horizon, strategy), settings, decisions).run(relaxed)
+    return IntegerSearch(first_problem(horizon, strategy), settings, decisions).run(
+        relaxed, to_the_end=to_the_end
+    )
 
 
 def search_model(

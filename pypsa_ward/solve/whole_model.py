@@ -11,6 +11,7 @@ import linopy
 import numpy as np
 
 from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.linopy.start import withdraw_start
 from pypsa_ward.adapters.pypsa import compat, voltage_law
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
@@ -105,6 +106,7 @@ def build(
         if request.extra_functionality is not None:
             stock = Matrices(model)
             request.extra_functionality(network, snapshots)
+            withdraw_start(model)  # that of `add_commitment_constraints`, which is for stock PyPSA
             final = Matrices(model)
         built.append(WholeModel(network, model, outages, secured, stock, final))
         raise _BuiltError

@@ -51,8 +51,11 @@ class IntegerSearch:
         self._patterns: set[bytes] = set()
         self.reserve = 0.0  # seconds set aside to repair a schedule
 
-    def run(self, known: Answer | None = None) -> Answer:
-        """`known` is the answer to the relaxation, if another method has found it."""
+    def run(self, known: Answer | None = None, *, to_the_end: bool = True) -> Answer:
+        """`known` is the answer to the relaxation, if another method has found it.
+
+        Unless it is to go on `to_the_end`, the solver never gets the whole problem.
+        """
         settings = self.settings
         condition, relaxed = self.relaxation.solve() if known is None else self.relaxation.adopt(known)
         if relaxed is None:
@@ -64,7 +67,7 @@ class IntegerSearch:
             self._sweep_and_cut(relaxed)
         if self.best is None:
             self._by_the_solver("near the relaxation", self._decided(relaxed), relaxed.x.round())
-        condition, changed = "optimal", True
+        condition, changed = "optimal", to_the_end
         while changed and not self._closed():
             outcome, changed = self._by_the_solver("whole problem", self.integers[:0], relaxed.x)
             condition = outcome.condition

@@ -18,6 +18,7 @@ from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.units.fleet import COMMITTABLE
 from pypsa_ward.model.units.tighten import tightening_rows
+from pypsa_ward.solve.first_schedule import offer_first_schedule
 from pypsa_ward.solvers.matrix_program import Rows
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
@@ -31,7 +32,8 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """Give PyPSA's own model the rows that `optimize` uses.
 
     Those are the network's reserves, start-up tiers and soft limits, and tighter rows for its committable
-    units, which keep the optimum and prove it sooner.
+    units, which keep the optimum and prove it sooner. If HiGHS then solves a large commitment, it is first
+    handed a good schedule to start from.
 
     Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. The
     rows follow from the network's data, so do not use it where you loosen PyPSA's rows of a committable
@@ -75,6 +77,8 @@ def _tighten(network: Network) -> None:
         for name in names[~are_known(names, study.tables)]
     ]
     first_own = min((int(rows[rows >= 0].min()) for rows in own if (rows >= 0).any()), default=None)
-    if parts := tightening_rows(ComponentModel(study, matrices, first_own)):
+    components = ComponentModel(study, matrices, first_own)
+    if parts := tightening_rows(components):
         rows = Rows.stack(parts, matrices.program.n_columns)
         add_rows(model, rows, np.flatnonzero(matrices.column_of >= 0), TIGHTENING)
+    offer_first_schedule(components)
