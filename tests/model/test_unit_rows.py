@@ -143,3 +143,11 @@ def test_the_one_liner_keeps_its_optimum_with_them_and_a_linearised_model_gets_n
     assert_same_optimum(expand(reduced, n), stock(n))
     optimize(n, linearized_unit_commitment=True, extra_functionality=add_commitment_constraints)
     assert not note(n)["own_rows"]
+
+
+def test_a_model_that_gets_no_rows_still_solves_with_its_infinite_bounds():
+    """linopy drops those rows before a solve, and does not notice that a reader had them counted."""
+    n = one_bus(0)
+    n.generators["start_up_cost"] = -1.0  # so that no unit is tightened
+    n.generators.loc["backup", "p_nom"] = np.inf
+    assert_same_optimum(stock(n, extra_functionality=add_commitment_constraints), stock(n))

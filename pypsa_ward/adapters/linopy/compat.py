@@ -27,6 +27,11 @@ def label_counts(model: linopy.Model) -> tuple[int, int]:
     return model._xCounter, model._cCounter
 
 
+def forget_row_positions(model: linopy.Model) -> None:
+    """Reading the matrices leaves them cached, and they go stale when a solve drops the unbounded rows."""
+    model.constraints._invalidate_label_position_index()
+
+
 def has_indicators(matrices: Any) -> bool:
     return bool(len(getattr(matrices, "indicator_b", ())))
 

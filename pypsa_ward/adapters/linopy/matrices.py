@@ -40,6 +40,7 @@ class Matrices:
             "indicator constraints": compat.has_indicators(matrices),
             "scaled variables or a scaled objective": compat.is_scaled(model, matrices),
         }
+        compat.forget_row_positions(model)
 
     @property
     def is_plain(self) -> bool:
