@@ -57,6 +57,21 @@ def test_a_start_that_a_later_row_forbids_is_dropped(grid, tmp_path):
     assert_same_optimum(expand(reduced, n), stock(n, extra_functionality=must_run))
 
 
+def test_a_start_whose_dispatch_highs_mends_leaves_no_prices_behind(grid, tmp_path):
+    n, full = grid
+    busiest = full.generators_t.p.sum().idxmax()
+
+    def a_little_less(n, snapshots):
+        add_commitment_constraints(n, snapshots)
+        output = n.model["Generator-p"].sel(name=busiest).sum()
+        n.model.add_constraints(output <= full.generators_t.p[busiest].sum() - 0.1, name="less")
+
+    network = clone(n)
+    assert start_of(network, tmp_path, a_little_less) == pytest.approx(full.objective, rel=1e-3)
+    assert not network.buses_t.marginal_price.to_numpy().any()
+    assert not full.buses_t.marginal_price.to_numpy().any()
+
+
 @pytest.fixture
 def given(monkeypatch):
     """The options that reach linopy, which then solves nothing."""

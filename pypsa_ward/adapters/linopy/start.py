@@ -54,7 +54,16 @@ class _WithStart(linopy.Model):
             lines = (f"x{label} {value}\n" for label, value in zip(*start, strict=True))
             path = Path(folder) / "start.sol"
             path.write_text("=obj= 0\n" + "".join(lines))  # MIPLIB's format, in which the cost is not read
-            return self.solve(solver_name, warmstart_fn=path, **options)
+            outcome = self.solve(solver_name, warmstart_fn=path, **options)
+        _clear_duals(self)
+        return outcome
+
+
+def _clear_duals(model: linopy.Model) -> None:
+    """They are zero after any integer solve, but HiGHS leaves in those from mending a start's dispatch."""
+    for _, constraint in model.constraints.items():
+        if "dual" in constraint and (abs(constraint.dual.to_numpy()) > 0).any():
+            constraint.dual = 0.0 * constraint.dual
 
 
 def _takes_a_start(solver_name: str | None, options: dict[str, Any]) -> bool:

@@ -27,8 +27,8 @@ class Residuals:
     mu: float  # the mean product of a distance and its dual
     objective: float
     bound: float  # no feasible point is cheaper
-    infeasibility: float  # MW, in the rows
-    violation: float  # the same, or on the full grid if that is more
+    infeasibility: float  # MW, in the rows that are no flow limit
+    violation: float  # the same in all rows and on the full grid
     progress: float  # falls towards zero, roughly as the relative gap will
 
     @property
@@ -93,7 +93,10 @@ class Iterate:
         primal = point.value[n:] - self.times(x)
         reduced = np.concatenate([cost + curve - self.transposed_times(self.y), self.y])
         objective = self._offset + float((cost + curve / 2) @ x)
-        infeasibility = float(abs(primal / self._row_size).max(initial=0.0))
+        missed = abs(primal / self._row_size)
+        infeasibility = float(
+            np.delete(missed, self.n_own + np.flatnonzero(self.network.branch >= 0)).max(initial=0.0)
+        )
         # By weak duality no feasible point is cheaper by more than what each reduced cost could still gain.
         reach = np.where(reduced > 0, point.below, point.above)
         reach[n:][self.is_equation] = 0.0
@@ -104,7 +107,7 @@ class Iterate:
             bound = -np.inf
         total = point.complementarity
         progress = max(total / max(abs(objective), 1.0), 1e-300)
-        mu, violation = total / point.n_bounds, max(infeasibility, self._watch.overload)
+        mu, violation = total / point.n_bounds, float(missed.max(initial=self._watch.overload))
         return Residuals(primal, reduced, mu, objective, bound, infeasibility, violation, progress)
 
     @property
