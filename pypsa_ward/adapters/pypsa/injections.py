@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_ward.adapters.pypsa.tables import Tables, times
+from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables, times
 from pypsa_ward.adapters.pypsa.validation import require_numbers
 from pypsa_ward.grid import FloatArray, Units
 from pypsa_ward.grid.arrays import sum_by
@@ -44,13 +44,8 @@ def other_units(tables: Tables) -> Units:
 
 def has_integers(tables: Tables, *, linearized: bool) -> bool:
     """Whether PyPSA's model may have integer variables."""
-    nominal = {"Store": "e_nom", "Line": "s_nom", "Transformer": "s_nom"}
-    for component in ("Generator", "StorageUnit", "Store", "Link", "Process", "Line", "Transformer"):
-        switches = [
-            f"{nominal.get(component, 'p_nom')}_mod",
-            "maintainable",
-            *["committable"] * (not linearized),
-        ]
+    for component, nominal in NOMINAL.items():
+        switches = [f"{nominal}_mod", "maintainable", *["committable"] * (not linearized)]
         if tables.piecewise(component).any() or any(tables.flag(component, a).any() for a in switches):
             return True
     return False

@@ -10,19 +10,16 @@ import pandas as pd
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, Flows, run_power_flow
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.adapters.pypsa.tables import NOMINAL, PASSIVE, Tables
 from pypsa_ward.grid import FloatArray
 
 if TYPE_CHECKING:
     from pypsa import Network
 
-_NOMINAL = dict.fromkeys(("Generator", "StorageUnit", *MULTI_PORTS), "p_nom") | {"Store": "e_nom"}
-_NOMINAL |= dict.fromkeys(PASSIVE, "s_nom")
-
 
 def write_fixed_capacities(target: Tables) -> None:
     """What cannot be extended has its own size as the optimal one."""
-    for component, nominal in _NOMINAL.items():
+    for component, nominal in NOMINAL.items():
         static = target.network.c[component].static
         fixed = ~static[f"{nominal}_extendable"].astype(bool)
         static.loc[fixed, f"{nominal}_opt"] = static.loc[fixed, nominal]
@@ -81,7 +78,7 @@ def write_branch_duals(tables: Tables, branches: Branches, duals: FloatArray) ->
 def adopt(solved: Network, network: Network) -> None:
     """Move the tables of `solved`, a private copy of `network`, into `network`."""
     for c in solved.components:
-        if c.name in _NOMINAL or c.name in ("Bus", "Load", "ShuntImpedance", "GlobalConstraint"):
+        if c.name in NOMINAL or c.name in ("Bus", "Load", "ShuntImpedance", "GlobalConstraint"):
             own = network.c[c.name]
             if not own.static.index.equals(c.static.index):
                 own.static = c.static

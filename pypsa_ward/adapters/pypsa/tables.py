@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 PASSIVE = ("Line", "Transformer")
+NOMINAL = dict.fromkeys(("Generator", "StorageUnit", "Link", "Process"), "p_nom") | {"Store": "e_nom"}
+NOMINAL |= dict.fromkeys(PASSIVE, "s_nom")
 
 
 class Tables:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_ward.adapters.pypsa.tables import Tables, times
+from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables, times
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.plain.assembler import Assembler, Number, Term
 
@@ -18,7 +18,7 @@ class Group:
         self.assembler, self.tables, self.component = assembler, tables, component
         self.chosen = slice(None) if chosen.all() else chosen
         self.names = tables.names(component)[self.chosen]
-        self.nominal = "e_nom" if component == "Store" else "p_nom"
+        self.nominal = NOMINAL[component]
         self.extendable = self.static(f"{self.nominal}_extendable") > 0
         self.capacity = np.zeros(0, dtype=np.intp)
         if self.extendable.any():
