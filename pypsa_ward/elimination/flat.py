@@ -6,8 +6,7 @@ import numpy as np
 
 from pypsa_ward.elimination.equivalent import Equivalent
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray, PowerFlow, blocks
-
-_NOISE = 1e-11  # a factor this small is what rounding leaves of an exact zero
+from pypsa_ward.grid.arrays import NOISE
 
 
 def flatten(equivalent: Equivalent, sources: IntArray, anchored: BoolArray) -> Equivalent:
@@ -30,7 +29,7 @@ def flatten(equivalent: Equivalent, sources: IntArray, anchored: BoolArray) -> E
     factors = np.zeros((len(hubs), len(limited)))
     for block in blocks(np.arange(len(limited)), grid.n_buses):
         factors[:, block] = flow.ptdf_rows(limited[block])[:, hubs].T
-    factors[abs(factors) < _NOISE] = 0.0
+    factors[abs(factors) < NOISE] = 0.0
     idle = flow.flows(grid.fixed)
     gauges = [(grid.lower[:, k] - idle[:, k], grid.upper[:, k] - idle[:, k]) for k in limited]
 

@@ -11,6 +11,7 @@ FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
 
+NOISE = 1e-11  # what rounding leaves of an exact zero, or between equal shift factors
 _BLOCK_ENTRIES = 1_000_000  # 8 MB of floats
 
 
@@ -26,3 +27,20 @@ def sum_by(values: FloatArray, group: IntArray, n_groups: int) -> FloatArray:
     count = len(group)
     member = sp.csr_array((np.ones(count), (group, np.arange(count))), shape=(n_groups, count))
     return np.asarray(member @ values.T).T
+
+
+def probe(size: int) -> FloatArray:
+    """Weights that vectors which differ are unlikely to add up alike under."""
+    return np.random.default_rng(0).uniform(1.0, 2.0, size)
+
+
+def alike(vectors: FloatArray) -> tuple[IntArray, IntArray]:
+    """Group equal rows: the first of each group, and each row's group."""
+    order = np.argsort(vectors @ probe(vectors.shape[1]), kind="stable")
+    new = np.ones(len(order), dtype=bool)
+    for block in blocks(np.arange(1, len(order)), vectors.shape[1]):
+        difference = abs(vectors[order[block]] - vectors[order[block - 1]])
+        new[block] = difference.max(axis=1, initial=0.0) > NOISE
+    group = np.empty(len(order), dtype=np.intp)
+    group[order] = np.cumsum(new) - 1
+    return order[new], group

@@ -9,8 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import FloatArray, IntArray, PowerFlow, blocks
-
-NOISE = 1e-11  # a factor this small is what rounding leaves of an exact zero
+from pypsa_ward.grid.arrays import NOISE
 
 
 class Formulation:

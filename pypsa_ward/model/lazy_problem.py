@@ -16,9 +16,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray, Units, blocks
-from pypsa_ward.grid.arrays import sum_by
+from pypsa_ward.grid.arrays import NOISE, sum_by
 from pypsa_ward.model.flow_limits import Limit, Monitor
-from pypsa_ward.model.formulation import NOISE, Formulation
+from pypsa_ward.model.formulation import Formulation
 from pypsa_ward.model.horizon import Answer, Schedule
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows, widened
 

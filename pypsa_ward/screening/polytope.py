@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_ward.grid import ActiveLimits, FloatArray, Grid, IntArray, PowerFlow, Units, blocks
-from pypsa_ward.grid.arrays import sum_by
+from pypsa_ward.grid.arrays import NOISE, alike, probe, sum_by
 from pypsa_ward.screening.knapsack import Knapsack
 from pypsa_ward.screening.protocol import reaches
-
-_NOISE = 1e-11  # what rounding leaves of an exact zero, or between equal factors
 
 
 @dataclass
@@ -31,7 +29,7 @@ class Polytope:
         factors = np.zeros((len(branches), len(units)))
         for block in blocks(np.arange(len(branches)), island.n_buses):
             rows = flow.ptdf_rows(branches[block])[:, units.bus]
-            factors[block] = np.where(abs(rows) > _NOISE, rows, 0.0)
+            factors[block] = np.where(abs(rows) > NOISE, rows, 0.0)
         idle = flow.flows(island.fixed)[:, branches]
         return cls(
             Knapsack(units.lower, units.upper, -island.fixed.sum(axis=1)),
@@ -76,7 +74,7 @@ class Polytope:
 
     def _fold_radial_rows(self, active: ActiveLimits) -> bool:
         """Merge units that all rows see alike, then turn each row with one unit into a bound on it."""
-        first, group = _alike(self.factors.T)
+        first, group = alike(self.factors.T)
         lower, upper = sum_by(self.box.lower, group, len(first)), sum_by(self.box.upper, group, len(first))
         self.factors = self.factors[:, first]
         rows = np.flatnonzero(np.count_nonzero(self.factors, axis=1) == 1)
@@ -102,8 +100,8 @@ class Polytope:
         if not self.factors.size:
             return
         size = abs(self.factors).max(axis=1)
-        scale = np.where(self.factors @ _probe(self.factors.shape[1]) < 0, -size, size) + (size == 0)
-        _, group = _alike(self.factors / scale[:, None])
+        scale = np.where(self.factors @ probe(self.factors.shape[1]) < 0, -size, size) + (size == 0)
+        _, group = alike(self.factors / scale[:, None])
         for number in np.flatnonzero(np.bincount(group) > 1):
             rows: list[int] = np.flatnonzero(group == number).tolist()
             for direction in (1, -1):
@@ -119,19 +117,3 @@ class Polytope:
         stay = np.setdiff1d(np.arange(len(self.branch)), rows)
         self.factors, self.branch = self.factors[stay], self.branch[stay]
         self.lower, self.upper = self.lower[:, stay], self.upper[:, stay]
-
-
-def _probe(size: int) -> FloatArray:
-    return np.random.default_rng(0).uniform(1.0, 2.0, size)
-
-
-def _alike(vectors: FloatArray) -> tuple[IntArray, IntArray]:
-    """Group equal rows: the first of each group, and each row's group."""
-    order = np.argsort(vectors @ _probe(vectors.shape[1]), kind="stable")
-    new = np.ones(len(order), dtype=bool)
-    for block in blocks(np.arange(1, len(order)), vectors.shape[1]):
-        difference = abs(vectors[order[block]] - vectors[order[block - 1]])
-        new[block] = difference.max(axis=1, initial=0.0) > _NOISE
-    group = np.empty(len(order), dtype=np.intp)
-    group[order] = np.cumsum(new) - 1
-    return order[new], group

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrs
 
-from pypsa_ward.grid import FloatArray
+from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.grid.arrays import alike, sum_by
 from pypsa_ward.solve.interior.cholesky import cholesky
 from pypsa_ward.solve.interior.groups import Groups
 from pypsa_ward.solve.interior.network_rows import NetworkRows
@@ -41,7 +42,9 @@ class UnitSystem:
     def factorise(self, curvature: FloatArray, give: FloatArray) -> None:
         network, n_own, n_shared = self._network, self._matrix.shape[0], self._shared.shape[0]
         self._curvature, self._stiffness = curvature, 1 / (give[:n_own] + _LEAST_GIVE)
-        responses, to_shared, among_shared = self._responses()
+        # Units that all the rows see alike count as one.
+        first, kind = alike(network.table[np.unique(network.key)].T[self._sites])
+        responses, to_shared, among_shared = self._responses(kind, len(first))
         ease = sp.diags_array(1 / curvature[self._alone])
         alone, alone_to_shared = (
             self._lone_ports @ ease @ to.T for to in (self._lone_ports, self._lone_shares)
@@ -50,7 +53,7 @@ class UnitSystem:
         whole[:n_shared, :n_shared] = among_shared + self._lone_shares @ ease @ self._lone_shares.T
         beside, dense = whole[n_shared:, :n_shared], whole[n_shared:, n_shared:]
 
-        at_units, n_sites = network.table[:, self._sites][network.key], network.table.shape[1]
+        at_units, n_sites = network.table[:, self._sites[first]][network.key], network.table.shape[1]
         spans, weighted = [slice(*ends) for ends in pairwise(network.starts)], np.empty(at_units.shape)
         for period, span in enumerate(spans):
             for later in range(period, len(spans)):
@@ -73,18 +76,18 @@ class UnitSystem:
         dx = self._respond(h + shared.T @ of_shared + network.transposed_times(of_network))
         return dx, np.concatenate([self._stiffness * (own - self._matrix @ dx), prices])
 
-    def _responses(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """(periods, periods, units), (periods, units, shared rows), and that among the shared rows in all."""
-        n, n_units, n_shared = self._network.grid.n_periods, len(self._sites), self._shared.shape[0]
-        in_time, to_shared = np.empty((n, n, n_units)), np.zeros((n, n_units, n_shared))
-        among_shared, first = np.zeros((n_shared, n_shared)), 0
+    def _responses(self, kind: IntArray, n_kinds: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """(periods, periods, kinds), (periods, kinds, shared rows), and that among the shared rows in all."""
+        n, n_shared = self._network.grid.n_periods, self._shared.shape[0]
+        by_unit, among_shared, first = np.zeros((len(kind), n, n + n_shared)), np.zeros((n_shared,) * 2), 0
         for batch in self._batches:
             responses = batch.factorise(self._curvature, self._stiffness)
             units, first = slice(first, first + len(responses)), first + len(responses)
-            in_time[:, :, units] = responses[:, :n, :n].transpose(1, 2, 0)
-            to_shared[:, units, batch.shared] = responses[:, :n, n:].transpose(1, 0, 2)
+            by_unit[units, :, :n] = responses[:, :n, :n]
+            by_unit[units, :, n + batch.shared] = responses[:, :n, n:]
             among_shared[np.ix_(batch.shared, batch.shared)] += responses[:, n:, n:].sum(axis=0)
-        return in_time, to_shared, among_shared
+        by_kind = sum_by(by_unit.reshape(len(kind), -1).T, kind, n_kinds).reshape(n, -1, n_kinds)
+        return np.ascontiguousarray(by_kind[:, :n]), by_kind[:, n:].transpose(0, 2, 1).copy(), among_shared
 
     def _respond(self, pull: FloatArray) -> FloatArray:
         dx = pull / self._curvature
