@@ -171,6 +171,7 @@ def _compare_seed(seed: int) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="where to start")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--shrink", type=int, metavar="SEED")
     parser.add_argument("--again", action="store_true", help="repeat the studies that differed")
@@ -183,7 +184,8 @@ def main() -> None:
     RESULTS.parent.mkdir(exist_ok=True)
     RESULTS.touch()
     rows = {row["seed"]: row for row in map(json.loads, RESULTS.read_text().splitlines())}
-    seeds = [k for k in range(chosen.count) if k not in rows or (chosen.again and rows[k]["differs"])]
+    wanted = range(chosen.first, chosen.first + chosen.count)
+    seeds = [k for k in wanted if k not in rows or (chosen.again and rows[k]["differs"])]
     with ProcessPoolExecutor(chosen.workers, initializer=_quiet) as pool, RESULTS.open("a") as file:
         for row in pool.map(_compare_seed, seeds):
             rows[row["seed"]] = row
