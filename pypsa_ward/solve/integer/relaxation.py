@@ -13,6 +13,7 @@ from pypsa_ward.model.flow_limits import Limit
 from pypsa_ward.model.horizon import Answer, Schedule
 from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.integer.decisions import Decisions
+from pypsa_ward.solve.integer.tree import PRECISION, Tree
 from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.sessions import has_many_blocks, open_session
 from pypsa_ward.solvers import Goal, Session, Settings
@@ -27,7 +28,6 @@ logger = logging.getLogger("pypsa_ward")
 _CUTS_PER_PERIOD = 2.5  # in a round
 _TERMS_PER_PERIOD = 25_000  # in a round: dense cuts slow every pivot
 _SPARSE = 40  # terms
-_PRECISION = 0.02  # of the gap, to which a round solves
 
 
 class Relaxation:
@@ -79,7 +79,7 @@ class Relaxation:
         self.sparse_cuts = [*self.sparse_cuts, cuts[np.flatnonzero(portable)]]
         self._may_go = self._may_go[session.drop_slack(self._may_go)]
         self._add(cuts, ~sparse)
-        goal = Goal(settings.remaining, max(_PRECISION * settings.gap, 1e-7), stop=stop)
+        goal = Goal(settings.remaining, max(PRECISION * settings.gap, 1e-7), stop=stop)
         outcome = session.try_to_sift(goal) if len(cuts) else None
         if outcome is None or outcome.x is None:
             self.can_cut = False
@@ -98,6 +98,12 @@ class Relaxation:
             settings.elapsed,
         )
         return True
+
+    def tree(self) -> Tree | None:
+        """One that is rooted here. It needs a basis."""
+        if self._session is None or not self._session.is_sifting:
+            return None
+        return Tree(self._session, self.bounds[-1], self._decisions, self._settings)
 
     def _gomory_cuts(self, basis: Basis) -> Rows:
         decisions = self._decisions

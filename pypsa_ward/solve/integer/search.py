@@ -19,6 +19,7 @@ from pypsa_ward.solve.integer.decisions import Decisions
 from pypsa_ward.solve.integer.doubt import doubtful
 from pypsa_ward.solve.integer.key_units import KeyUnitBound, key_statuses
 from pypsa_ward.solve.integer.relaxation import Relaxation
+from pypsa_ward.solve.integer.tree import Tree
 from pypsa_ward.solve.integer.windows import Sweep, Windows
 from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.sessions import has_many_blocks, open_session
@@ -37,6 +38,7 @@ _BREADTHS = (3, 12, 50)  # for the first schedule, as long as there is none
 _LONGEST = 36  # periods in a window
 _SWEEPS = (Sweep(4, 150, 8), Sweep(_LONGEST, 1, 4), Sweep(2, 100, 16), Sweep(6, 200, 10), Sweep(12, 200, 6))
 _WORTHWHILE = 0.03  # of the gap that is left to close, for four rounds of cuts or for one of each sweep
+_BRANCHINGS = 2  # in a step
 _COLUMNS_PER_TRY = 40_000  # the larger the problem, the less there is to hope from the solver
 
 
@@ -48,6 +50,7 @@ class IntegerSearch:
         self.best: Schedule | None = None
         self.bound = -np.inf
         self.round = 0
+        self._tree: Tree | None = None
         self._patterns: set[bytes] = set()
         self.reserve = 0.0  # seconds set aside to repair a schedule
 
@@ -124,7 +127,8 @@ class IntegerSearch:
             if self._closed() or self._out_of_time():
                 return
             rng, schedules = np.random.default_rng(number), [self.best, relaxed] if self.best else [relaxed]
-            moves = doubtful(self.problem, self.decisions, schedules, relaxation.points, sweep.breadth, rng)
+            points = relaxation.points + (self._tree.points if self._tree else [])
+            moves = doubtful(self.problem, self.decisions, schedules, points, sweep.breadth, rng)
             around = self.problem.columns_of(schedules[0])
             if self.best is None and len(relaxation.points[-1]) == len(around):
                 around = relaxation.points[-1]
@@ -134,11 +138,15 @@ class IntegerSearch:
                 rng,
             )
             if not self._closed():
-                self.bound = max(self.bound, relaxation.bounds[-1])
+                self.bound = max(
+                    self.bound, relaxation.bounds[-1], *(self._tree.bounds if self._tree else ())
+                )
                 self.problem.add(relaxation.new_limits)
             self._log(f"windows of {sweep.length}")
             if self.best and not (self._closed() or self._cuts_pay()):
-                self._bound_by_key_units(self.best, key_statuses(self.decisions, relaxed.x))
+                self._tree = self._tree or relaxation.tree()
+                if not self._branching_pays():
+                    self._bound_by_key_units(self.best, key_statuses(self.decisions, relaxed.x))
 
     def _bound_by_key_units(self, best: Schedule, keys: IntArray) -> None:
         """Once for each way to run them."""
@@ -163,16 +171,24 @@ class IntegerSearch:
             for sweep in _SWEEPS:
                 yield Sweep(sweep.length, sweep.budget * 2**failures, sweep.breadth * (1 + failures))
             gain = before - self._incumbent
-            failures += gain <= _WORTHWHILE * (before - self._enough) and not self._cuts_pay()
+            rising = self._cuts_pay() or self._branching_pays()
+            failures += gain <= _WORTHWHILE * (before - self._enough) and not rising
 
     def _cuts_pay(self) -> bool:
-        bounds = self.relaxation.bounds
+        return self.relaxation.can_cut and self._pays(self.relaxation.bounds, trial=6)
+
+    def _branching_pays(self) -> bool:
+        return self._tree is not None and self._tree.can_grow and self._pays(self._tree.bounds, trial=2)
+
+    def _pays(self, bounds: list[float], trial: int) -> bool:
+        """Whether a method has the best bound, and raised it well of late or is still on `trial`."""
         left = self._incumbent - self._enough if self.best else 0.0
-        leading = self.relaxation.can_cut and bounds[-1] >= self.bound
-        return leading and (len(bounds) < 7 or bounds[-1] - bounds[-5] > _WORTHWHILE * left)
+        gains = len(bounds) <= trial or bounds[-1] - bounds[-5:][0] > _WORTHWHILE * left
+        return bounds[-1] >= self.bound and gains
 
     def _step(self, windows: Windows, sweep: Sweep, rng: np.random.Generator) -> None:
         n_periods, enough, first = len(self.decisions.status), self._enough, self.best is None
+        sufficient = self._incumbent - 0.999 * self.settings.gap * abs(self._incumbent)  # as a bound
 
         def find(periods: range, rng: np.random.Generator, stop: Stop) -> FloatArray | None:
             def halt() -> bool:
@@ -193,11 +209,19 @@ class IntegerSearch:
                 if self.relaxation.can_cut and not (stop() or self._closed()):
                     self.relaxation.cut(lambda: stop() or self._closed())
 
+        def branch(stop: Stop) -> None:
+            assert self._tree is not None
+            for _ in range(_BRANCHINGS):
+                if self._tree.can_grow and self._tree.bounds[-1] < sufficient:
+                    self._tree.grow(sufficient, lambda: stop() or self._closed() or self._out_of_time())
+
         def whole_horizon(stop: Stop) -> None:
             adopt(find(range(n_periods), rng, stop), stop)
 
         if self._cuts_pay():
             side_by_side(whole_horizon, cut, self.settings)
+        elif self._branching_pays():
+            side_by_side(whole_horizon, branch, self.settings)
         elif first or 2 * sweep.length > n_periods:
             side_by_side(whole_horizon, lambda stop: None, self.settings)
         else:

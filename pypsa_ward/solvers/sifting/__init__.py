@@ -6,6 +6,6 @@ master's duals, and a block that would gain by moving joins the core. When none 
 optimal for the whole program; before that, the master's objective less those gains is a bound on it.
 """
 
-from pypsa_ward.solvers.sifting.session import SiftedSession
+from pypsa_ward.solvers.sifting.session import Position, SiftedSession
 
-__all__ = ["SiftedSession"]
+__all__ = ["Position", "SiftedSession"]

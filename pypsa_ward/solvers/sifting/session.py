@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
+from copy import copy, deepcopy
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -28,6 +29,20 @@ _GROWTH = 10.0
 _MOST_ROUNDS = 60
 _SETTLED = 3  # rounds without a move, after which a block leaves the core
 _ROUNDING = 1e-11  # of a block's turnover
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where a session stands, for another to go on from."""
+
+    vertex: Vertex
+    state: SharedState
+    core: BoolArray
+    still: FloatArray
+
+    @property
+    def x(self) -> FloatArray:
+        return self.vertex.x
 
 
 class SiftedSession:
@@ -63,6 +78,19 @@ class SiftedSession:
         kept = np.flatnonzero(np.concatenate([np.ones(self._n_first, dtype=bool), stays]))
         self._layout.shared, self._state = self._layout.shared[kept], self._state[kept]
         return stays
+
+    @property
+    def position(self) -> Position:
+        return deepcopy(Position(self._vertex, self._state, self._core, self._still))
+
+    def fork(self, position: Position, rows: Rows) -> SiftedSession:
+        """A session with more `rows`, of which `position` may know the first. The two cannot run at once."""
+        other, known = copy(self), len(position.state.duals) - len(self._layout.shared)
+        other._layout = copy(self._layout)
+        other._layout.shared = Rows.stack([self._layout.shared, rows], self._layout.own.n_columns)
+        other._vertex, other._state, other._core, other._still = vars(deepcopy(position)).values()
+        other._state += SharedState.slack(self._trust(rows[np.arange(known, len(rows))]))
+        return other
 
     @property
     def is_sifting(self) -> bool:
