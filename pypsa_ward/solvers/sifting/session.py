@@ -113,15 +113,18 @@ class SiftedSession:
             self._whole = HighsSession(self._given.with_rows(self.added), self._settings)
         return self._whole.solve(replace(goal, seconds=deadline - perf_counter()))
 
-    def try_to_sift(self, goal: Goal) -> Outcome | None:
-        """With a `goal.gap`, rows may still give way by as much: only the bound of the outcome is exact."""
+    def try_to_sift(self, goal: Goal, enough: float = np.inf) -> Outcome | None:
+        """With a `goal.gap`, rows may still give way by as much: only the bound of the outcome is exact.
+
+        It also ends at a bound that is `enough`, which that of an infeasible program soon is.
+        """
         self._deadline = perf_counter() + goal.seconds
         try:
-            return interruptibly(lambda: self._sift(goal.gap), self._cancel, goal.stop)
+            return interruptibly(lambda: self._sift(goal.gap, enough), self._cancel, goal.stop)
         except StuckError:
             return None
 
-    def _sift(self, gap: float) -> Outcome:
+    def _sift(self, gap: float, enough: float) -> Outcome:
         layout, vertex, own = self._layout, self._vertex, self._layout.own
         if not self._started:
             self._start()
@@ -147,7 +150,8 @@ class SiftedSession:
             vertex.duals[resting[layout.row_owner]] = best.duals[resting[layout.row_owner]]
             if not (wanted.any() or waiting.any() or state.gives_way.any()):
                 return Outcome("optimal", vertex.x.copy(), objective, objective, self._duals())
-            if gap and objective + paid - bound + self._at_stake() <= gap * abs(bound):
+            doubt = objective + paid - bound + self._at_stake()  # infinite while an unlimited column waits
+            if bound >= enough or (gap and doubt < gap * abs(bound)):
                 return Outcome("suboptimal", vertex.x.copy(), objective, bound)
             layout.move(vertex, wanted | (resting & ~self._differ(best.x, vertex.x)), best)
             self._core |= wanted
