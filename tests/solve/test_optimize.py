@@ -196,6 +196,18 @@ def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_t
     assert_same_optimum(solved, stock(n))
 
 
+def test_a_search_that_is_trapped_hands_the_doubtful_units_to_highs(caplog):
+    n = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0)
+    caplog.set_level(logging.INFO, "pypsa_ward")
+    with (
+        forced(interior=False, blocks=False, sifted=True),
+        patch.multiple("pypsa_ward.solve.integer.search", _COLUMNS_PER_TRY=200, _WORTHWHILE=np.inf),
+    ):
+        solved = through_optimize(n)
+    assert "(doubtful units)" in caplog.text
+    assert_same_optimum(solved, stock(n))
+
+
 def test_a_window_of_snapshots_leaves_the_others_alone():
     n = random_grid(1, snapshots=6, committable=True)
     full = n.copy()

@@ -34,6 +34,7 @@ logger = logging.getLogger("pypsa_ward")
 _NEARLY_BINDING = 0.03  # of the limit
 _ON_CONGESTED = 0.15  # the same for a branch that binds in some period
 _NODES = 200  # for the solver's own try near the relaxation
+_FEW_NODES = 10  # for its try on the doubtful units
 _BREADTHS = (3, 12, 50)  # for the first schedule, as long as there is none
 _LONGEST = 36  # periods in a window
 _SWEEPS = (Sweep(4, 150, 8), Sweep(_LONGEST, 1, 4), Sweep(2, 100, 16), Sweep(6, 200, 10), Sweep(12, 200, 6))
@@ -142,7 +143,7 @@ class IntegerSearch:
                     self.bound, relaxation.bounds[-1], *(self._tree.bounds if self._tree else ())
                 )
                 self.problem.add(relaxation.new_limits)
-            self._log(f"windows of {sweep.length}")
+            self._log("doubtful units" if sweep.by_highs else f"windows of {sweep.length}")
             if self.best and not (self._closed() or self._cuts_pay()):
                 self._tree = self._tree or relaxation.tree()
                 if not self._branching_pays():
@@ -165,14 +166,16 @@ class IntegerSearch:
         for breadth in _BREADTHS:
             if self.best is None:
                 yield Sweep(_LONGEST, 300, breadth)
-        failures = 0
+        failures, trapped = 0, False
         while self.best and failures <= self.problem.components.n_columns // _COLUMNS_PER_TRY:
+            if trapped:
+                yield Sweep(_LONGEST, _FEW_NODES, failures, by_highs=True)
             before = self._incumbent
             for sweep in _SWEEPS:
                 yield Sweep(sweep.length, sweep.budget * 2**failures, sweep.breadth * (1 + failures))
-            gain = before - self._incumbent
             rising = self._cuts_pay() or self._branching_pays()
-            failures += gain <= _WORTHWHILE * (before - self._enough) and not rising
+            trapped = before - self._incumbent <= _WORTHWHILE * (before - self._enough) and not rising
+            failures += trapped
 
     def _cuts_pay(self) -> bool:
         return self.relaxation.can_cut and self._pays(self.relaxation.bounds, trial=6)
@@ -222,7 +225,7 @@ class IntegerSearch:
             side_by_side(whole_horizon, cut, self.settings)
         elif self._branching_pays():
             side_by_side(whole_horizon, branch, self.settings)
-        elif first or 2 * sweep.length > n_periods:
+        elif first or sweep.by_highs or 2 * sweep.length > n_periods:
             side_by_side(whole_horizon, lambda stop: None, self.settings)
         else:
             middle, (one, other) = round(rng.uniform(0.4, 0.6) * n_periods), rng.spawn(2)

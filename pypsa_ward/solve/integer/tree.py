@@ -62,7 +62,7 @@ class Tree:
             fixed = parent.fixed | {column: value}
             session = self._root.fork(parent.position, self._rows(fixed))
             goal = Goal(settings.remaining, max(PRECISION * settings.gap, 1e-7), stop=stop)
-            if (outcome := None if stop() else session.try_to_sift(goal)) is None:
+            if (outcome := None if stop() else session.try_to_sift(goal, enough)) is None:
                 leaf = _Leaf(parent.bound, fixed, None)  # being stuck proves nothing
             else:
                 bound = max(outcome.bound, parent.bound)

@@ -11,8 +11,9 @@ from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.horizon import TIMELESS
 from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.integer.decisions import Decisions
-from pypsa_ward.solvers import Settings
+from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.diving import WHOLE, Dive
+from pypsa_ward.solvers.highs import HighsSession
 from pypsa_ward.solvers.matrix_program import Program, Rows
 from pypsa_ward.solvers.restriction import Restriction
 
@@ -27,8 +28,9 @@ _SMALLEST_GAIN = 2e-3  # of the gap
 @dataclass(frozen=True)
 class Sweep:
     length: int  # periods in a window
-    budget: int  # linear solves for each
+    budget: int  # linear solves for each, or the nodes of HiGHS
     breadth: int  # the units in each period whose status is freed because they are nearly marginal
+    by_highs: bool = False  # whose cuts take long, but get over what traps a dive
 
 
 class Windows:
@@ -55,7 +57,6 @@ class Windows:
         self._unit, self._is_status = unit[columns], unit[columns] >= 0
         self.start = x[columns]
         self._affordable = max(_MOST_COLUMNS * self._n_periods // max(len(columns), 1), 2 * _SHORTEST)
-
         self._step = _SMALLEST_GAIN * max(settings.gap, 1e-5) * abs(self.objective(self.start))
 
     def objective(self, x: FloatArray) -> float:
@@ -86,6 +87,8 @@ class Windows:
         self, periods: range, sweep: Sweep, enough: float, rng: np.random.Generator, stop: Callable[[], bool]
     ) -> FloatArray:
         """Stops at an objective that is low `enough`."""
+        if sweep.by_highs:
+            return self._by_highs(sweep.budget, enough, stop)
         x, length = self.start, min(sweep.length, self._affordable)
         shift = int(rng.integers(length)) if length < len(periods) else 0
         for first in range(periods.start - shift, periods.stop, length):
@@ -108,6 +111,16 @@ class Windows:
         )
         fits = all((part <= 10 * WHOLE).all() for part in excess)
         return both if fits else min(x, other, key=self.objective)
+
+    def _by_highs(self, nodes: int, enough: float, stop: Callable[[], bool]) -> FloatArray:
+        """All periods at once."""
+        program, settings = self._program, self._settings
+        if program.n_columns > _MOST_COLUMNS or not program.integer.any():
+            return self.start
+        gap = settings.gap / 4 * abs(self.objective(self.start)) / max(abs(program.value(self.start)), 1.0)
+        goal = Goal(settings.remaining, gap, enough - self._restriction.offset, nodes, self.start, stop=stop)
+        found = HighsSession(program, settings).solve(goal).x
+        return self.start if found is None else found
 
     def _solve(
         self,

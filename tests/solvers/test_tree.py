@@ -1,0 +1,45 @@
+"""The bound from branching never exceeds SciPy's optimum, and ends there."""
+
+import numpy as np
+import pytest
+
+from pypsa_ward.solve.integer.decisions import Decisions
+from pypsa_ward.solve.integer.tree import Tree
+from pypsa_ward.solvers import Goal
+from pypsa_ward.solvers.sifting import SiftedSession
+from tests.solvers.programs import by_scipy, commitment, settings
+
+UNITS, PERIODS = 4, 3
+
+
+def planted(seed):
+    program, switched = commitment(seed, UNITS, PERIODS)
+    status = switched.status[: UNITS * PERIODS].reshape(PERIODS, UNITS)
+    decisions = Decisions(status, np.zeros(program.n_columns, dtype=int), 1.0 * program.integer, switched)
+    session = SiftedSession(program.relaxed(), settings())
+    root = session.solve(Goal(np.inf)).objective
+    return Tree(session, root, decisions, settings()), session, by_scipy(program).fun
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_rises_to_the_optimum_and_the_relaxation_is_left_as_it_was(seed):
+    tree, session, optimum = planted(seed)
+    while tree.can_grow:
+        tree.grow(2 * optimum, lambda: False)
+    assert tree.bounds == sorted(tree.bounds)
+    assert tree.bounds[0] < optimum * (1 - 1e-5) < tree.bounds[-1] <= optimum + 1e-6
+    assert session.solve(Goal(np.inf)).objective == pytest.approx(tree.bounds[0])
+
+
+def test_it_ends_at_a_bound_that_is_enough():
+    tree, _, optimum = planted(0)
+    enough = (tree.bounds[0] + optimum) / 2
+    while tree.can_grow:
+        tree.grow(enough, lambda: False)
+    assert tree.bounds[-2] < enough <= tree.bounds[-1] <= optimum + 1e-6
+
+
+def test_a_branch_that_was_not_solved_proves_nothing():
+    tree, _, _ = planted(0)
+    tree.grow(np.inf, lambda: True)
+    assert (tree.bounds[-1], tree.can_grow) == (tree.bounds[0], False)
