@@ -111,10 +111,10 @@ def compare(recipe: Recipe) -> dict[str, Any]:
         row["route"], row["reason"] = note.get("route"), note.get("reason")
         return outcome, n
 
-    def one_liner() -> tuple[tuple[str, str], pypsa.Network]:
+    def one_liner(**choices: str) -> tuple[tuple[str, str], pypsa.Network]:
         keep = ["l19", "l20"] if "corridor" in recipe.parts else []
         shape = "flat" if "flat" in recipe.parts else "mesh"
-        reduced = ward_reduce(original, keep=keep, shape=shape, branch_outages=outages)
+        reduced = ward_reduce(original, keep=keep, shape=shape, branch_outages=outages, **choices)
         secured = summary(reduced).branch_outages if outages else None
         arguments = recipe.arguments(reduced)
         if "unit rows" in recipe.parts:
@@ -122,6 +122,9 @@ def compare(recipe: Recipe) -> dict[str, Any]:
             arguments["extra_functionality"] = lambda *given: [call(*given) for call in calls]
         with forced(interior=False, blocks=False, sifted="sifted" in recipe.parts):
             outcome = stock(reduced, arguments, secured)
+        if outcome[1] == "infeasible" != expected[1] and len(reduced.generators) < len(original.generators):
+            row["needed_shedding"] = True
+            return one_liner(shedding="ordinary")  # as `expand` advises
         return outcome, expand(reduced, original) if outcome[0] == "ok" else reduced
 
     def judge(name: str, route: Callable[[], tuple[tuple[str, str], pypsa.Network]]) -> None:
@@ -194,6 +197,7 @@ def main() -> None:
     print(f"{len(rows)} studies, of which stock PyPSA solves {len(solved)}")
     print("routes:", dict(Counter(row.get("reason") or row.get("route") for row in solved)))
     print("one-liner warned of shedding:", sum("warned" in row for row in rows.values()))
+    print("one-liner infeasible without it:", sum("needed_shedding" in row for row in rows.values()))
     print("seeds that differ:", [seed for seed, row in rows.items() if row["differs"]])
 
 

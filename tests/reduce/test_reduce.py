@@ -5,7 +5,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_ward import ActiveLimits, WardWarning, expand, read_case, summary, verify, ward_reduce
+from pypsa_ward import ActiveLimits, WardError, WardWarning, expand, read_case, summary, verify, ward_reduce
 from tests.grids import (
     KINDS,
     add_pocket,
@@ -285,6 +285,23 @@ def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
     with pytest.warns(WardWarning, match="above the shedding penalty"):
         report = verify(expand(reduced, n))
     assert_same_optimum(through_reduction(n, {"keep": report.keep}), stock(n))
+
+
+def test_where_a_users_row_forces_shedding_that_was_left_out_expand_names_the_cure():
+    def ration(n, snapshots):
+        n.model.add_constraints(
+            n.model["Generator-p"].sel(name=["cheap", "dear"]).sum("name") <= 1, name="fuel"
+        )
+
+    n = chain([20, 30, 10], [900, 900, 900, 900])
+    n.add("Carrier", "load")
+    add_shedding(n, 1000.0)
+    reduced = ward_reduce(n)
+    assert solve(reduced, extra_functionality=ration)[1] == "infeasible"
+    with pytest.raises(WardError, match='shedding="ordinary"'):
+        expand(reduced, n)
+    cured = through_reduction(n, {"shedding": "ordinary"}, extra_functionality=ration)
+    assert_same_optimum(cured, stock(n, extra_functionality=ration))
 
 
 def test_shedding_that_an_empty_reservoir_forces_survives_reduction():
