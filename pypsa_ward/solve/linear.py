@@ -26,7 +26,7 @@ logger = logging.getLogger("pypsa_ward")
 
 BLOCK_COLUMNS = 20_000
 INTERIOR_FROM = 10_000  # columns; below that the simplex method is as quick, and ends at a vertex
-BY_UNIT_FROM = 300_000  # columns of committable units; below that, sifting them is quicker
+BY_UNIT_FROM = 500_000  # columns of committable units; below that, sifting them is quicker
 _IN_FLIGHT_ON_A_CLUSTER = 64
 
 

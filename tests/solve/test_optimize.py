@@ -196,15 +196,17 @@ def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_t
     assert_same_optimum(solved, stock(n))
 
 
-def test_a_search_that_is_trapped_hands_the_doubtful_units_to_highs(caplog):
+@pytest.mark.parametrize("by_unit", [False, True])
+def test_a_search_that_is_trapped_gets_a_basis_and_hands_the_doubtful_units_to_highs(caplog, by_unit):
     n = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0)
     caplog.set_level(logging.INFO, "pypsa_ward")
     with (
-        forced(interior=False, blocks=False, sifted=True),
+        forced(interior=by_unit, blocks=False, sifted=True, by_unit=by_unit),
         patch.multiple("pypsa_ward.solve.integer.search", _COLUMNS_PER_TRY=200, _WORTHWHILE=np.inf),
     ):
         solved = through_optimize(n)
-    assert "(doubtful units)" in caplog.text
+    assert re.search(r"Relaxation round.*\(doubtful units\)", caplog.text, re.DOTALL)
+    assert ("Interior point: optimal" in caplog.text) == by_unit
     assert_same_optimum(solved, stock(n))
 
 

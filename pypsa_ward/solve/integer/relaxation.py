@@ -61,6 +61,11 @@ class Relaxation:
             self.points, self.bounds = [self._problem.columns_of(schedule)], [answer.bound]
         return answer.condition, schedule
 
+    def seek_basis(self) -> None:
+        """Solve what was adopted once more, which can take far longer."""
+        if self._session is None:
+            self.solve()
+
     def cut(self, stop: Callable[[], bool], *, sparse_only: bool = False) -> bool:
         """One round. Says whether there was one."""
         problem, session, settings = self._problem, self._session, self._settings

@@ -169,6 +169,7 @@ class IntegerSearch:
         failures, trapped = 0, False
         while self.best and failures <= self.problem.components.n_columns // _COLUMNS_PER_TRY:
             if trapped:
+                self.relaxation.seek_basis()
                 yield Sweep(_LONGEST, _FEW_NODES, failures, by_highs=True)
             before = self._incumbent
             for sweep in _SWEEPS:
