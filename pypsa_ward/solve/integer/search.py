@@ -145,9 +145,9 @@ class IntegerSearch:
                 self.problem.add(relaxation.new_limits)
             self._log("doubtful units" if sweep.by_highs else f"windows of {sweep.length}")
             if self.best and not (self._closed() or self._cuts_pay()):
-                self._tree = self._tree or relaxation.tree()
                 if not self._branching_pays():
                     self._bound_by_key_units(self.best, key_statuses(self.decisions, relaxed.x))
+                self._tree = self._tree or relaxation.tree()
 
     def _bound_by_key_units(self, best: Schedule, keys: IntArray) -> None:
         """Once for each way to run them."""
