@@ -17,9 +17,7 @@ from pypsa_ward.model.horizon import Answer, Schedule
 from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.integer.decisions import Decisions
 from pypsa_ward.solve.integer.doubt import doubtful
-from pypsa_ward.solve.integer.key_units import KeyUnitBound, key_statuses
-from pypsa_ward.solve.integer.relaxation import Relaxation
-from pypsa_ward.solve.integer.tree import Tree
+from pypsa_ward.solve.integer.prover import Prover
 from pypsa_ward.solve.integer.windows import Sweep, Windows
 from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.sessions import has_many_blocks, open_session
@@ -39,7 +37,6 @@ _BREADTHS = (3, 12, 50)  # for the first schedule, as long as there is none
 _LONGEST = 36  # periods in a window
 _SWEEPS = (Sweep(4, 150, 8), Sweep(_LONGEST, 1, 4), Sweep(2, 100, 16), Sweep(6, 200, 10), Sweep(12, 200, 6))
 _WORTHWHILE = 0.03  # of the gap that is left to close, for four rounds of cuts or for one of each sweep
-_BRANCHINGS = 2  # in a step
 _COLUMNS_PER_TRY = 40_000  # the larger the problem, the less there is to hope from the solver
 
 
@@ -47,12 +44,10 @@ class IntegerSearch:
     def __init__(self, problem: Problem, settings: Settings, decisions: Decisions) -> None:
         self.problem, self.settings, self.decisions = problem, settings, decisions
         self.integers = np.flatnonzero(problem.components.integer)
-        self.relaxation = Relaxation(problem, settings, decisions)
+        self.prover = Prover(problem, settings, decisions)
+        self.relaxation = self.prover.relaxation
         self.best: Schedule | None = None
-        self.bound = -np.inf
         self.round = 0
-        self._tree: Tree | None = None
-        self._patterns: set[bytes] = set()
         self.reserve = 0.0  # seconds set aside to repair a schedule
 
     def run(self, known: Answer | None = None, *, to_the_end: bool = True) -> Answer:
@@ -64,7 +59,7 @@ class IntegerSearch:
         condition, relaxed = self.relaxation.solve() if known is None else self.relaxation.adopt(known)
         if relaxed is None:
             return Answer(condition, None, -np.inf)
-        self.bound = self.relaxation.bounds[0]
+        self.prover.bound = self.relaxation.bounds[0]
         self.reserve = min(settings.elapsed / 2, settings.remaining / 4)
         self._seed_limits(relaxed)
         if has_many_blocks(self.problem.components.relaxed(), settings):
@@ -75,7 +70,7 @@ class IntegerSearch:
         while changed and not self._closed():
             outcome, changed = self._by_the_solver("whole problem", self.integers[:0], relaxed.x)
             condition = outcome.condition
-        return self.problem.answer(self._final(condition), self.best, min(self.bound, self._incumbent))
+        return self.problem.answer(self._final(condition), self.best, min(self.prover.bound, self._incumbent))
 
     def _final(self, condition: str) -> str:
         if self._closed():
@@ -97,11 +92,15 @@ class IntegerSearch:
     @property
     def _enough(self) -> float:
         """An objective that is within the gap."""
-        return self.bound + 0.999 * self.settings.gap * abs(self.bound)
+        return self.prover.bound + 0.999 * self.settings.gap * abs(self.prover.bound)
+
+    @property
+    def _worthwhile(self) -> float:
+        return _WORTHWHILE * (self._incumbent - self._enough) if self.best else 0.0
 
     def _closed(self, slack: float = 1e-10) -> bool:
         allowed = max(self.settings.absolute_gap, (self.settings.gap + slack) * abs(self._incumbent))
-        return self.best is not None and self._incumbent - self.bound <= allowed
+        return self.best is not None and self._incumbent - self.prover.bound <= allowed
 
     def _out_of_time(self) -> bool:
         return self.settings.remaining <= self.reserve
@@ -114,22 +113,13 @@ class IntegerSearch:
         problem.keep_only(near + [limit for limit in problem.limits if limit.outage >= 0])
 
     def _sweep_and_cut(self, relaxed: Schedule) -> None:
-        relaxation = self.relaxation
-        while (
-            relaxation.can_cut
-            and not self._out_of_time()
-            and relaxation.cut(self._out_of_time, sparse_only=True)
-        ):
-            self.bound = relaxation.bounds[-1]
-            if self.bound - relaxation.bounds[-2] < self.settings.gap / 10 * abs(self.bound):
-                break
-        self.problem.add(relaxation.new_limits)
+        prover, relaxation = self.prover, self.relaxation
+        prover.cut_sparsely(self._out_of_time)
         for number, sweep in enumerate(self._sweeps()):
             if self._closed() or self._out_of_time():
                 return
             rng, schedules = np.random.default_rng(number), [self.best, relaxed] if self.best else [relaxed]
-            points = relaxation.points + (self._tree.points if self._tree else [])
-            moves = doubtful(self.problem, self.decisions, schedules, points, sweep.breadth, rng)
+            moves = doubtful(self.problem, self.decisions, schedules, prover.points, sweep.breadth, rng)
             around = self.problem.columns_of(schedules[0])
             if self.best is None and len(relaxation.points[-1]) == len(around):
                 around = relaxation.points[-1]
@@ -139,27 +129,11 @@ class IntegerSearch:
                 rng,
             )
             if not self._closed():
-                self.bound = max(
-                    self.bound, relaxation.bounds[-1], *(self._tree.bounds if self._tree else ())
-                )
-                self.problem.add(relaxation.new_limits)
+                prover.publish()
             self._log("doubtful units" if sweep.by_highs else f"windows of {sweep.length}")
-            if self.best and not (self._closed() or self._cuts_pay()):
-                if not self._branching_pays():
-                    self._bound_by_key_units(self.best, key_statuses(self.decisions, relaxed.x))
-                self._tree = self._tree or relaxation.tree()
-
-    def _bound_by_key_units(self, best: Schedule, keys: IntArray) -> None:
-        """Once for each way to run them."""
-        problem, pattern = self.problem, (best.x[keys] > 0.5).tobytes()
-        if not len(keys) or pattern in self._patterns:
-            return
-        self._patterns.add(pattern)
-        program = problem.program().with_rows(*self.relaxation.sparse_cuts)
-        period, around = problem.periods(self.decisions.period), problem.columns_of(best)
-        prover = KeyUnitBound(program, period, around, self.settings, self._out_of_time)
-        self.bound = max(self.bound, prover.prove(keys, (3 * self.bound + best.objective) / 4))
-        self._log("key units")
+            unproven = None if self._closed() else self.best
+            if unproven and prover.move_on(unproven, relaxed, self._worthwhile, self._out_of_time):
+                self._log("key units")
 
     def _sweeps(self) -> Iterator[Sweep]:
         """They grow broader and more thorough each time that a whole cycle of them gains little."""
@@ -174,25 +148,14 @@ class IntegerSearch:
             before = self._incumbent
             for sweep in _SWEEPS:
                 yield Sweep(sweep.length, sweep.budget * 2**failures, sweep.breadth * (1 + failures))
-            rising = self._cuts_pay() or self._branching_pays()
+            rising = self.prover.pays(self._worthwhile)
             trapped = before - self._incumbent <= _WORTHWHILE * (before - self._enough) and not rising
             failures += trapped
-
-    def _cuts_pay(self) -> bool:
-        return self.relaxation.can_cut and self._pays(self.relaxation.bounds, trial=6)
-
-    def _branching_pays(self) -> bool:
-        return self._tree is not None and self._tree.can_grow and self._pays(self._tree.bounds, trial=2)
-
-    def _pays(self, bounds: list[float], trial: int) -> bool:
-        """Whether a method has the best bound, and raised it well of late or is still on `trial`."""
-        left = self._incumbent - self._enough if self.best else 0.0
-        gains = len(bounds) <= trial or bounds[-1] - bounds[-5:][0] > _WORTHWHILE * left
-        return bounds[-1] >= self.bound and gains
 
     def _step(self, windows: Windows, sweep: Sweep, rng: np.random.Generator) -> None:
         n_periods, enough, first = len(self.decisions.status), self._enough, self.best is None
         sufficient = self._incumbent - 0.999 * self.settings.gap * abs(self._incumbent)  # as a bound
+        worthwhile = self._worthwhile
 
         def find(periods: range, rng: np.random.Generator, stop: Stop) -> FloatArray | None:
             def halt() -> bool:
@@ -205,27 +168,17 @@ class IntegerSearch:
             )
 
         def adopt(x: FloatArray | None, stop: Stop | None = None) -> None:
-            if x is not None and windows.objective(x) < self._incumbent - 1e-9 * abs(self.bound):
+            if x is not None and windows.objective(x) < self._incumbent - 1e-9 * abs(self.prover.bound):
                 self._repair(windows.whole(x), stop)
 
-        def cut(stop: Stop) -> None:
-            for _ in range(2):
-                if self.relaxation.can_cut and not (stop() or self._closed()):
-                    self.relaxation.cut(lambda: stop() or self._closed())
-
-        def branch(stop: Stop) -> None:
-            assert self._tree is not None
-            for _ in range(_BRANCHINGS):
-                if self._tree.can_grow and self._tree.bounds[-1] < sufficient:
-                    self._tree.grow(sufficient, lambda: stop() or self._closed() or self._out_of_time())
+        def prove(stop: Stop) -> None:
+            self.prover.step(worthwhile, sufficient, lambda: stop() or self._closed() or self._out_of_time())
 
         def whole_horizon(stop: Stop) -> None:
             adopt(find(range(n_periods), rng, stop), stop)
 
-        if self._cuts_pay():
-            side_by_side(whole_horizon, cut, self.settings)
-        elif self._branching_pays():
-            side_by_side(whole_horizon, branch, self.settings)
+        if self.prover.pays(worthwhile):
+            side_by_side(whole_horizon, prove, self.settings)
         elif first or sweep.by_highs or 2 * sweep.length > n_periods:
             side_by_side(whole_horizon, lambda stop: None, self.settings)
         else:
@@ -267,7 +220,7 @@ class IntegerSearch:
             problem.program().with_rows(*self.relaxation.sparse_cuts).fixing(fixed, values[fixed]), settings
         ).solve(goal)
         if not len(fixed) and outcome.condition != "infeasible":
-            self.bound = max(self.bound, outcome.bound)
+            self.prover.bound = max(self.prover.bound, outcome.bound)
         problem.add(found_lazily)
         changed = outcome.x is not None and self._repair(outcome.x)
         self._log(name)
@@ -300,5 +253,12 @@ class IntegerSearch:
         self.round += 1
         logger.info(
             "Integer round %d (%s): %d limits, bound %.10g, incumbent %.10g, %.1f s",
-            *(self.round, name, len(self.problem.limits), self.bound, self._incumbent, self.settings.elapsed),
+            *(
+                self.round,
+                name,
+                len(self.problem.limits),
+                self.prover.bound,
+                self._incumbent,
+                self.settings.elapsed,
+            ),
         )
