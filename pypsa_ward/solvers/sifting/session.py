@@ -85,12 +85,16 @@ class SiftedSession:
 
     def fork(self, position: Position, rows: Rows) -> SiftedSession:
         """A session with more `rows`, of which `position` may know the first. The two cannot run at once."""
-        other, known = copy(self), len(position.state.duals) - len(self._layout.shared)
-        other._layout = copy(self._layout)
-        other._layout.shared = Rows.stack([self._layout.shared, rows], self._layout.own.n_columns)
-        other._vertex, other._state, other._core, other._still = vars(deepcopy(position)).values()
-        other._state += SharedState.slack(self._trust(rows[np.arange(known, len(rows))]))
+        other = copy(self)
+        other._resume(deepcopy(position), rows)
         return other
+
+    def _resume(self, position: Position, rows: Rows) -> None:
+        layout = self._layout
+        unknown = rows[np.arange(len(position.state.duals) - len(layout.shared), len(rows))]
+        self._layout = replace(layout, shared=Rows.stack([layout.shared, rows], layout.own.n_columns))
+        self._vertex, self._core, self._still = position.vertex, position.core, position.still
+        self._state = position.state + SharedState.slack(self._trust(unknown))
 
     @property
     def is_sifting(self) -> bool:
