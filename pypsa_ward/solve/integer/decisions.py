@@ -23,6 +23,11 @@ class Decisions:
     weight: FloatArray  # (columns,) roughly the money that hangs on an integer; zero for the others
     switched: Switched
 
+    def fractions(self, x: FloatArray) -> FloatArray:
+        """(periods, units): how far each status in `x` is from a whole number."""
+        values = np.where(self.status >= 0, x[self.status], 0.0)
+        return np.asarray(abs(values - values.round()))
+
     @classmethod
     def of(cls, model: ComponentModel, horizon: Horizon, fleets: list[Fleet]) -> Decisions:
         program, tables = horizon.program, model.study.tables

@@ -32,8 +32,7 @@ _BUDGET = 400  # linear solves for each
 def key_statuses(decisions: Decisions, relaxed: FloatArray) -> IntArray:
     """The status columns of the few units that are to blame for much of the gap. Mostly there are none."""
     status = decisions.status
-    values = np.where(status >= 0, relaxed[status], 0.0)
-    stake = (decisions.weight[status] * abs(values - values.round())).sum(axis=0)
+    stake = (decisions.weight[status] * decisions.fractions(relaxed)).sum(axis=0)
     order = np.argsort(-stake, kind="stable")
     count = int(np.searchsorted(np.cumsum(stake[order]), _DOMINANT * stake.sum())) + 1
     columns = status[:, order[: count if stake.any() and count <= _MOST_UNITS else 0]]

@@ -13,10 +13,10 @@ from pypsa_ward.model.flow_limits import Limit
 from pypsa_ward.model.horizon import Answer, Schedule
 from pypsa_ward.model.lazy_problem import Problem
 from pypsa_ward.solve.integer.decisions import Decisions
-from pypsa_ward.solve.integer.tree import PRECISION, Tree
+from pypsa_ward.solve.integer.tree import Tree, goal_for_a_bound
 from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.sessions import has_many_blocks, open_session
-from pypsa_ward.solvers import Goal, Session, Settings
+from pypsa_ward.solvers import Session, Settings
 from pypsa_ward.solvers.cuts.cleaning import FRACTIONAL
 from pypsa_ward.solvers.cuts.gomory import Basis, Gomory
 from pypsa_ward.solvers.cuts.rounding import rounding_cuts
@@ -84,7 +84,7 @@ class Relaxation:
         self.sparse_cuts = [*self.sparse_cuts, cuts[np.flatnonzero(portable)]]
         self._may_go = self._may_go[session.drop_slack(self._may_go)]
         self._add(cuts, ~sparse)
-        goal = Goal(settings.remaining, max(PRECISION * settings.gap, 1e-7), stop=stop)
+        goal = goal_for_a_bound(settings, stop)
         outcome = session.try_to_sift(goal) if len(cuts) else None
         if outcome is None or outcome.x is None:
             self.can_cut = False

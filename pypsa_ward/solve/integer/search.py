@@ -194,10 +194,8 @@ class IntegerSearch:
     def _decided(self, relaxed: Schedule) -> IntArray:
         """The statuses that are whole, and not next to one that is not."""
         status = self.decisions.status
-        values = np.where(status >= 0, relaxed.x[status], 0.0)
-        return np.asarray(
-            status[(status >= 0) & ~maximum_filter1d(abs(values - values.round()) > WHOLE, 3, axis=0)]
-        )
+        unsure = maximum_filter1d(self.decisions.fractions(relaxed.x) > WHOLE, 3, axis=0)
+        return np.asarray(status[(status >= 0) & ~unsure])
 
     def _by_the_solver(self, name: str, fixed: IntArray, values: FloatArray) -> tuple[Outcome, bool]:
         """One round, and whether it showed that the program lacked a limit or some shedding."""

@@ -20,9 +20,13 @@ from pypsa_ward.solvers.diving import WHOLE
 from pypsa_ward.solvers.matrix_program import Rows
 from pypsa_ward.solvers.sifting import Position, SiftedSession
 
-PRECISION = 0.02  # of the gap, to which a bound is solved
+_PRECISION = 0.02  # of the gap, to which a bound is solved
 _ABOUT_AS_BAD = 0.8  # of a unit's most fractional status
 _MOST_KEPT = 30_000_000  # columns, over all leaves; each takes about 30 bytes
+
+
+def goal_for_a_bound(settings: Settings, stop: Callable[[], bool]) -> Goal:
+    return Goal(settings.remaining, max(_PRECISION * settings.gap, 1e-7), stop=stop)
 
 
 @dataclass(order=True)
@@ -57,11 +61,11 @@ class Tree:
         """One branching. A leaf that reaches `enough` is left for good."""
         parent = heapq.heappop(self._leaves)
         assert parent.position is not None
-        column, settings = self._choice(parent.position.x), self._settings
+        column = self._choice(parent.position.x)
         for value in (0, 1):
             fixed = parent.fixed | {column: value}
             session = self._root.fork(parent.position, self._rows(fixed))
-            goal = Goal(settings.remaining, max(PRECISION * settings.gap, 1e-7), stop=stop)
+            goal = goal_for_a_bound(self._settings, stop)
             if (outcome := None if stop() else session.try_to_sift(goal, enough)) is None:
                 leaf = _Leaf(parent.bound, fixed, None)  # being stuck proves nothing
             else:
@@ -71,9 +75,8 @@ class Tree:
         self.bounds.append(self._leaves[0].bound)
 
     def _stakes(self, x: FloatArray) -> FloatArray:
-        status = self._decisions.status
-        distance = np.where(status >= 0, abs(x[status] - x[status].round()), 0.0)
-        return np.asarray(self._decisions.weight[status] * distance * (distance > WHOLE))
+        distance = self._decisions.fractions(x)
+        return np.asarray(self._decisions.weight[self._decisions.status] * distance * (distance > WHOLE))
 
     def _choice(self, x: FloatArray) -> int:
         """The middle of the worst unit's fractional hours, from which its minimum times reach both ways."""
