@@ -74,3 +74,61 @@ def data_edited_too_late(network):
         n.lines["s_nom"] /= 2
 
     return edit
+
+
+@callback
+def reserve_margin(network):
+    """As PyPSA-Eur's operational reserve: a variable for each unit and snapshot."""
+
+    def add(n, snapshots):
+        p = n.model["Generator-p"].sel(name=["b0 backup", "b8 backup", "g1"])
+        reserve = n.model.add_variables(lower=0, coords=p.coords, name="Generator-r")
+        n.model.add_constraints(reserve.sum("name") >= 130, name="reserve_margin")
+        n.model.add_constraints(p + reserve <= 60, name="Generator-p-reserve-upper")
+
+    return add
+
+
+@callback
+def own_binary(network):
+    def add(n, snapshots):
+        opened = n.model.add_variables(binary=True, name="opened")
+        n.model.add_constraints(n.model["Generator-p"].sel(name="b8 backup") <= 150 * opened, name="opened")
+        n.model.objective = n.model.objective.expression + 700 * opened
+
+    return add
+
+
+@callback
+def wheeling_fee(network):
+    def edit(n, snapshots):
+        n.model.objective = n.model.objective.expression + 4 * n.model["Line-s"].sel(name="l20").sum()
+
+    return edit
+
+
+@callback
+def imports_in_the_balance(network):
+    def edit(n, snapshots):
+        balance = n.model.constraints["Bus-nodal_balance"]
+        bought = n.model.add_variables(lower=0, upper=2, coords=balance.rhs.coords, name="imports")
+        balance.lhs = balance.lhs + bought
+        n.model.objective = n.model.objective.expression + 40 * bought.sum()
+
+    return edit
+
+
+@callback
+def ratings_removed(network):
+    def edit(n, snapshots):
+        n.model.remove_constraints("Line-fix-s-upper")
+
+    return edit
+
+
+@callback
+def bounds_on_flows(network):
+    def edit(n, snapshots):
+        n.model["Line-s"].upper = 70.0
+
+    return edit

@@ -28,7 +28,9 @@ from pypsa_ward.adapters.pypsa.compat import clone
 
 RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
 _METHODS = ("interior", "blocks", "sifted", "by_unit")
-_OF_THE_MODEL = ("linearized_unit_commitment", "transmission_losses", "include_objective_constant")
+_OF_THE_MODEL = """
+    linearized_unit_commitment transmission_losses include_objective_constant committable_big_m
+    meshed_thresholds"""
 
 
 def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[str, str]:
@@ -44,7 +46,7 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
     try:
         if outages is None:
             return n.optimize(**arguments)
-        model_kwargs = {name: arguments.pop(name) for name in _OF_THE_MODEL}
+        model_kwargs = {name: arguments.pop(name) for name in _OF_THE_MODEL.split()}
         return n.optimize.optimize_security_constrained(
             branch_outages=outages, model_kwargs=model_kwargs, **arguments
         )
@@ -112,9 +114,7 @@ def compare(recipe: Recipe) -> dict[str, Any]:
         return outcome, n
 
     def one_liner(**choices: str) -> tuple[tuple[str, str], pypsa.Network]:
-        keep = ["l19", "l20"] if "corridor" in recipe.parts else []
-        shape = "flat" if "flat" in recipe.parts else "mesh"
-        reduced = ward_reduce(original, keep=keep, shape=shape, branch_outages=outages, **choices)
+        reduced = ward_reduce(original, **recipe.reduction | choices)
         secured = summary(reduced).branch_outages if outages else None
         arguments = recipe.arguments(reduced)
         if "unit rows" in recipe.parts:

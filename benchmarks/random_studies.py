@@ -8,6 +8,7 @@ import pypsa
 
 from benchmarks import features
 from benchmarks.callbacks import CALLBACKS
+from benchmarks.odd_assets import add_odd_assets, draw_parts
 from benchmarks.random_grids import add_pocket, add_shedding, random_grid
 
 # These send `optimize` to stock PyPSA, so they are drawn less often.
@@ -17,7 +18,16 @@ _SHARES |= {"units": 0.45, "linearised": 0.5, "shedding": 0.5, "cheap shedding":
 _SHARES |= {"periods": 0.07, "line built later": 0.2, "scenarios": 0.12, "risk": 0.4, "outages": 0.15}
 _SHARES |= {"window": 0.2, "gaps": 0.03, "losses": 0.02, "all duals": 0.3, "no constant": 0.3, "btheta": 0.15}
 _SHARES |= {"lawless": 0.04, "shorted bridge": 0.1, "shorted loop": 0.03, "flat": 0.5, "no backup": 0.2}
-_SHARES |= dict.fromkeys(CALLBACKS, 0.05) | {"interior": 0.5, "blocks": 0.4, "sifted": 0.8, "by_unit": 0.6}
+_USUAL_CALLBACKS = (
+    "quota_by_closure corridor own_variable_and_cost bookkeeping looser_units data_edited_too_late"
+)
+_SHARES |= dict.fromkeys(_USUAL_CALLBACKS.split(), 0.05)
+_SHARES |= {
+    "interior": 0.5,
+    "blocks": 0.4,
+    "sifted": 0.8,
+    "by_unit": 0.6,
+}
 _SHARES |= {"unit rows": 0.6}  # in the one-liner
 # A third of the studies hold only what is written without PyPSA's model, and more of that.
 _PLAIN = """
@@ -38,6 +48,14 @@ _PLAIN_SHARES = dict.fromkeys(_PLAIN.split(), 0.3) | {
         "blocks",
     )
 }
+# From this seed on, two studies in three trade most of their features for odd assets, grids and options.
+_ODD_FROM = 2000
+_ODD_SHARES = _SHARES | {name: _SHARES[name] / 4 for name in features.FEATURES}
+_ODD_SHARES |= dict.fromkeys(CALLBACKS, 0.025) | {"units": 0.3, "weightings": 0.3, "scenarios": 0.06}
+_ODD_SHARES |= {"one snapshot": 0.06, "nine snapshots": 0.2, "capacitors": 0.2, "more buses": 0.2}
+_ODD_SHARES |= {"paper": 0.15, "box": 0.15, "ordinary": 0.15, "big m": 0.1, "meshed": 0.1}
+_NEED_THE_FULL_NETWORK = """
+    losses looser_units data_edited_too_late imports_in_the_balance ratings_removed bounds_on_flows"""
 
 
 @dataclass(frozen=True)
@@ -48,15 +66,27 @@ class Recipe:
     @classmethod
     def draw(cls, seed: int) -> "Recipe":
         rng = np.random.default_rng([seed, 1])
-        shares = _PLAIN_SHARES if seed % 3 == 1 else _SHARES
-        return cls(seed, tuple(name for name, share in shares.items() if rng.random() < share))
+        odd = seed >= _ODD_FROM and seed % 3 != 1
+        plain = seed % 3 == 1 and (seed < _ODD_FROM or seed % 2 == 0)
+        shares = _ODD_SHARES if odd else _PLAIN_SHARES if plain else _SHARES
+        parts = [name for name, share in shares.items() if rng.random() < share]
+        return cls(seed, (*parts, *(draw_parts(rng) if odd else ())))
 
     def without(self, part: str) -> "Recipe":
         return replace(self, parts=tuple(name for name in self.parts if name != part))
 
     def network(self) -> pypsa.Network:
         has = self.parts.__contains__
-        n = random_grid(self.seed, buses=20, snapshots=4, loops=5, tight=0.4, committable=has("units"))
+        short = has("one snapshot") and not has("window") and not has("gaps")
+        n = random_grid(
+            self.seed,
+            buses=36 if has("more buses") else 20,
+            snapshots=1 if short else 9 if has("nine snapshots") else 4,
+            loops=5,
+            capacitors=2 if has("capacitors") else 0,
+            tight=0.4,
+            committable=has("units"),
+        )
         features.backup(n, self._rng("backup"))
         if has("no backup") and has("shedding"):
             n.generators.loc[n.generators.index.str.endswith(" backup"), "p_nom"] = 8.0
@@ -66,6 +96,7 @@ class Recipe:
             add_shedding(n, 120.0 if has("cheap shedding") else 3000.0)
         for name in filter(has, features.FEATURES):
             features.FEATURES[name](n, self._rng(name))
+        add_odd_assets(n, self.parts, self._rng)
         if has("quadratic"):
             n.generators.loc[["g0", "g2"], "marginal_cost_quadratic"] = 0.05
         if has("lawless"):
@@ -97,6 +128,8 @@ class Recipe:
             "transmission_losses": has("losses"),
             "include_objective_constant": not has("no constant"),
             "assign_all_duals": has("all duals"),
+            "committable_big_m": 500.0 if has("big m") else None,
+            "meshed_thresholds": [4, 7] if has("meshed") else None,
             "extra_functionality": (lambda *given: [call(*given) for call in callbacks])
             if callbacks
             else None,
@@ -113,12 +146,27 @@ class Recipe:
     def outages(self) -> list[str] | None:
         """Lines that close a loop. PyPSA's outage factors are NaN beside lines with odd reactances."""
         odd = {"shorted bridge", "shorted loop", "lawless", "empty_lines", "inactive", "losses"}
-        return ["l21", "l24"] if "outages" in self.parts and odd.isdisjoint(self.parts) else None
+        if "outages" not in self.parts or not odd.isdisjoint(self.parts):
+            return None
+        return ["l37", "l40"] if "more buses" in self.parts else ["l21", "l24"]
+
+    @property
+    def reduction(self) -> dict[str, Any]:
+        """The arguments of `ward_reduce`."""
+        has = self.parts.__contains__
+        return {
+            "keep": ["l19", "l20"] if has("corridor") or has("wheeling_fee") else [],
+            "shape": "flat" if has("flat") else "mesh",
+            "preset": "paper" if has("paper") else "fast",
+            "screening": "box" if has("box") else None,
+            "shedding": "ordinary" if has("ordinary") else "last-resort",
+            "branch_outages": self.outages,
+        }
 
     @property
     def fits_a_reduced_network(self) -> bool:
-        """Losses, and callbacks that scale every row or branch, mean something else there."""
-        return {"losses", "looser_units", "data_edited_too_late"}.isdisjoint(self.parts)
+        """Losses, and callbacks that edit every row or branch, mean something else there."""
+        return set(_NEED_THE_FULL_NETWORK.split()).isdisjoint(self.parts)
 
     def _rng(self, part: str) -> np.random.Generator:
         """Its own for each part, so that leaving one out does not change the others."""

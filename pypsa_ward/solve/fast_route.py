@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pypsa.consistency import check_big_m_exceeded
@@ -27,10 +27,6 @@ from pypsa_ward.solve.outages import outages_of
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.search import facts, search, search_model
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
-
-if TYPE_CHECKING:
-    pass
-
 
 _MOST_CHECKED = 20_000  # columns, or buses times periods: PyPSA's hints take as long as a large solve
 
