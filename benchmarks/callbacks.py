@@ -132,3 +132,33 @@ def bounds_on_flows(network):
         n.model["Line-s"].upper = 70.0
 
     return edit
+
+
+@callback
+def margin_on_all_lines(network):
+    def add(n, snapshots):
+        if "Line-s" in n.model.variables:
+            n.model.add_constraints(n.model["Line-s"] <= 60.0, name="margin")
+
+    return add
+
+
+@callback
+def fee_on_all_links(network):
+    def add(n, snapshots):
+        if "Link-p" in n.model.variables:
+            n.model.objective = n.model.objective.expression + 0.5 * n.model["Link-p"].sum()
+
+    return add
+
+
+@callback
+def reserve_from_all_generators(network):
+    def add(n, snapshots):
+        p = n.model["Generator-p"]
+        reserve = n.model.add_variables(lower=0, upper=5, coords=p.coords, name="Generator-spare")
+        short = n.model.add_variables(lower=0, name="short")
+        n.model.add_constraints(reserve.sum("name") + short >= 200, name="spare")
+        n.model.objective = n.model.objective.expression + 9 * short
+
+    return add

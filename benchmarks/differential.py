@@ -93,7 +93,7 @@ def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edi
 def compare(recipe: Recipe) -> dict[str, Any]:
     """One row of the results. `differs` is empty if all is well."""
     row: dict[str, Any] = {"seed": recipe.seed, "differs": []}
-    outages, edited = recipe.outages, not recipe.fits_a_reduced_network and "losses" not in recipe.parts
+    outages, edited = recipe.outages, recipe.breaks_the_tables
     try:
         original = recipe.network()
         full = clone(original)
@@ -101,6 +101,8 @@ def compare(recipe: Recipe) -> dict[str, Any]:
     except Exception as error:  # no study, as far as stock PyPSA is concerned
         return row | {"stock": f"raises {error!r:.80}"}
     row["stock"] = expected[1]
+    if expected == ("ok", "unknown"):  # HiGHS has refused the model, such as quadratic costs with integers
+        return row
     if expected[0] == "ok" and not edited and not (report := verify(full, branch_outages=outages)).ok:
         row["differs"].append(f"stock: {report}")
 
@@ -139,18 +141,21 @@ def compare(recipe: Recipe) -> dict[str, Any]:
             if not found and outcome[0] == "ok":
                 found = differences(solved, full, outages, edited=edited)
         except Exception:
-            said, found = [], [traceback.format_exc(limit=-3)]
+            outcome, said, found = ("error", "raises"), [], [traceback.format_exc(limit=-3)]
         if name == "one-liner":
             found = [
                 what for what in found if not ("bookkeeping" in recipe.parts and what.startswith("table of"))
             ]
             if said and all("hedding" in warning for warning in said):  # it cannot know, and says so
                 row["warned"], said, found = said[0], [], []
+            if not recipe.fits_a_reduced_network and (
+                said or outcome[0] != "ok"
+            ):  # wrong, but not in silence
+                row["misfit"], said, found = [*said, *found, outcome[1]][0][-200:], [], []
         row["differs"] += [f"{name}: {what}" for what in found + said]
 
     judge("optimize", in_one_call)
-    if recipe.fits_a_reduced_network:
-        judge("one-liner", one_liner)
+    judge("one-liner", one_liner)
     return row
 
 
@@ -198,6 +203,7 @@ def main() -> None:
     print("routes:", dict(Counter(row.get("reason") or row.get("route") for row in solved)))
     print("one-liner warned of shedding:", sum("warned" in row for row in rows.values()))
     print("one-liner infeasible without it:", sum("needed_shedding" in row for row in rows.values()))
+    print("one-liner refused a study that needs the full network:", sum("misfit" in row for row in solved))
     print("seeds that differ:", [seed for seed, row in rows.items() if row["differs"]])
 
 

@@ -55,7 +55,8 @@ _ODD_SHARES |= dict.fromkeys(CALLBACKS, 0.025) | {"units": 0.3, "weightings": 0.
 _ODD_SHARES |= {"one snapshot": 0.06, "nine snapshots": 0.2, "capacitors": 0.2, "more buses": 0.2}
 _ODD_SHARES |= {"paper": 0.15, "box": 0.15, "ordinary": 0.15, "big m": 0.1, "meshed": 0.1}
 _NEED_THE_FULL_NETWORK = """
-    losses looser_units data_edited_too_late imports_in_the_balance ratings_removed bounds_on_flows"""
+    losses looser_units data_edited_too_late imports_in_the_balance ratings_removed bounds_on_flows
+    margin_on_all_lines fee_on_all_links reserve_from_all_generators"""
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,12 @@ class Recipe:
             "shedding": "ordinary" if has("ordinary") else "last-resort",
             "branch_outages": self.outages,
         }
+
+    @property
+    def breaks_the_tables(self) -> bool:
+        """Whether a callback lets the result break a rule of the tables, so that `verify` must object."""
+        edits = {"looser_units", "data_edited_too_late", "imports_in_the_balance", "ratings_removed"}
+        return not edits.isdisjoint(self.parts)
 
     @property
     def fits_a_reduced_network(self) -> bool:

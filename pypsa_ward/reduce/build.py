@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.assembly import assemble, forget_solution, free_prefix
+from pypsa_ward.adapters.pypsa.checksums import checksums
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY
 from pypsa_ward.adapters.pypsa.record import FORMAT, REDUCTION, SOLUTION, fingerprint
@@ -46,6 +47,7 @@ def build(network: Network, study: Study, grid: Grid, layout: Layout, started: f
         "format": FORMAT,
         "prefix": prefix,
         "grid": fingerprint(before, study.branches),
+        "checksums": checksums(after, prefix),
         "shape": "flat" if removed["flattened"] else "mesh",
         "sizes": _sizes(study, after, equivalent),
         "problem": _problem(before, after),
@@ -71,7 +73,8 @@ def unreduced(network: Network, options: Options, why: str, started: float) -> N
         "format": FORMAT,
         "unreduced": why,
         "grid": None,
-        "prefix": free_prefix(tables),
+        "prefix": (prefix := free_prefix(tables)),
+        "checksums": checksums(tables, prefix),
         "screening": options.method,
         "preset": options.preset,
         "shape": "mesh",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.hubs import saturated_hubs
 from pypsa_ward.adapters.pypsa.injections import has_integers
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.reduce.misfits import misfits
 from pypsa_ward.reduce.shedding_trial import doubt_about_shedding
 from pypsa_ward.results.verify import Report
-
-if TYPE_CHECKING:
-    pass
 
 _REDUCE_AGAIN = "Change the original network, then reduce it again."
 
@@ -29,6 +27,7 @@ def complaints(
     edits: list[str],
     note: dict[str, Any],
 ) -> Iterator[str]:
+    yield from misfits(record, source)
     if not report.ok:
         yield f"{report} {_advice(report, record, edits)}"
     elif edits:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import read_branches
+from pypsa_ward.adapters.pypsa.checksums import changes
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.edits import take_edits
 from pypsa_ward.adapters.pypsa.islands import describe_islands
@@ -58,7 +59,8 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
     -----
     WardWarning
         If the solution fails `verify` on the original grid, if other data than costs differ between the
-        two networks, or if load shedding that was left out would, or might, have lowered the cost.
+        two networks, if the solve had losses, outages or own constraints that the reduced network cannot
+        stand for, or if load shedding that was left out would, or might, have lowered the cost.
     """
     record = read_record(reduced)
     snapshots = solved_snapshots(reduced)
@@ -76,6 +78,8 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
     _require_same_network(record, source, target)
     carried, edits = take_edits(source, target)
     edits += differences(source, target)
+    if "checksums" in record:
+        edits += changes(record["checksums"], Tables(reduced), record["prefix"])
     if carried:
         logger.warning("The expanded network has these costs of the reduced one: %s.", "; ".join(carried))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from pypsa_ward.elimination.prices import recover_prices
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.grid import ActiveLimits, FloatArray
 from pypsa_ward.grid.outages import Outages
-
-if TYPE_CHECKING:
-    pass
 
 # How close to its limit a branch counts as binding. The later ones are for interior-point solutions.
 _NEARNESS = (1e-7, 1e-4, 1e-2)

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.grid import IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.flow_limits import Limit
-
-if TYPE_CHECKING:
-    pass
-
 
 _MOST_NAMED = 20_000  # they are stored with the network; a congested year has half a million
 

@@ -25,6 +25,7 @@ from pypsa_ward.solve.allow_list import admit
 from pypsa_ward.solve.callback_route import solve_with_callback
 from pypsa_ward.solve.fast_route import solve_without_callback
 from pypsa_ward.solve.finish import Ending
+from pypsa_ward.solve.outages import warn_of_unforeseen_outages
 from pypsa_ward.solve.request import Request, Security, chosen_snapshots, model_arguments, solver_arguments
 from pypsa_ward.solve.stock_route import solve_with_pypsa
 from pypsa_ward.solvers.unsupported import UnsupportedError
@@ -130,6 +131,7 @@ def optimize(
         linear_gap=linear_gap or 0.0,
         executor=executor,
     )
+    warn_of_unforeseen_outages(network, request)
     ending = _solve(network, request)
     if ending.solved is None:
         hint = " pypsa_ward.diagnose tells why." * ending.condition.startswith("infeasible")

@@ -113,9 +113,9 @@ def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
             if frame.columns.nlevels > 1 + bool(source.scenarios):  # by name and more, such as a segment
                 ours.dynamic[attribute] = frame.reindex(target.network.snapshots, fill_value=0.0)
                 continue
-            held = target.names(component).isin(frame.columns.get_level_values(-1)) | (
-                (position < 0) & (not custom)
-            )
+            named = frame.columns.get_level_values(-1)
+            for_all = not custom or source.names(component).isin(named).all()
+            held = target.names(component).isin(named) | ((position < 0) & for_all)
             values = np.where(position >= 0, source.dense(component, attribute, 0.0)[:, position], 0.0)
             target.write(component, attribute, values[:, held], target.names(component)[held])
     shared: pd.Index = ours.static.index.intersection(theirs.static.index)

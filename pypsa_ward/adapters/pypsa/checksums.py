@@ -1,0 +1,65 @@
+"""Notice edits to a reduced network's branches and helper links, for which the original has no match."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.grid import BoolArray, FloatArray
+
+_BRANCH = "s_nom s_nom_extendable s_nom_min s_nom_max s_max_pu v_ang_max x r num_parallel active"
+_WATCHED = {
+    "Line": _BRANCH,
+    "Transformer": f"{_BRANCH} tap_ratio phase_shift",
+    "Link": "p_nom p_nom_extendable p_min_pu p_max_pu efficiency marginal_cost active",
+}
+_SET_BY_A_TYPE = {
+    "Line": "x r",
+    "Transformer": "x r s_nom tap_ratio phase_shift",
+    "Link": "",
+}  # at each solve
+_TOLERANCE = 1e-5  # a file may hold single precision
+
+
+def checksums(tables: Tables, prefix: str) -> dict[str, Any]:
+    """One number for each attribute, whatever the order of the rows and of the scenarios."""
+    static, series = {}, {}
+    for component, attributes in _WATCHED.items():
+        table, dynamic = tables.static(component), tables.network.c[component].dynamic
+        names = tables.names(component).astype(str)
+        watched = np.asarray(names.str.startswith(prefix)) | (component != "Link")
+        weights = np.zeros(len(names))
+        weights[watched] = 2 + np.sin(names[watched].argsort().argsort())
+        typed = table["type"].fillna("").to_numpy(dtype=object) != ""
+        for attribute in filter(table.columns.__contains__, attributes.split()):
+            counted = watched & ~(typed & (attribute in _SET_BY_A_TYPE[component].split()))
+            key, column = f"{component} {attribute}", tables.network.c[component].static[attribute]
+            if tables.scenarios:
+                column = column.reindex(tables.labels(tables.names(component)))
+            values = column.to_numpy(dtype=float, na_value=np.nan).reshape(tables.n_scenarios, -1)
+            static[key] = _checksum(values, counted, weights)
+            if attribute in dynamic:
+                values = tables.dense(component, attribute)
+                series[key] = _checksum(values if dynamic[attribute].size else values[:1], counted, weights)
+    return {"periods": tables.n_periods, "static": static, "series": series}
+
+
+def changes(stored: dict[str, Any], tables: Tables, prefix: str) -> Iterator[str]:
+    """What differs from the `stored` checksums. Once snapshots are cut off, the series cannot tell."""
+    current = checksums(tables, prefix)
+    kinds = ("static", "series") if stored["periods"] == current["periods"] else ("static",)
+    changed = {
+        key: None
+        for kind in kinds
+        for key, value in stored[kind].items()
+        if abs(value - current[kind].get(key, value)) > _TOLERANCE
+    }
+    for component, attribute in map(str.split, changed):
+        yield f"{attribute} of a {'helper ' * (component == 'Link')}{component}"
+
+
+def _checksum(values: FloatArray, counted: BoolArray, weights: FloatArray) -> float:
+    """Logarithmic, so that a rounding error has the same size for every value."""
+    finite = np.nan_to_num(values[:, counted], nan=0.0, posinf=1e30, neginf=-1e30)
+    return float(np.arcsinh(1e3 * finite).mean(axis=0) @ weights[counted])

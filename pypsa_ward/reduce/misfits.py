@@ -1,0 +1,104 @@
+"""What a solve asked of a reduced network that means something else there than on the original."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ward.adapters.linopy.compat import is_built
+from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.model_names import are_known
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+
+_OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
+
+
+def misfits(record: dict[str, Any], source: Tables) -> Iterator[str]:
+    """Each with its cure. A network that was read from a file has no model, and shows only its losses."""
+    if record["grid"] is None:
+        return
+    if any(source.network.c[component].dynamic.get("loss", np.empty(0)).size for component in PASSIVE):
+        yield "A reduced network is a lossless equivalent; solve the original for transmission losses."
+    model = compat.model_of(source.network)
+    secured = {tuple(label) for label in record["branch_outages"]}
+    if unforeseen := sorted(_outages(model) - secured):
+        yield (
+            f"The solve covers the outage of {unforeseen[0][1]!r} and the reduction does not, so the result "
+            f"may not be secure. Reduce again with branch_outages=, {_OR_OPTIMIZE}"
+        )
+    if not is_built(model):
+        return
+    helpers = source.names("Link")[source.names("Link").astype(str).str.startswith(record["prefix"])]
+    if place := _own_use(model, source, "Link-p", helpers):
+        yield f"{place} includes the helper links. Leave out the carrier 'ward', {_OR_OPTIMIZE}"
+    for component in PASSIVE:
+        whole = [name for kind, name in record["untouched"] if kind == component]
+        others = source.names(component).difference(whole, sort=False)
+        place = _own_use(model, source, f"{component}-s", others) or _edit(model, source, component, others)
+        if place:
+            yield (
+                f"{place} refers to a {component} that keep= does not name, and may miss those that were "
+                f"removed. Reduce again with each one in keep=, {_OR_OPTIMIZE}"
+            )
+    if record["shedding"]["left_out"] and (name := _for_every_generator(model, source)):
+        yield (
+            f"The variable {name!r} covers all generators, but not the shedding that was left out. "
+            f'Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
+        )
+
+
+def _outages(model: Any) -> set[tuple[str, ...]]:
+    found: set[tuple[str, ...]] = set()
+    for name in model.constraints if is_built(model) else ():
+        if match := re.search(r"-security-for-((Line|Transformer)-outage)", name):
+            found |= {(match[2], str(branch)) for branch in model.constraints[name].coords[match[1]].values}
+    return found
+
+
+def _own_use(model: Any, source: Tables, variable: str, names: pd.Index) -> str | None:
+    """Where a user's row or cost term has a weight on `variable` at one of the `names`."""
+    if variable not in model.variables or not len(names):
+        return None
+    labels = model.variables[variable].labels
+    labels = labels.isel(name=labels.indexes["name"].isin(names)).to_numpy()
+    rows = pd.Index(list(model.constraints), dtype=object)
+    own = rows[~are_known(rows, source) | rows.str.startswith("GlobalConstraint-")]
+    places = {f"The constraint {name!r}": model.constraints[name].lhs for name in own}
+    for place, terms in (places | {"The objective": model.objective.expression}).items():
+        if (terms.vars.isin(labels[labels >= 0]) & (abs(terms.coeffs) > 0)).any():
+            return place
+    return None
+
+
+def _edit(model: Any, source: Tables, component: str, names: pd.Index) -> str | None:
+    """Whether a callback gave the flows of these branches other limits than the tables do."""
+    if f"{component}-s" not in model.variables:
+        return None
+    flow = model.variables[f"{component}-s"]
+    chosen = flow.indexes["name"].isin(names)
+    if any(np.isfinite(side.isel(name=chosen)).any() for side in (flow.lower, flow.upper)):
+        return f"A bound on {component}-s"
+    modelled = Tables(source.network, source.network.snapshots[compat.modelled_rows(source.network, model)])
+    rating = modelled.dense(component, "s_nom") * modelled.dense(component, "s_max_pu")
+    limited = np.isfinite(rating) & modelled.active(component) & source.names(component).isin(names)
+    for side in ("lower", "upper") if limited.any() else ():
+        if (name := f"{component}-fix-s-{side}") not in model.constraints:
+            return f"The removal of {name!r}"
+        rhs = model.constraints[name].rhs.reindex(name=source.names(component))
+        rhs = rhs.sel(scenario=source.scenarios) if "scenario" in rhs.dims else rhs
+        given = abs(rhs.transpose(..., "snapshot", "name").to_numpy()).reshape(rating.shape)
+        if not np.allclose(given[limited], abs(rating[limited])):
+            return f"A change to {name!r}"
+    return None
+
+
+def _for_every_generator(model: Any, source: Tables) -> str | None:
+    names, generators = pd.Index(list(model.variables), dtype=object), source.names("Generator")
+    for name in names[~are_known(names, source)]:
+        if any(generators.isin(index).all() for index in model.variables[name].indexes.values()):
+            return str(name)
+    return None

@@ -1,0 +1,107 @@
+"""A solve that means something else on the reduced network is never expanded in silence."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from benchmarks.callbacks import CALLBACKS
+from benchmarks.features import backup, round_trip, voltage_levels
+from pypsa_ward import WardWarning, expand, optimize, ward_reduce
+from tests.grids import assert_same_optimum, random_grid, solve, stock, through_reduction
+
+
+@pytest.fixture(scope="module")
+def grid():
+    n = random_grid(2, buses=20, snapshots=2, loops=5, tight=0.4, penalty=3000.0)
+    backup(n, np.random.default_rng(0))
+    return n
+
+
+@pytest.mark.parametrize(
+    ("callback", "shape", "warning"),
+    [
+        ("margin_on_all_lines", "mesh", "The constraint 'margin' refers to a Line that keep= does not name"),
+        ("margin_on_all_lines", "flat", "The constraint 'margin' refers to a Line"),
+        ("fee_on_all_links", "flat", "The objective includes the helper links"),
+        ("reserve_from_all_generators", "flat", "'Generator-spare' covers all generators, but not the shed"),
+        ("ratings_removed", "flat", "The removal of 'Line-fix-s-upper'"),
+        ("bounds_on_flows", "flat", "A bound on Line-s"),
+    ],
+)
+def test_a_callback_that_sweeps_over_all_of_a_kind_is_named(grid, callback, shape, warning):
+    reduced = ward_reduce(grid, shape=shape)
+    assert solve(reduced, extra_functionality=CALLBACKS[callback](reduced))[0] == "ok"
+    with pytest.warns(WardWarning, match=warning):
+        expand(reduced, grid)
+
+
+def test_changed_limit_rows_and_costs_on_flows_are_named(grid):
+    def derate(n, snapshots):
+        n.model.constraints["Line-fix-s-upper"].rhs = 0.9 * n.model.constraints["Line-fix-s-upper"].rhs
+
+    def charge(n, snapshots):
+        n.model.objective = n.model.objective.expression + 0.01 * n.model["Line-s"].sum()
+
+    for callback, warning in ((derate, "A change to 'Line-fix-s-upper'"), (charge, "The objective refers")):
+        solve(reduced := ward_reduce(grid, shape="flat"), extra_functionality=callback)
+        with pytest.warns(WardWarning, match=warning):
+            expand(reduced, grid)
+
+
+@pytest.mark.parametrize(
+    ("callback", "cure"),
+    [("wheeling_fee", {"keep": ["l20"]}), ("reserve_from_all_generators", {"shedding": "ordinary"})],
+)
+def test_the_advice_gives_stock_pypsas_optimum_without_a_warning(grid, callback, cure):
+    arguments = {"extra_functionality": CALLBACKS[callback](grid)}
+    assert_same_optimum(through_reduction(grid, cure, **arguments), stock(grid, **arguments))
+
+
+def test_losses_are_named_even_where_no_line_is_left_to_lose_power(grid):
+    solve(reduced := ward_reduce(grid, shape="flat"), transmission_losses={"mode": "tangents", "segments": 1})
+    with pytest.warns(WardWarning, match="lossless equivalent"):
+        expand(reduced, grid)
+
+
+def test_an_outage_that_the_reduction_did_not_foresee_is_named(grid):
+    reduced = ward_reduce(grid, keep=["l21"], shape="mesh")
+    reduced.optimize.optimize_security_constrained(branch_outages=["l21"], log_to_console=False)
+    with pytest.warns(WardWarning, match="outage of 'l21' and the reduction does not"):
+        expand(reduced, grid)
+    with pytest.warns(WardWarning, match="not reduced for these outages"):
+        optimize(ward_reduce(grid, keep=["l21"], shape="mesh"), branch_outages=["l21"])
+
+
+@pytest.mark.parametrize(
+    ("shape", "component", "attribute", "varying"),
+    [
+        ("mesh", "Line", "s_nom", False),
+        ("mesh", "Line", "s_max_pu", True),
+        ("mesh", "Line", "x", False),
+        ("flat", "Line", "s_nom", False),
+        ("flat", "Line", "s_max_pu", False),
+        ("flat", "Link", "p_max_pu", True),
+    ],
+)
+def test_ratings_edited_after_the_reduction_are_named(grid, shape, component, attribute, varying):
+    reduced = ward_reduce(grid, shape=shape)
+    table = reduced.c[component].dynamic if varying else reduced.c[component].static
+    table[attribute] = table[attribute] * 0.99
+    solve(reduced)
+    with pytest.warns(WardWarning, match=f"{attribute} of a (helper )?{component}"):
+        expand(reduced, grid)
+
+
+def test_types_single_precision_and_fewer_snapshots_are_no_edit(grid, tmp_path):
+    n = grid.copy()
+    voltage_levels(n, np.random.default_rng(0))
+    reduced = ward_reduce(n, keep=[("Transformer", "typed")], shape="mesh")
+    reduced.lines_t.s_max_pu = reduced.lines_t.s_max_pu.astype("float32").astype(float)
+    shorter = round_trip(reduced, tmp_path / "reduced")
+    shorter.set_snapshots(n.snapshots[:1])
+    for network in (reduced, shorter):
+        solve(network)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", WardWarning)
+            expand(network, n)
