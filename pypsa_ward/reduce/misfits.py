@@ -97,7 +97,8 @@ def _edit(model: Any, source: Tables, component: str, names: pd.Index) -> str | 
 
 
 def _for_every_generator(model: Any, source: Tables) -> str | None:
-    names, generators = pd.Index(list(model.variables), dtype=object), source.names("Generator")
+    names = pd.Index(list(model.variables), dtype=object)
+    generators = source.names("Generator")[source.active("Generator").all(axis=0)]
     for name in names[~are_known(names, source)]:
         if any(generators.isin(index).all() for index in model.variables[name].indexes.values()):
             return str(name)

@@ -15,6 +15,7 @@ from tests.grids import assert_same_optimum, random_grid, solve, stock, through_
 def grid():
     n = random_grid(2, buses=20, snapshots=2, loops=5, tight=0.4, penalty=3000.0)
     backup(n, np.random.default_rng(0))
+    n.add("Generator", "mothballed", bus="b0", p_nom=50, active=False)
     return n
 
 
@@ -82,14 +83,24 @@ def test_an_outage_that_the_reduction_did_not_foresee_is_named(grid):
         ("flat", "Line", "s_nom", False),
         ("flat", "Line", "s_max_pu", False),
         ("flat", "Link", "p_max_pu", True),
+        ("flat", "Load", "p_set", True),
     ],
 )
-def test_ratings_edited_after_the_reduction_are_named(grid, shape, component, attribute, varying):
+def test_ratings_and_loads_edited_after_the_reduction_are_named(grid, shape, component, attribute, varying):
     reduced = ward_reduce(grid, shape=shape)
     table = reduced.c[component].dynamic if varying else reduced.c[component].static
     table[attribute] = table[attribute] * 0.99
     solve(reduced)
     with pytest.warns(WardWarning, match=f"{attribute} of a (helper )?{component}"):
+        expand(reduced, grid)
+
+
+@pytest.mark.parametrize(("attribute", "value"), [("bus", "b8"), ("carrier", "load")])
+def test_a_unit_that_was_moved_after_the_reduction_is_named(grid, attribute, value):
+    reduced = ward_reduce(grid, shape="flat")
+    reduced.generators.loc["g0", attribute] = value
+    solve(reduced)
+    with pytest.warns(WardWarning, match=f"{attribute} of Generator 'g0'"):
         expand(reduced, grid)
 
 

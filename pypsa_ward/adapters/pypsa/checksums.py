@@ -1,4 +1,4 @@
-"""Notice edits to a reduced network's branches and helper links, for which the original has no match."""
+"""Notice edits to the branches, loads and helper links of a reduced network, which the original lacks."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,12 +13,9 @@ _WATCHED = {
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} tap_ratio phase_shift",
     "Link": "p_nom p_nom_extendable p_min_pu p_max_pu efficiency marginal_cost active",
+    "Load": "p_set sign active",
 }
-_SET_BY_A_TYPE = {
-    "Line": "x r",
-    "Transformer": "x r s_nom tap_ratio phase_shift",
-    "Link": "",
-}  # at each solve
+_SET_BY_A_TYPE = {"Line": "x r", "Transformer": "x r s_nom tap_ratio phase_shift"}  # at each solve
 _TOLERANCE = 1e-5  # a file may hold single precision
 
 
@@ -33,7 +30,7 @@ def checksums(tables: Tables, prefix: str) -> dict[str, Any]:
         weights[watched] = 2 + np.sin(names[watched].argsort().argsort())
         typed = table["type"].fillna("").to_numpy(dtype=object) != ""
         for attribute in filter(table.columns.__contains__, attributes.split()):
-            counted = watched & ~(typed & (attribute in _SET_BY_A_TYPE[component].split()))
+            counted = watched & ~(typed & (attribute in _SET_BY_A_TYPE.get(component, "").split()))
             key, column = f"{component} {attribute}", tables.network.c[component].static[attribute]
             if tables.scenarios:
                 column = column.reindex(tables.labels(tables.names(component)))

@@ -37,6 +37,7 @@ class Edit:
 def take_edits(source: Tables, target: Tables) -> tuple[list[str], list[str]]:
     """Give `target` the costs of `source`. Returns those that differed, and all else that does."""
     carried, others = _take_weights(source, target), _global_differences(source, target)
+    others += map(str, _moves(source, target))
     for edit in _edits(source, target):
         if edit.is_cost or edit.attribute in _LEFT_BY_A_ROLLING_HORIZON:
             _take(source, target, edit)
@@ -68,6 +69,19 @@ def _edits(source: Tables, target: Tables) -> Iterator[Edit]:
             differs = ~_close(pair[0][periods, theirs], pair[1][periods, ours]).all(axis=0)
             if differs.any():
                 yield Edit(component, attribute, names[differs])
+
+
+def _moves(source: Tables, target: Tables) -> Iterator[Edit]:
+    """To another bus or carrier, and the like edits of a global constraint."""
+    for component in (*ONE_PORTS, *MULTI_PORTS, "GlobalConstraint"):
+        names = target.names(component).intersection(source.names(component))
+        theirs, ours = source.static(component), target.static(component)
+        columns = [*target.bus_columns(component), "carrier", "carrier_attribute", "sense"]
+        for column in theirs.columns.intersection(columns) if len(names) else ():
+            new, old = (table.loc[names, column].fillna("").to_numpy(dtype=str) for table in (theirs, ours))
+            filled_in = (column == "carrier") & ((new == "") | (old == ""))  # by PyPSA, from the bus
+            if (differs := (new != old) & ~filled_in).any():
+                yield Edit(component, column, names[differs])
 
 
 def _take(source: Tables, target: Tables, edit: Edit) -> None:
