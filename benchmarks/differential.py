@@ -160,9 +160,12 @@ def compare(recipe: Recipe) -> dict[str, Any]:
 
 
 def shrink(recipe: Recipe) -> Recipe:
-    for part in recipe.parts:
-        if compare(smaller := recipe.without(part))["differs"]:
-            recipe = smaller
+    """Leave out runs of parts, ever shorter."""
+    for size in (8, 3, 1):
+        parts = recipe.parts
+        for start in range(0, len(parts), size):
+            if compare(smaller := recipe.without(*parts[start : start + size]))["differs"]:
+                recipe = smaller
     return recipe
 
 

@@ -73,8 +73,8 @@ class Recipe:
         parts = [name for name, share in shares.items() if rng.random() < share]
         return cls(seed, (*parts, *(draw_parts(rng) if odd else ())))
 
-    def without(self, part: str) -> "Recipe":
-        return replace(self, parts=tuple(name for name in self.parts if name != part))
+    def without(self, *parts: str) -> "Recipe":
+        return replace(self, parts=tuple(name for name in self.parts if name not in parts))
 
     def network(self) -> pypsa.Network:
         has = self.parts.__contains__

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from shapely import Point
 
 from benchmarks.features import FEATURES, backup, investment_periods, round_trip, scenarios
-from pypsa_ward import WardWarning, expand, summary, ward_reduce
+from pypsa_ward import WardWarning, expand, summary, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.coverage import KNOWN, unknown_inputs
 from pypsa_ward.adapters.pypsa.tables import Tables
 from tests.grids import (
@@ -23,6 +23,7 @@ from tests.grids import (
     stock,
     through_optimize,
     through_reduction,
+    triangle,
 )
 
 
@@ -221,3 +222,13 @@ def test_what_the_table_does_not_know_protects_its_buses(monkeypatch, forget):
     assert "b29" in report.split_factors.columns
     assert "does not know" in str(report)
     assert_same_optimum(through_reduction(n), stock(n))
+
+
+@pytest.mark.parametrize("wraps", [True, False])
+def test_a_delayed_port_has_the_efficiency_at_arrival(wraps):
+    n = triangle()
+    n.add("Link", "slow", bus0="a", bus1="b", p_nom=20, delay=1, cyclic_delay=wraps, efficiency=[0.9, 0.6])
+    full, *ours = both_routes(n)
+    assert verify(full).ok
+    for solved in ours:
+        assert_same_series(solved, full, "Line", "p0")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa.delays import port_attributes
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables, times
 from pypsa_ward.adapters.pypsa.validation import require_numbers
 from pypsa_ward.grid import FloatArray, Units
@@ -113,10 +114,9 @@ def _port_units(tables: Tables, component: str, port: str, dispatch: Range) -> U
     if component == "Link" and port == "0":
         lower, upper = -dispatch[1], -dispatch[0]
     else:
-        suffix = "" if (component, port) == ("Link", "1") else port
-        attribute = ("efficiency" if component == "Link" else "rate") + suffix
+        attribute, delay, _ = port_attributes(component, port)
         require_numbers(tables, component, attribute, bus >= 0)
-        delayed = tables.flag(component, f"delay{suffix}")
+        delayed = tables.flag(component, delay)
         sent = (
             np.where(delayed, dispatch[0].min(axis=0, initial=0.0), dispatch[0]),
             np.where(delayed, dispatch[1].max(axis=0, initial=0.0), dispatch[1]),

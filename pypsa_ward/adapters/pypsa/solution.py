@@ -11,6 +11,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
+from pypsa_ward.adapters.pypsa.delays import port_power
 from pypsa_ward.adapters.pypsa.study import power_flow
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import FloatArray, IntArray, PowerFlow
@@ -123,7 +124,7 @@ def injections(tables: Tables) -> Iterator[tuple[str, IntArray, FloatArray]]:
             yield component, tables.bus_numbers(component), power
     for component in MULTI_PORTS:
         for column in tables.bus_columns(component) if len(tables.names(component)) else ():
-            power = tables.dense(component, column.replace("bus", "p"), 0.0)
+            power = port_power(tables, component, column.removeprefix("bus"))
             yield component, tables.bus_numbers(component, column), -power
 
 
