@@ -27,10 +27,15 @@ from pypsa_ward import WardWarning, add_commitment_constraints, expand, optimize
 from pypsa_ward.adapters.pypsa.compat import clone
 
 RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
+_VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
 _METHODS = ("interior", "blocks", "sifted", "by_unit")
 _OF_THE_MODEL = """
     linearized_unit_commitment transmission_losses include_objective_constant committable_big_m
     meshed_thresholds"""
+
+
+class _NoAnswerError(Exception):
+    """The solver has given up on the reduced network, so there is nothing to compare."""
 
 
 def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[str, str]:
@@ -101,7 +106,7 @@ def compare(recipe: Recipe) -> dict[str, Any]:
     except Exception as error:  # no study, as far as stock PyPSA is concerned
         return row | {"stock": f"raises {error!r:.80}"}
     row["stock"] = expected[1]
-    if expected == ("ok", "unknown"):  # HiGHS has refused the model, such as quadratic costs with integers
+    if expected[1] not in _VERDICTS:  # HiGHS has failed, or refused quadratic costs with integers
         return row
     if expected[0] == "ok" and not edited and not (report := verify(full, branch_outages=outages)).ok:
         row["differs"].append(f"stock: {report}")
@@ -124,6 +129,9 @@ def compare(recipe: Recipe) -> dict[str, Any]:
             arguments["extra_functionality"] = lambda *given: [call(*given) for call in calls]
         with forced(interior=False, blocks=False, sifted="sifted" in recipe.parts):
             outcome = stock(reduced, arguments, secured)
+        if outcome[1] in ("time_limit", "internal_solver_error") and reduced.model.type == "QP":
+            row["quadratic_failure"] = outcome[1]  # of HiGHS, which says so
+            raise _NoAnswerError
         if outcome[1] == "infeasible" != expected[1] and len(reduced.generators) < len(original.generators):
             row["needed_shedding"] = True
             return one_liner(shedding="ordinary")  # as `expand` advises
@@ -140,6 +148,8 @@ def compare(recipe: Recipe) -> dict[str, Any]:
             found = [] if same else [f"{outcome} for {expected}"]
             if not found and outcome[0] == "ok":
                 found = differences(solved, full, outages, edited=edited)
+        except _NoAnswerError:
+            return
         except Exception:
             outcome, said, found = ("error", "raises"), [], [traceback.format_exc(limit=-3)]
         if name == "one-liner":
@@ -207,6 +217,10 @@ def main() -> None:
     print("one-liner warned of shedding:", sum("warned" in row for row in rows.values()))
     print("one-liner infeasible without it:", sum("needed_shedding" in row for row in rows.values()))
     print("one-liner refused a study that needs the full network:", sum("misfit" in row for row in solved))
+    print(
+        "one-liner on which HiGHS's quadratic solver failed:",
+        sum("quadratic_failure" in row for row in solved),
+    )
     print("seeds that differ:", [seed for seed, row in rows.items() if row["differs"]])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
+from pypsa_ward.adapters.pypsa.compat import CYCLES_HOLD_INACTIVE, HAS_CURVES
 
 # A tuple is a range of numbers, and a list is a choice.
 Values = dict[str, tuple[float, float] | list[Any]]
@@ -158,6 +158,8 @@ def add_odd_assets(
                 fits = HAS_CURVES and not k and grows == (attribute == "capital_cost")
                 if fits and f"{component}.{attribute} curve" in parts:
                     given[attribute] = curve
+            if CYCLES_HOLD_INACTIVE and "x" in given:  # that PyPSA is no judge of an inactive branch
+                given["active"] = True
             if "overnight_cost" in given:
                 given["discount_rate"] = 0.05
             ports = ["bus"] if "bus" in inputs.index else ["bus0", "bus1"]

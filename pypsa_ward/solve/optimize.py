@@ -20,6 +20,7 @@ from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, 
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
+from pypsa_ward.adapters.pypsa.voltage_law import warn_of_a_false_cycle
 from pypsa_ward.errors import WardError
 from pypsa_ward.solve.allow_list import admit
 from pypsa_ward.solve.callback_route import solve_with_callback
@@ -106,6 +107,7 @@ def optimize(
     started = time.perf_counter()
     require_choice("formulation", formulation, ("ptdf", "btheta"))
     given, network = network, as_network(network, time_series)
+    warn_of_a_false_cycle(network)
     branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
     branch_outages = own_names(given, branch_outages, "branch_outages")
     if not isinstance(branch_outages, str | None):

@@ -1,12 +1,13 @@
 """The private names that we rely on are still there, and their loss sends a model to stock PyPSA."""
 
 import re
+import warnings
 from pathlib import Path
 
 import pytest
 
 import pypsa_ward
-from pypsa_ward import optimize
+from pypsa_ward import WardWarning, optimize, ward_reduce
 from pypsa_ward.adapters.linopy import compat as linopy_compat
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.model.component_rows import ComponentModel
@@ -51,3 +52,16 @@ def test_a_name_that_a_newer_pypsa_lacks_sends_the_model_to_stock_pypsa(monkeypa
     monkeypatch.setattr(ComponentModel, "_positions", without)
     optimize(n := triangle(), extra_functionality=lambda *given: None)
     assert (note(n)["reason"], n.objective) == ("unfamiliar_model", pytest.approx(9200))
+
+
+@pytest.mark.parametrize("call", [optimize, ward_reduce])
+@pytest.mark.parametrize("closes_a_loop", [True, False])
+def test_an_inactive_branch_gets_a_warning_just_where_stock_pypsa_is_wrong(call, closes_a_loop):
+    n = triangle()
+    n.add("Bus", "d", v_nom=380.0)
+    n.add("Line", "out", bus0="a", bus1="c" if closes_a_loop else "d", x=5.0, r=1.0, s_nom=50, active=False)
+    stock_is_wrong = stock(n).objective != pytest.approx(9200)
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always", WardWarning)
+        call(n)
+    assert any("wrong voltage law" in str(warning.message) for warning in seen) == stock_is_wrong

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 SHIFTS_PHASE = hasattr(variables, "define_phase_shift_variables")  # in the optimiser, from PyPSA 1.3
+CYCLES_HOLD_INACTIVE = not SHIFTS_PHASE  # branches, in PyPSA 1.2
 LIMITS_ANGLES = hasattr(constraints, "define_voltage_angle_constraints")  # from PyPSA 1.4
 # PyPSA 1.2 reads the state before a window, growth limits and overnight costs differently from 1.4.
 OLD_PYPSA = not hasattr(constraints, "_status_history")
