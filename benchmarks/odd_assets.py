@@ -194,6 +194,10 @@ def _add_limit(n: pypsa.Network, limit: str, rng: np.random.Generator) -> None:
     elif limit == "nodal limit":
         n.buses.loc["b9", "nom_max_odd"] = rng.uniform(10, 50)
     else:
+        # With several components, PyPSA can count an asset at another bus than its own.
+        alone = not any(
+            len(n.c[c].extendables) for c in _PLAIN if c != "Generator" and "capital_cost" in n.c[c].static
+        )
         n.carriers.loc["odd", "co2_emissions"] = 0.6
         n.add(
             "GlobalConstraint",
@@ -202,5 +206,5 @@ def _add_limit(n: pypsa.Network, limit: str, rng: np.random.Generator) -> None:
             carrier_attribute="co2_emissions" if limit == "primary_energy" else "odd",
             sense=str(rng.choice(["<=", "<=", "<=", "<=", ">=", "=="])),
             constant=rng.uniform(5, 60),
-            bus="b9" if limit.startswith("tech") and rng.random() < 0.5 else "",
+            bus="b9" if limit.startswith("tech") and rng.random() < 0.5 and alone else "",
         )

@@ -15,6 +15,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from pypsa_ward.adapters.inputs import as_network, own_names
+from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
 from pypsa_ward.adapters.pypsa.record import FORMAT, check_format
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.elimination import Skeleton
@@ -116,7 +117,10 @@ class Plan:
         network = as_network(scenario, time_series)
         study = read_study(network, last_resort=self._last_resort)
         _require_hard_limits(study)
-        return build(network, study, self._envelope.admit(study), self._layout, started)
+        reduced = build(network, study, self._envelope.admit(study), self._layout, started)
+        if not has_same_big_m(network, reduced):
+            raise WardError(f"The plan does not fit: {UNCAPPED}. Give it a p_nom_max.")
+        return reduced
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as a NumPy ``.npz`` archive."""

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names
+from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
 from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
@@ -133,4 +134,5 @@ def ward_reduce(
         limits, notes = screen(study, grid, options), {}
     layout = decide(study, grid, grid, limits, options)
     layout.notes.update(notes)
-    return build(network, study, grid, layout, started)
+    reduced = build(network, study, grid, layout, started)
+    return reduced if has_same_big_m(network, reduced) else unreduced(network, options, UNCAPPED, started)

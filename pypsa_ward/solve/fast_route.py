@@ -10,6 +10,7 @@ from pypsa.consistency import check_big_m_exceeded
 
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.big_m import inferred_big_m
 from pypsa_ward.adapters.pypsa.islands import describe_islands
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_branch_duals, write_flows
 from pypsa_ward.adapters.pypsa.study import Study
@@ -127,6 +128,8 @@ def _lean_tables(study: Study, request: Request) -> Tables:
     if small:
         network.consistency_check(strict=compat.strict_checks())
     if not study.pinned.any():
+        for component, scale in inferred_big_m(network).items():
+            compat.fix_big_m_scale(network, component, scale)
         tables.remove("Generator", tables.names("Generator")[study.sheds])
         for component in ("Load", "ShuntImpedance", *PASSIVE):
             tables.remove(component, tables.names(component))

@@ -232,3 +232,16 @@ def test_a_delayed_port_has_the_efficiency_at_arrival(wraps):
     assert verify(full).ok
     for solved in ours:
         assert_same_series(solved, full, "Line", "p0")
+
+
+@pytest.mark.parametrize("linearised", [True, False])
+def test_the_big_m_that_pypsa_infers_from_loads_and_shedding_is_kept(linearised):
+    n = triangle(rating=500)
+    grows = {"committable": True, "p_nom_extendable": True, "capital_cost": 1.0, "stand_by_cost": 50.0}
+    n.add("Link", "new", bus0="b", bus1="c", p_nom=1.0, efficiency=0.5, **grows)
+    n.add("Generator", "new", bus="a", marginal_cost=1.0, **grows)
+    n.add("Generator", "shedding", bus="c", carrier="load", p_nom=1e4, marginal_cost=3000.0)
+    n.generators.loc["dear", "bus"] = "a"
+    n.add("Generator", "paid to run", bus="b", p_nom=150, marginal_cost=-5.0)
+    n.links.loc["new", ["bus0", "bus1"]] = "b", "a"
+    both_routes(n, options={"shape": "flat"}, linearized_unit_commitment=linearised)

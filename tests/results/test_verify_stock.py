@@ -6,6 +6,7 @@ import numpy as np
 import pypsa
 import pytest
 
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
 from pypsa_ward.results.verify import verify
 from tests.results.studies import solved, triangle, with_investment, with_operation, without_model
 
@@ -117,3 +118,15 @@ def test_reactances_that_cancel_leave_the_voltage_law_unchecked():
     assert "voltage law" in passes(solved(n))
     n.lines_t.p0.loc[1, "ab"] += 0.01
     assert "balance" in kinds(n)
+
+
+def test_units_that_are_built_later_or_never_in_service_raise_no_alarm():
+    n = triangle()
+    n.set_snapshots(n.snapshots[:2])
+    n.investment_periods = [2030, 2040]
+    n.add("Generator", "retired", bus="a", p_nom=9, e_sum_min=5, build_year=1980, lifetime=20)
+    before = int(OLD_PYPSA)  # PyPSA 1.4 finds no schedule for a unit that ran before it was built
+    later = {"committable": True, "min_up_time": 6, "up_time_before": before, "build_year": 2035}
+    n.add("Generator", "later", bus="a", p_nom=9, **later)
+    passes(solved(n, multi_investment_periods=True))
+    assert n.generators_t.status["later"].iloc[2:].all()

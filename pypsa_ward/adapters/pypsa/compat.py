@@ -173,6 +173,15 @@ def restore_cycles(network: Network) -> None:
     vars(network).pop("cycle_matrix", None)
 
 
+def big_m_scale(network: Network, component: str) -> float:
+    return float(network.c[component]._infer_committable_big_m_scale())
+
+
+def fix_big_m_scale(network: Network, component: str, scale: float) -> None:
+    """For a network that is thrown away once its model is built."""
+    vars(network.c[component])["_infer_committable_big_m_scale"] = lambda: scale
+
+
 def declare_attributes(network: Network, component: str, like: dict[str, str]) -> None:
     """Describe new attributes, each as the existing one that `like` gives for it."""
     c = network.c[component]

@@ -82,7 +82,15 @@ def _switching(units: Assets, solve: Solve) -> Findings:
 
 
 def _recent(events: FloatArray, length: np.ndarray, first: int) -> FloatArray:
-    """For each step from `first` on, the sum of the last `length` events."""
+    """For each step from `first` on, the events among the last `length`.
+
+    Those before the horizon count apart, as in PyPSA: a unit that is built later starts once more.
+    """
+    earlier = np.arange(events.shape[1])[:, None] < first
+    return np.asarray(np.maximum(*(_sums(events * part, length, first) for part in (earlier, ~earlier))))
+
+
+def _sums(events: FloatArray, length: np.ndarray, first: int) -> FloatArray:
     total = np.pad(events.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
     end = np.arange(first + 1, total.shape[1])[None, :, None]
     return np.asarray(total[:, first + 1 :] - np.take_along_axis(total, (end - length).clip(min=0), axis=1))

@@ -38,7 +38,7 @@ def energy_limits(solve: Solve) -> Findings:
     units = every.where(np.isfinite(every.get("e_sum_min")) | np.isfinite(every.get("e_sum_max")))
     if units and not solve.whole:
         yield "energy limits in earlier windows"
-    elif units := units.having("active"):
+    elif units := units.where(units.active):  # PyPSA drops the row of one that is never in service
         energy = np.where(units.active, units.power(), 0.0) * hours(solve.tables, "generators")
         lower, upper = units.get("e_sum_min")[:, :1], units.get("e_sum_max")[:, :1]
         excess = outside(energy.sum(axis=1, keepdims=True), lower, upper)

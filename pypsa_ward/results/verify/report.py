@@ -119,8 +119,8 @@ class Report:
             scope += f"; {len(self.skipped_outages)} outages that split an island left out"
         rest = f" Not checked: {'; '.join(self.unchecked)}." if self.unchecked else ""
         if len(self.overloads):
-            largest = "{overload:.6g} MW on {component} {name!r} at {snapshot}".format(
-                **self.overloads.iloc[0]
+            largest = _in_words(
+                "{overload:.6g} MW on {component} {name!r} at {snapshot}", self.overloads.iloc[0]
             )
             rest = f" Overloads paid for: {len(self.overloads)}, up to {largest}.{rest}"
         if self.ok:
@@ -131,9 +131,18 @@ class Report:
             rows = self.violations[self.violations["kind"] == kind]
             if len(rows):
                 others = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
-                found.append(words.format(**rows.iloc[0]) + others)
+                found.append(_in_words(words, rows.iloc[0]) + others)
         return f"Check failed ({scope}): {'; '.join(found)}.{rest}"
 
     def _worst(self, column: str) -> Any:
         branches = self.violations[self.violations["kind"].isin(["limit", "outage"])]
         return branches[column].iloc[0] if len(branches) else None
+
+
+def _in_words(words: str, row: pd.Series) -> str:
+    return words.format(**dict(row) | {"snapshot": _spelt_out(row["snapshot"])})
+
+
+def _spelt_out(snapshot: Any) -> str:
+    """A scenario or an investment period comes in a tuple with its snapshot."""
+    return " / ".join(map(_spelt_out, snapshot)) if isinstance(snapshot, tuple) else str(snapshot)
