@@ -101,6 +101,11 @@ def compare(recipe: Recipe) -> dict[str, Any]:
     outages, edited = recipe.outages, recipe.breaks_the_tables
     try:
         original = recipe.network()
+        if "solved before" in recipe.parts:
+            stock(
+                original, recipe.arguments(original) | {"snapshots": None, "extra_functionality": None}, None
+            )
+            original = clone(original)  # without the model
         full = clone(original)
         expected = stock(full, recipe.arguments(full), outages)
     except Exception as error:  # no study, as far as stock PyPSA is concerned

@@ -9,6 +9,7 @@ import pypsa
 from benchmarks import features
 from benchmarks.callbacks import CALLBACKS
 from benchmarks.odd_assets import add_odd_assets, draw_parts
+from benchmarks.quirks import QUIRKS, vary_by_scenario
 from benchmarks.random_grids import add_pocket, add_shedding, random_grid
 
 # These send `optimize` to stock PyPSA, so they are drawn less often.
@@ -54,6 +55,7 @@ _ODD_SHARES = _SHARES | {name: _SHARES[name] / 4 for name in features.FEATURES}
 _ODD_SHARES |= dict.fromkeys(CALLBACKS, 0.025) | {"units": 0.3, "weightings": 0.3, "scenarios": 0.06}
 _ODD_SHARES |= {"one snapshot": 0.06, "nine snapshots": 0.2, "capacitors": 0.2, "more buses": 0.2}
 _ODD_SHARES |= {"paper": 0.15, "box": 0.15, "ordinary": 0.15, "big m": 0.1, "meshed": 0.1}
+_QUIRK_SHARES = dict.fromkeys(QUIRKS, 0.08) | {"varied scenarios": 0.8, "solved before": 0.08}
 _NEED_THE_FULL_NETWORK = """
     losses looser_units data_edited_too_late imports_in_the_balance ratings_removed bounds_on_flows
     margin_on_all_lines fee_on_all_links reserve_from_all_generators"""
@@ -71,7 +73,11 @@ class Recipe:
         plain = seed % 3 == 1 and (seed < _ODD_FROM or seed % 2 == 0)
         shares = _ODD_SHARES if odd else _PLAIN_SHARES if plain else _SHARES
         parts = [name for name, share in shares.items() if rng.random() < share]
-        return cls(seed, (*parts, *(draw_parts(rng) if odd else ())))
+        if odd:
+            parts += draw_parts(rng)
+        if seed >= _ODD_FROM:
+            parts += [name for name, share in _QUIRK_SHARES.items() if rng.random() < share]
+        return cls(seed, tuple(parts))
 
     def without(self, *parts: str) -> "Recipe":
         return replace(self, parts=tuple(name for name in self.parts if name not in parts))
@@ -104,12 +110,16 @@ class Recipe:
             features.line_without_circuit(n, self._rng("lawless"))
         if has("shorted bridge") or has("shorted loop"):
             features.line_without_reactance(n, self._rng("shorted"), loop=has("shorted loop"))
+        for name in filter(has, QUIRKS):
+            QUIRKS[name](n, self._rng(name))
         if has("periods"):
             features.investment_periods(n)
             if not has("line built later"):
                 n.remove("Line", "built later")
         if has("scenarios"):
             features.scenarios(n)
+            if has("varied scenarios"):
+                vary_by_scenario(n, self._rng("varied scenarios"))
             if has("risk"):
                 n.set_risk_preference(alpha=0.6, omega=0.5)
         return n
@@ -173,7 +183,12 @@ class Recipe:
     @property
     def fits_a_reduced_network(self) -> bool:
         """Losses, and callbacks that edit every row or branch, mean something else there."""
-        return set(_NEED_THE_FULL_NETWORK.split()).isdisjoint(self.parts)
+        return set(_NEED_THE_FULL_NETWORK.split()).isdisjoint(self.parts) and not self.continues
+
+    @property
+    def continues(self) -> bool:
+        """Whether the solve starts from earlier results, which a reduced network does not keep."""
+        return {"solved before", "window"} <= set(self.parts)
 
     def _rng(self, part: str) -> np.random.Generator:
         """Its own for each part, so that leaving one out does not change the others."""

@@ -29,6 +29,7 @@ def test_pypsa_and_linopy_still_have_the_private_names_that_we_use():
     gone = [name for name in used if not hasattr(n, name)]
     gone += [name for name in ("_xCounter", "_cCounter") if not hasattr(n.model, name)]
     gone += ["SubNetwork._n"] * (not hasattr(n.sub_networks.obj.iloc[0], "_n"))
+    gone += ["the big M"] * (not hasattr(n.c.generators, "_infer_committable_big_m_scale"))
     assert not gone, f"{gone} are gone from this version; mend adapters/*/compat.py"
     assert compat.modelled_rows(n, n.model).tolist() == [0, 1]
     assert linopy_compat.label_counts(n.model)[0] == n.model.nvars
