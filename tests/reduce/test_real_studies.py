@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.differential import compare
+from benchmarks.comparison import compare
 from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
 from tests.grids import note, random_grid, solve, through_optimize, through_reduction, triangle

@@ -5,7 +5,7 @@ import re
 import linopy
 import pytest
 
-from benchmarks.differential import forced
+from benchmarks.comparison import forced
 from pypsa_ward import add_commitment_constraints, expand, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import clone
 from tests.grids import assert_same_optimum, random_grid, solve, stock

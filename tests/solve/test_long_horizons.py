@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from benchmarks.differential import forced
+from benchmarks.comparison import forced
 from benchmarks.random_studies import Recipe
 from pypsa_ward import WardError, WardWarning, optimize, optimize_with_rolling_horizon, verify
 from tests.grids import (

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from benchmarks.differential import forced
+from benchmarks.comparison import forced
 from pypsa_ward import WardError, optimize, paper_gurobi_options, verify
 from pypsa_ward.adapters.linopy.session import LinopySession
 from tests.grids import (

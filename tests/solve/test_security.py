@@ -5,7 +5,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-from benchmarks.differential import forced
+from benchmarks.comparison import forced
 from pypsa_ward import (
     WardWarning,
     add_commitment_constraints,

@@ -1,0 +1,180 @@
+"""One random study through stock PyPSA, `optimize` and the one-liner."""
+
+import re
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pypsa
+
+from benchmarks.random_studies import Recipe
+from pypsa_ward import WardWarning, add_commitment_constraints, expand, optimize, summary, verify, ward_reduce
+from pypsa_ward.adapters.pypsa.compat import clone
+
+_VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
+_METHODS = ("interior", "blocks", "sifted", "by_unit")
+_OF_THE_MODEL = """
+    linearized_unit_commitment transmission_losses include_objective_constant committable_big_m
+    meshed_thresholds"""
+
+
+def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[str, str]:
+    """PyPSA's own solve, except that its dense inverse for the angles can hang on a zero reactance."""
+    post_processing = n.optimize.post_processing
+
+    def with_reactances() -> None:
+        n.lines["x_pu_eff"] = n.lines.x_pu_eff.replace(0.0, 1e-9)
+        post_processing()
+
+    n.optimize.post_processing = with_reactances
+    arguments = arguments | {"io_api": "direct"}
+    try:
+        if outages is None:
+            return n.optimize(**arguments)
+        model_kwargs = {name: arguments.pop(name) for name in _OF_THE_MODEL.split()}
+        return n.optimize.optimize_security_constrained(
+            branch_outages=outages, model_kwargs=model_kwargs, **arguments
+        )
+    finally:
+        del n.optimize.post_processing
+
+
+@contextmanager
+def forced(*, interior: bool, blocks: bool, sifted: bool = False, by_unit: bool = False) -> Iterator[None]:
+    """The methods for large studies, on small ones."""
+    sizes = {"INTERIOR_FROM": 0 if interior else 10**9, "BLOCK_COLUMNS": 10 if blocks else 10**9}
+    sizes["BY_UNIT_FROM"] = 0 if by_unit else 10**9
+    with (
+        patch.multiple("pypsa_ward.solve.linear", **sizes),
+        patch("pypsa_ward.solve.sessions.SIFTED_FROM", 0 if sifted else 10**9),
+    ):
+        yield
+
+
+def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edited: bool) -> list[str]:
+    """We may have more results than PyPSA, such as prices after an integer solve, but never fewer."""
+    found = []
+    if not np.isclose(ours.objective, theirs.objective, rtol=1e-7, atol=1e-5):
+        found.append(f"objective {ours.objective} for {theirs.objective}")
+    if not np.isclose(ours.objective_constant, theirs.objective_constant):
+        found.append("objective constant")
+    for c in theirs.components:
+        own = ours.c[c.name]
+        if not own.static.index.equals(c.static.index) or not c.static.columns.isin(own.static.columns).all():
+            found.append(f"table of {c.name}")
+        for attribute, frame in c.dynamic.items():
+            if re.fullmatch(r"mu_\d+", attribute):  # PyPSA mistakes a sub-network's number for an attribute
+                continue
+            mine = own.dynamic.get(attribute)
+            if frame.size and (
+                mine is None or mine.shape != frame.shape or set(mine.columns) != set(frame.columns)
+            ):
+                found.append(f"shape of {c.name} {attribute}")
+    if not edited and not (report := verify(ours, branch_outages=outages)).ok:
+        found.append(str(report))
+    return found
+
+
+class Comparison:
+    """One study, solved by stock PyPSA. Each route adds what it finds to `row`."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe, self.original = recipe, recipe.network()
+        if "solved before" in recipe.parts:
+            plainly = recipe.arguments(self.original) | {"snapshots": None, "extra_functionality": None}
+            stock(self.original, plainly, None)
+        self.full = clone(self.original)
+        self.expected = stock(self.full, recipe.arguments(self.full), recipe.outages)
+        self.row: dict[str, Any] = {"stock": self.expected[1], "differs": []}
+
+    def check_stock(self) -> None:
+        if self.expected[0] == "ok" and not self.recipe.breaks_the_tables:
+            report = verify(self.full, branch_outages=self.recipe.outages)
+            self.row["differs"] += [f"stock: {report}"] * (not report.ok)
+
+    def check_optimize(self) -> None:
+        n, parts = clone(self.original), self.recipe.parts
+        arguments = self.recipe.arguments(n) | {"formulation": "btheta" if "btheta" in parts else "ptdf"}
+        with _warnings() as said, forced(**{method: method in parts for method in _METHODS}):
+            outcome = optimize(n, **arguments, branch_outages=self.recipe.outages)
+        note = n.meta.get("pypsa_ward_solution", {})
+        self.row |= {"route": note.get("route"), "reason": note.get("reason")}
+        self.row["differs"] += [f"optimize: {what}" for what in self._differences(outcome, n) + said]
+
+    def check_one_liner(self) -> None:
+        """It has to agree, or else to say that it may not. Each excuse gets a key in the row."""
+        recipe = self.recipe
+        with _warnings() as said:
+            outcome, reduced = self._solve_reduced()
+            left_out = len(reduced.generators) < len(self.original.generators)
+            if outcome[1] == "infeasible" != self.expected[1] and left_out:
+                self.row["needed_shedding"] = True
+                outcome, reduced = self._solve_reduced(shedding="ordinary")  # as `expand` advises
+            if outcome[1] in ("time_limit", "internal_solver_error") and reduced.model.type == "QP":
+                self.row["quadratic_failure"] = outcome[1]
+                return
+            solved = expand(reduced, self.original) if outcome[0] == "ok" else reduced
+        found = self._differences(outcome, solved)
+        if "bookkeeping" in recipe.parts:  # it writes on the reduced network
+            found = [what for what in found if not what.startswith("table of")]
+        if not recipe.fits_a_reduced_network:
+            said = [warning for warning in said if not warning.startswith("The prices")]
+            if said or (found and outcome[0] != "ok"):
+                self.row["misfit"], said, found = (said or outcome[1:])[0], [], []
+        elif said and all("hedding" in warning for warning in said):
+            self.row["warned"], self.row["agreed"], said, found = said[0], not found, [], []
+        self.row["differs"] += [f"one-liner: {what}" for what in found + said]
+
+    def _solve_reduced(self, **choices: str) -> tuple[tuple[str, str], pypsa.Network]:
+        recipe = self.recipe
+        reduced = ward_reduce(self.original, **recipe.reduction | choices)
+        secured = summary(reduced).branch_outages if recipe.outages else None
+        arguments = recipe.arguments(reduced)
+        if "unit rows" in recipe.parts:
+            calls = filter(None, [arguments["extra_functionality"], add_commitment_constraints])
+            arguments["extra_functionality"] = lambda *given: [call(*given) for call in calls]
+        try:
+            with forced(interior=False, blocks=False, sifted="sifted" in recipe.parts):
+                return stock(reduced, arguments, secured), reduced
+        except (ValueError, IndexError) as refusal:
+            if "losses" not in recipe.parts:  # PyPSA refuses those on a line without a rating
+                raise
+            return ("error", f"{refusal!r:.80}"), reduced
+
+    def _differences(self, outcome: tuple[str, str], solved: pypsa.Network) -> list[str]:
+        # Whether a solver calls a model unbounded depends on the way that it got the model.
+        vague = outcome[0] == self.expected[0] != "ok" and self.expected[1] != "infeasible"
+        if outcome != self.expected and not vague:
+            return [f"{outcome} for {self.expected}"]
+        if outcome[0] != "ok":
+            return []
+        return differences(solved, self.full, self.recipe.outages, edited=self.recipe.breaks_the_tables)
+
+
+@contextmanager
+def _warnings() -> Iterator[list[str]]:
+    """Our own, once the block has ended."""
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always", WardWarning)
+        yield said
+    said += [str(warning.message) for warning in seen if warning.category is WardWarning]
+
+
+def compare(recipe: Recipe) -> dict[str, Any]:
+    """One row of the results. `differs` is empty if all is well."""
+    try:
+        study = Comparison(recipe)
+    except Exception as error:  # no study, as far as stock PyPSA is concerned
+        return {"seed": recipe.seed, "stock": f"raises {error!r:.80}", "differs": []}
+    if study.expected[1] in _VERDICTS:  # else HiGHS has failed, or refused quadratic costs with integers
+        for check in (study.check_stock, study.check_optimize, study.check_one_liner):
+            try:
+                check()
+            except Exception:
+                study.row["differs"].append(f"{check.__name__}: {traceback.format_exc(limit=-6)}")
+    return {"seed": recipe.seed} | study.row
