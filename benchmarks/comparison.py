@@ -14,6 +14,7 @@ import pypsa
 from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, add_commitment_constraints, expand, optimize, summary, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.results.verify import check_network
 
 _VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
 _METHODS = ("interior", "blocks", "sifted", "by_unit")
@@ -55,7 +56,7 @@ def forced(*, interior: bool, blocks: bool, sifted: bool = False, by_unit: bool 
         yield
 
 
-def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edited: bool) -> list[str]:
+def differences(ours: pypsa.Network, theirs: pypsa.Network) -> list[str]:
     """We may have more results than PyPSA, such as prices after an integer solve, but never fewer."""
     found = []
     if not np.isclose(ours.objective, theirs.objective, rtol=1e-7, atol=1e-5):
@@ -74,8 +75,6 @@ def differences(ours: pypsa.Network, theirs: pypsa.Network, outages: Any, *, edi
                 mine is None or mine.shape != frame.shape or set(mine.columns) != set(frame.columns)
             ):
                 found.append(f"shape of {c.name} {attribute}")
-    if not edited and not (report := verify(ours, branch_outages=outages)).ok:
-        found.append(str(report))
     return found
 
 
@@ -92,9 +91,8 @@ class Comparison:
         self.row: dict[str, Any] = {"stock": self.expected[1], "differs": []}
 
     def check_stock(self) -> None:
-        if self.expected[0] == "ok" and not self.recipe.breaks_the_tables:
-            report = verify(self.full, branch_outages=self.recipe.outages)
-            self.row["differs"] += [f"stock: {report}"] * (not report.ok)
+        if self.expected[0] == "ok":
+            self.row["differs"] += [f"stock: {what}" for what in self._violations(self.full)]
 
     def check_optimize(self) -> None:
         n, parts = clone(self.original), self.recipe.parts
@@ -121,6 +119,8 @@ class Comparison:
         found = self._differences(outcome, solved)
         if "bookkeeping" in recipe.parts:  # it writes on the reduced network
             found = [what for what in found if not what.startswith("table of")]
+        if recipe.continues:  # `expand` checks the seam to the older results too
+            said = [warning for warning in said if "earlier windows" not in warning]
         if not recipe.fits_a_reduced_network:
             said = [warning for warning in said if not warning.startswith("The prices")]
             if said or (found and outcome[0] != "ok"):
@@ -152,7 +152,17 @@ class Comparison:
             return [f"{outcome} for {self.expected}"]
         if outcome[0] != "ok":
             return []
-        return differences(solved, self.full, self.recipe.outages, edited=self.recipe.breaks_the_tables)
+        return differences(solved, self.full) + self._violations(solved)
+
+    def _violations(self, solved: pypsa.Network) -> list[str]:
+        recipe = self.recipe
+        if recipe.breaks_the_tables:
+            return []
+        if recipe.continues:  # nothing ties the window to the older results that follow it
+            report = check_network(solved, recipe.arguments(solved)["snapshots"], recipe.outages)
+        else:
+            report = verify(solved, branch_outages=recipe.outages)
+        return [] if report.ok else [str(report)]
 
 
 @contextmanager

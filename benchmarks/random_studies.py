@@ -183,12 +183,12 @@ class Recipe:
     @property
     def fits_a_reduced_network(self) -> bool:
         """Losses, and callbacks that edit every row or branch, mean something else there."""
-        return set(_NEED_THE_FULL_NETWORK.split()).isdisjoint(self.parts) and not self.continues
+        return set(_NEED_THE_FULL_NETWORK.split()).isdisjoint(self.parts)
 
     @property
     def continues(self) -> bool:
-        """Whether the solve starts from earlier results, which a reduced network does not keep."""
-        return {"solved before", "window"} <= set(self.parts)
+        """Whether some snapshots are solved amid earlier results."""
+        return "solved before" in self.parts and not {"window", "gaps"}.isdisjoint(self.parts)
 
     def _rng(self, part: str) -> np.random.Generator:
         """Its own for each part, so that leaving one out does not change the others."""

@@ -245,3 +245,11 @@ def test_the_big_m_that_pypsa_infers_from_loads_and_shedding_is_kept(linearised)
     n.add("Generator", "paid to run", bus="b", p_nom=150, marginal_cost=-5.0)
     n.links.loc["new", ["bus0", "bus1"]] = "b", "a"
     both_routes(n, options={"shape": "flat"}, linearized_unit_commitment=linearised)
+
+
+def test_an_island_of_mixed_carriers_keeps_the_law_of_its_first_bus():
+    n = study(0, [])
+    n.lines["r"] = n.lines.r.to_numpy()[::-1]
+    n.buses.loc["b1", "carrier"] = "DC"
+    assert "b0" in ward_reduce(n, shape="mesh").buses.index
+    both_routes(n, options={"shape": "mesh"})

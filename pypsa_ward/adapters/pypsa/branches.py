@@ -41,6 +41,7 @@ class Branches:
     grid: Grid  # with every branch, active or not, and no injections
     rating: FloatArray  # (periods, branches) the thermal limit; the limits of `grid` include angle limits
     active: BoolArray  # (periods, branches)
+    first_bus: IntArray  # (buses,) that of the bus's island, from which PyPSA takes the island's carrier
     carrier: np.ndarray  # (buses,) that of the bus's island: "AC" uses reactances, any other resistances
     reasons: dict[Kept, BoolArray]
     steerable: BoolArray  # its flow is not the same function of the injections in all periods
@@ -78,9 +79,8 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     active = np.hstack([tables.active(component) for component in PASSIVE])
     switched_on = flag("active")
     island = connected_parts(len(tables.buses), bus0[switched_on], bus1[switched_on])
-    carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)[np.unique(island, return_index=True)[1]][
-        island
-    ]
+    first_bus = np.unique(island, return_index=True)[1][island]
+    carrier = tables.static("Bus")["carrier"].to_numpy(dtype=object)[first_bus]
     lawless = np.isinf(dense("x_pu")).any(axis=0)
     impedance = _impedance(tables, carrier[bus0] == "AC", switched_on & ~lawless)
     shorted = switched_on & ~lawless & (impedance == 0)
@@ -138,7 +138,7 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     no_injection = np.broadcast_to(0.0, (tables.n_periods, len(tables.buses)))
     grid = Grid(bus0, bus1, susceptance, bias, lower, upper, no_injection, Units.none(tables.n_periods))
     steerable = switched_on & (comes_and_goes | shifter | unknown | short_in_loop | lawless)
-    return Branches(labels, grid, rating, active, carrier, reasons, steerable, shorted, lawless)
+    return Branches(labels, grid, rating, active, first_bus, carrier, reasons, steerable, shorted, lawless)
 
 
 def _bridges(bus0: IntArray, bus1: IntArray, present: BoolArray) -> BoolArray:

@@ -110,6 +110,7 @@ def read_study(
     foreign = ~np.isin(branches.carrier, ["AC", "DC"]) | (
         (carrier != branches.carrier) & (carrier != CARRIER)
     )
+    foreign[branches.first_bus[foreign]] = True  # or a foreign bus could become the first
     has_branch = np.isin(np.arange(n_buses), [*every.bus0, *every.bus1])
     protected[Kept.FOREIGN_CARRIER] = foreign & has_branch
     unknown = _unknown_buses(tables)
