@@ -9,9 +9,7 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
-from pypsa_ward.adapters.pypsa.results import (
-    write_branch_duals,
-)
+from pypsa_ward.adapters.pypsa.results import write_branch_duals
 from pypsa_ward.adapters.pypsa.security import outage_positions
 from pypsa_ward.adapters.pypsa.solution import Flows
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -42,8 +40,9 @@ def expand_prices(
     size = np.maximum(np.where(np.isfinite(grid.upper), abs(grid.upper), 0.0), 10.0)
 
     full, duals = np.full(flows.injection.shape, np.nan), np.zeros(flows.flows.shape)
-    full[:, known] = prices
-    open_periods = np.arange(target.n_periods)
+    weights = target.objective_weights(multi_period=compat.is_multi_period(source.network))
+    open_periods = np.flatnonzero(weights)  # PyPSA divides by the weight, so the others have no price
+    full[np.ix_(open_periods, known)] = prices[open_periods]
     for nearness in _NEARNESS:
         near = nearness * size[open_periods]
         binding = ActiveLimits(below[open_periods] <= near, above[open_periods] <= near).only(~free[tied])
@@ -64,7 +63,7 @@ def expand_prices(
         )
     target.write("Bus", "marginal_price", full)
     if any(source.network.c[c].dynamic["mu_upper"].size for c in ("Generator", "Link", *PASSIVE)):
-        duals *= target.objective_weights(multi_period=compat.is_multi_period(source.network))[:, None]
+        duals *= weights[:, None]
         write_branch_duals(target, branches, np.where(free, np.nan, duals))
 
 

@@ -253,3 +253,12 @@ def test_an_island_of_mixed_carriers_keeps_the_law_of_its_first_bus():
     n.buses.loc["b1", "carrier"] = "DC"
     assert "b0" in ward_reduce(n, shape="mesh").buses.index
     both_routes(n, options={"shape": "mesh"})
+
+
+def test_a_snapshot_without_weight_has_no_prices_and_no_warning():
+    n = study(0, ["storage"])
+    n.snapshot_weightings.loc[n.snapshots[1], "objective"] = 0.0
+    prices, expected = (solved.buses_t.marginal_price for solved in (through_reduction(n), stock(n)))
+    assert prices.iloc[1].isna().all()
+    assert not np.isfinite(expected.iloc[1]).any()
+    np.testing.assert_allclose(prices.iloc[0][expected.columns], expected.iloc[0], atol=1e-5)
