@@ -76,10 +76,8 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
     source, target = Tables(reduced, snapshots), prepared_tables(clone(network), snapshots)
     source.scenarios = target.scenarios  # files do not keep their order
     _require_same_network(record, source, target)
-    carried, edits = take_edits(source, target)
-    edits += differences(source, target)
-    if "checksums" in record:
-        edits += changes(record["checksums"], Tables(reduced), record["prefix"])
+    carried, edits = take_edits(source, target, record)
+    edits += [*differences(source, target), *changes(Tables(reduced), record)]
     if carried:
         logger.warning("The expanded network has these costs of the reduced one: %s.", "; ".join(carried))
 

@@ -12,6 +12,7 @@ import pandas as pd
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
+from pypsa_ward.adapters.pypsa.record import untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 
 _OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
@@ -36,8 +37,7 @@ def misfits(record: dict[str, Any], source: Tables) -> Iterator[str]:
     if place := _own_use(model, source, "Link-p", helpers):
         yield f"{place} includes the helper links. Leave out the carrier 'ward', {_OR_OPTIMIZE}"
     for component in PASSIVE:
-        whole = [name for kind, name in record["untouched"] if kind == component]
-        others = source.names(component).difference(whole, sort=False)
+        others = source.names(component).difference(untouched_names(record, component), sort=False)
         place = _own_use(model, source, f"{component}-s", others) or _edit(model, source, component, others)
         if place:
             yield (

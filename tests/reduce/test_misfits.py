@@ -104,6 +104,21 @@ def test_a_unit_that_was_moved_after_the_reduction_is_named(grid, attribute, val
         expand(reduced, grid)
 
 
+def test_a_named_rating_or_a_kept_load_may_be_edited_on_both_networks(grid):
+    n = grid.copy()
+    load = n.loads.index[1]
+    reduced = ward_reduce(n, keep=["l20", n.loads.bus[load]])
+    for network in (reduced, n):
+        network.lines.loc["l20", "s_nom"] *= 0.99
+        network.loads_t.p_set[load] *= 0.99
+    solve(reduced)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WardWarning)
+        assert_same_optimum(expand(reduced, n), stock(n))
+    with pytest.warns(WardWarning, match=f"s_nom of Line 'l20'; p_set of Load '{load}'"):
+        expand(reduced, grid)
+
+
 def test_types_single_precision_and_fewer_snapshots_are_no_edit(grid, tmp_path):
     n = grid.copy()
     voltage_levels(n, np.random.default_rng(0))

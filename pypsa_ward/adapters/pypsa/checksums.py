@@ -1,14 +1,16 @@
-"""Notice edits to the branches, loads and helper links of a reduced network, which the original lacks."""
+"""Notice edits to those parts of a reduced network that cannot be compared with the original."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.record import untouched_names
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import BoolArray, FloatArray
 
-_BRANCH = "s_nom s_nom_extendable s_nom_min s_nom_max s_max_pu v_ang_max x r num_parallel active"
+LIMITS = "s_nom s_nom_extendable s_nom_min s_nom_max s_max_pu v_ang_max"
+_BRANCH = f"{LIMITS} x r num_parallel active"
 _WATCHED = {
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} tap_ratio phase_shift",
@@ -19,18 +21,20 @@ _SET_BY_A_TYPE = {"Line": "x r", "Transformer": "x r s_nom tap_ratio phase_shift
 _TOLERANCE = 1e-5  # a file may hold single precision
 
 
-def checksums(tables: Tables, prefix: str) -> dict[str, Any]:
+def checksums(tables: Tables, record: dict[str, Any]) -> dict[str, Any]:
     """One number for each attribute, whatever the order of the rows and of the scenarios."""
     static, series = {}, {}
     for component, attributes in _WATCHED.items():
         table, dynamic = tables.static(component), tables.network.c[component].dynamic
         names = tables.names(component).astype(str)
-        watched = np.asarray(names.str.startswith(prefix)) | (component != "Link")
+        watched = np.asarray(names.str.startswith(record["prefix"])) | (component in PASSIVE)
+        untouched = names.isin(untouched_names(record, component))
         weights = np.zeros(len(names))
         weights[watched] = 2 + np.sin(names[watched].argsort().argsort())
         typed = table["type"].fillna("").to_numpy(dtype=object) != ""
         for attribute in filter(table.columns.__contains__, attributes.split()):
             counted = watched & ~(typed & (attribute in _SET_BY_A_TYPE.get(component, "").split()))
+            counted &= ~(untouched & (attribute in LIMITS.split()))
             key, column = f"{component} {attribute}", tables.network.c[component].static[attribute]
             if tables.scenarios:
                 column = column.reindex(tables.labels(tables.names(component)))
@@ -42,9 +46,11 @@ def checksums(tables: Tables, prefix: str) -> dict[str, Any]:
     return {"periods": tables.n_periods, "static": static, "series": series}
 
 
-def changes(stored: dict[str, Any], tables: Tables, prefix: str) -> Iterator[str]:
-    """What differs from the `stored` checksums. Once snapshots are cut off, the series cannot tell."""
-    current = checksums(tables, prefix)
+def changes(tables: Tables, record: dict[str, Any]) -> Iterator[str]:
+    """What differs from the record. Once snapshots are cut off, the series cannot tell."""
+    if (stored := record.get("checksums")) is None:
+        return
+    current = checksums(tables, record)
     kinds = ("static", "series") if stored["periods"] == current["periods"] else ("static",)
     changed = {
         key: None
@@ -53,7 +59,7 @@ def changes(stored: dict[str, Any], tables: Tables, prefix: str) -> Iterator[str
         if abs(value - current[kind].get(key, value)) > _TOLERANCE
     }
     for component, attribute in map(str.split, changed):
-        yield f"{attribute} of a {'helper ' * (component == 'Link')}{component}"
+        yield f"{attribute} of a {'helper ' * (component not in PASSIVE)}{component}"
 
 
 def _checksum(values: FloatArray, counted: BoolArray, weights: FloatArray) -> float:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.checksums import LIMITS
+from pypsa_ward.adapters.pypsa.record import untouched_names
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 
@@ -34,11 +37,11 @@ class Edit:
         return f"{self.attribute} of {self.component} {self.names[0]!r}{others}"
 
 
-def take_edits(source: Tables, target: Tables) -> tuple[list[str], list[str]]:
+def take_edits(source: Tables, target: Tables, record: dict[str, Any]) -> tuple[list[str], list[str]]:
     """Give `target` the costs of `source`. Returns those that differed, and all else that does."""
     carried, others = _take_weights(source, target), _global_differences(source, target)
     others += map(str, _moves(source, target))
-    for edit in _edits(source, target):
+    for edit in _edits(source, target, record):
         if edit.is_cost or edit.attribute in _LEFT_BY_A_ROLLING_HORIZON:
             _take(source, target, edit)
             carried += [str(edit)] * edit.is_cost
@@ -52,28 +55,30 @@ def take_edits(source: Tables, target: Tables) -> tuple[list[str], list[str]]:
     return carried, others
 
 
-def _edits(source: Tables, target: Tables) -> Iterator[Edit]:
-    for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "Carrier"):
+def _edits(source: Tables, target: Tables, record: dict[str, Any]) -> Iterator[Edit]:
+    for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "Load", "Carrier"):
         names = target.names(component).intersection(source.names(component))
         theirs, ours = (tables.names(component).get_indexer(names) for tables in (source, target))
         defaults = target.network.c[component].defaults
         numeric = defaults["status"].astype(str).str.startswith("Input") & (defaults["typ"] != str)  # noqa: E721
         for attribute in defaults.index[numeric] if len(names) else ():
-            # The reduction itself changes the limits and impedances of branches.
-            if attribute in _NOT_IN_THE_MODEL or (component in PASSIVE and attribute not in _COSTS.split()):
+            if attribute in _NOT_IN_THE_MODEL:
                 continue
             pair = source.dense(component, attribute), target.dense(component, attribute)
             periods = (
                 slice(None) if any(table.strides[0] for table in pair) else slice(1)
             )  # else both are static
             differs = ~_close(pair[0][periods, theirs], pair[1][periods, ours]).all(axis=0)
+            if component in PASSIVE and attribute not in _COSTS.split() and record["grid"] is not None:
+                # The reduction itself changes the impedances of branches, and the limits of most.
+                differs &= names.isin(untouched_names(record, component)) & (attribute in LIMITS.split())
             if differs.any():
                 yield Edit(component, attribute, names[differs])
 
 
 def _moves(source: Tables, target: Tables) -> Iterator[Edit]:
     """To another bus or carrier, and the like edits of a global constraint."""
-    for component in (*ONE_PORTS, *MULTI_PORTS, "GlobalConstraint"):
+    for component in (*ONE_PORTS, *MULTI_PORTS, "Load", "GlobalConstraint"):
         names = target.names(component).intersection(source.names(component))
         theirs, ours = source.static(component), target.static(component)
         columns = [*target.bus_columns(component), "carrier", "carrier_attribute", "sense"]

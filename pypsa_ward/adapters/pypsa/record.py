@@ -46,6 +46,11 @@ def read_solution(network: Network) -> dict[str, Any]:
     )
 
 
+def untouched_names(record: dict[str, Any], component: str) -> list[str]:
+    """The branches that stay with their own limits."""
+    return [name for kind, name in record["untouched"] if kind == component]
+
+
 def as_ranges(rows: IntArray) -> list[list[int]]:
     """Positions of snapshots as [start, stop] pairs."""
     runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)

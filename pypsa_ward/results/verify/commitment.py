@@ -59,6 +59,7 @@ def _switching(units: Assets, solve: Solve) -> Findings:
     # (scenarios, count - 1 + snapshots, units); the steps within the horizon come last
     change = np.nan_to_num(np.diff(np.concatenate([history, status], axis=1), axis=1))
     change[:, count - 1 :] *= units.active
+    change[:, : count - 1] *= units.active[:, :1]  # one that is built later has no past
     if not solve.whole and (np.diff(solve.tables.rows) != 1).any():
         yield "start-ups and minimum times in earlier windows"
         return
@@ -82,15 +83,7 @@ def _switching(units: Assets, solve: Solve) -> Findings:
 
 
 def _recent(events: FloatArray, length: np.ndarray, first: int) -> FloatArray:
-    """For each step from `first` on, the events among the last `length`.
-
-    Those before the horizon count apart, as in PyPSA: a unit that is built later starts once more.
-    """
-    earlier = np.arange(events.shape[1])[:, None] < first
-    return np.asarray(np.maximum(*(_sums(events * part, length, first) for part in (earlier, ~earlier))))
-
-
-def _sums(events: FloatArray, length: np.ndarray, first: int) -> FloatArray:
+    """For each step from `first` on, the sum of the last `length` events."""
     total = np.pad(events.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
     end = np.arange(first + 1, total.shape[1])[None, :, None]
     return np.asarray(total[:, first + 1 :] - np.take_along_axis(total, (end - length).clip(min=0), axis=1))
