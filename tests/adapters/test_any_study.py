@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from shapely import Point
 
 from benchmarks.features import FEATURES, backup, investment_periods, round_trip, scenarios
-from pypsa_ward import WardWarning, expand, summary, verify, ward_reduce
+from pypsa_ward import WardError, WardWarning, expand, summary, verify, ward_plan, ward_reduce
 from pypsa_ward.adapters.pypsa.coverage import KNOWN, unknown_inputs
 from pypsa_ward.adapters.pypsa.tables import Tables
 from tests.grids import (
@@ -245,6 +245,13 @@ def test_the_big_m_that_pypsa_infers_from_loads_and_shedding_is_kept(linearised)
     n.add("Generator", "paid to run", bus="b", p_nom=150, marginal_cost=-5.0)
     n.links.loc["new", ["bus0", "bus1"]] = "b", "a"
     both_routes(n, options={"shape": "flat"}, linearized_unit_commitment=linearised)
+    n.generators.loc["new", "p_nom_max"] = 200.0
+    n.links.loc["new", "p_nom_max"] = 100.0
+    n.add("Load", "closed", bus="c", p_set=500.0, active=False)  # it counts towards PyPSA's peak load
+    assert "closed" not in ward_plan(n, shape="flat").apply(n).loads.index
+    n.links.loc["new", "p_nom_max"] = np.inf
+    with pytest.raises(WardError, match="another big M"):
+        ward_plan(n, shape="flat").apply(n)
 
 
 def test_an_island_of_mixed_carriers_keeps_the_law_of_its_first_bus():
