@@ -126,7 +126,7 @@ class Comparison:
             if said or (found and outcome[0] != "ok"):
                 self.row["misfit"], said, found = (said or outcome[1:])[0], [], []
         elif said and all("hedding" in warning for warning in said):
-            self.row["warned"], self.row["agreed"], said, found = said[0], not found, [], []
+            self.row["warned"], said, found = said[0], [], []
         self.row["differs"] += [f"one-liner: {what}" for what in found + said]
 
     def _solve_reduced(self, **choices: str) -> tuple[tuple[str, str], pypsa.Network]:

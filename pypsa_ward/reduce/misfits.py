@@ -33,12 +33,13 @@ def misfits(record: dict[str, Any], source: Tables) -> Iterator[str]:
         )
     if not is_built(model):
         return
+    terms = _own_terms(model, source)
     helpers = source.names("Link")[source.names("Link").astype(str).str.startswith(record["prefix"])]
-    if place := _own_use(model, source, "Link-p", helpers):
+    if place := _own_use(model, terms, "Link-p", helpers):
         yield f"{place} includes the helper links. Leave out the carrier 'ward', {_OR_OPTIMIZE}"
     for component in PASSIVE:
         others = source.names(component).difference(untouched_names(record, component), sort=False)
-        place = _own_use(model, source, f"{component}-s", others) or _edit(model, source, component, others)
+        place = _own_use(model, terms, f"{component}-s", others) or _edit(model, source, component, others)
         if place:
             yield (
                 f"{place} refers to a {component} that keep= does not name, and may miss those that were "
@@ -59,17 +60,22 @@ def _outages(model: Any) -> set[tuple[str, ...]]:
     return found
 
 
-def _own_use(model: Any, source: Tables, variable: str, names: pd.Index) -> str | None:
-    """Where a user's row or cost term has a weight on `variable` at one of the `names`."""
+def _own_terms(model: Any, source: Tables) -> dict[str, Any]:
+    """The expressions that a user may have written, by what a warning calls them."""
+    rows = pd.Index(list(model.constraints), dtype=object)
+    own = rows[~are_known(rows, source) | rows.str.startswith("GlobalConstraint-")]
+    terms = {f"The constraint {name!r}": model.constraints[name].lhs for name in own}
+    return terms | {"The objective": model.objective.expression}
+
+
+def _own_use(model: Any, terms: dict[str, Any], variable: str, names: pd.Index) -> str | None:
+    """Which of the `terms` has a weight on `variable` at one of the `names`."""
     if variable not in model.variables or not len(names):
         return None
     labels = model.variables[variable].labels
     labels = labels.isel(name=labels.indexes["name"].isin(names)).to_numpy()
-    rows = pd.Index(list(model.constraints), dtype=object)
-    own = rows[~are_known(rows, source) | rows.str.startswith("GlobalConstraint-")]
-    places = {f"The constraint {name!r}": model.constraints[name].lhs for name in own}
-    for place, terms in (places | {"The objective": model.objective.expression}).items():
-        if (terms.vars.isin(labels[labels >= 0]) & (abs(terms.coeffs) > 0)).any():
+    for place, expression in terms.items():
+        if (expression.vars.isin(labels[labels >= 0]) & (abs(expression.coeffs) > 0)).any():
             return place
     return None
 
