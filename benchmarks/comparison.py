@@ -120,14 +120,18 @@ class Comparison:
         if "bookkeeping" in recipe.parts:  # it writes on the reduced network
             found = [what for what in found if not what.startswith("table of")]
         if recipe.continues:  # `expand` checks the seam to the older results too
-            said = [warning for warning in said if "earlier windows" not in warning]
+            said = [warning for warning in said if "Older results follow" not in warning]
         if not recipe.fits_a_reduced_network:
             said = [warning for warning in said if not warning.startswith("The prices")]
             if said or (found and outcome[0] != "ok"):
                 self.row["misfit"], said, found = (said or outcome[1:])[0], [], []
-        elif said and all("hedding" in warning for warning in said):
+        elif said and all(map(self._is_a_fair_doubt, said)):
             self.row["warned"], said, found = said[0], [], []
         self.row["differs"] += [f"one-liner: {what}" for what in found + said]
+
+    def _is_a_fair_doubt(self, warning: str) -> bool:
+        """`expand` can settle whether shedding pays, unless a callback had a part in the solve."""
+        return "hedding" in warning and (self.recipe.has_callbacks or "could not rule out" not in warning)
 
     def _solve_reduced(self, **choices: str) -> tuple[tuple[str, str], pypsa.Network]:
         recipe = self.recipe
@@ -135,8 +139,8 @@ class Comparison:
         secured = summary(reduced).branch_outages if recipe.outages else None
         arguments = recipe.arguments(reduced)
         if "unit rows" in recipe.parts:
-            calls = filter(None, [arguments["extra_functionality"], add_commitment_constraints])
-            arguments["extra_functionality"] = lambda *given: [call(*given) for call in calls]
+            own, rows = arguments["extra_functionality"], add_commitment_constraints
+            arguments["extra_functionality"] = (lambda *given: (own(*given), rows(*given))) if own else rows
         try:
             with forced(interior=False, blocks=False, sifted="sifted" in recipe.parts):
                 return stock(reduced, arguments, secured), reduced

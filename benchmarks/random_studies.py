@@ -175,6 +175,10 @@ class Recipe:
         }
 
     @property
+    def has_callbacks(self) -> bool:
+        return not CALLBACKS.keys().isdisjoint(self.parts)
+
+    @property
     def breaks_the_tables(self) -> bool:
         """Whether a callback lets the result break a rule of the tables, so that `verify` must object."""
         edits = {"looser_units", "data_edited_too_late", "imports_in_the_balance", "ratings_removed"}

@@ -11,9 +11,12 @@ from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.hubs import saturated_hubs
 from pypsa_ward.adapters.pypsa.injections import has_integers
+from pypsa_ward.adapters.pypsa.record import from_ranges
+from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.grid import IntArray
 from pypsa_ward.reduce.misfits import misfits
-from pypsa_ward.reduce.shedding_trial import doubt_about_shedding
+from pypsa_ward.reduce.shedding_trial import Doubt, doubt_about_shedding
 from pypsa_ward.results.verify import Report
 
 _REDUCE_AGAIN = "Change the original network, then reduce it again."
@@ -29,7 +32,7 @@ def complaints(
 ) -> Iterator[str]:
     yield from misfits(record, source)
     if not report.ok:
-        yield f"{report} {_advice(report, record, edits)}"
+        yield f"{report} {_advice(report, record, edits, target, note)}"
     elif edits:
         yield (
             f"The reduced network was solved with other data than the original has: {'; '.join(edits)}. "
@@ -40,16 +43,31 @@ def complaints(
             f"Bus {hubs[0]!r} had more capacity in the solve than when it was reduced, so the result "
             f"may not be the optimum. {_REDUCE_AGAIN}"
         )
-    if report.ok and note["shedding_left_out"] and not _prices_clear_shedding(source, target, note):
-        left_out = target.names("Generator").difference(source.names("Generator"))
-        if doubt := doubt_about_shedding(source.network, target, left_out, record["branch_outages"] or None):
-            note.update(shedding_in_doubt=doubt.buses, shedding_saves=doubt.saving)
-            cure = f"keep={[*record['keep'], *doubt.buses]!r}" if doubt.buses else 'shedding="ordinary"'
-            yield f"{doubt.message} Reduce again with {cure}, or use pypsa_ward.optimize."
+    if report.ok and note["shedding_left_out"] and (doubt := _doubt(record, source, target, note)):
+        note.update(shedding_in_doubt=doubt.buses, shedding_saves=doubt.saving)
+        cure = f"keep={[*record['keep'], *doubt.buses]!r}" if doubt.buses else 'shedding="ordinary"'
+        yield f"{doubt.message} Reduce again with {cure}, or use pypsa_ward.optimize."
+
+
+def _doubt(record: dict[str, Any], source: Tables, target: Tables, note: dict[str, Any]) -> Doubt | None:
+    if _prices_clear_shedding(source, target, note):
+        return None
+    if not np.array_equal(_last_rows(target, note), target.rows):  # only the last one's cost is on record
+        return Doubt("In a solve by windows, nothing rules out that shedding at a removed bus pays.", [])
+    left_out = target.names("Generator").difference(source.names("Generator"))
+    return doubt_about_shedding(source.network, target, left_out, record["branch_outages"] or None)
+
+
+def _last_rows(target: Tables, note: dict[str, Any]) -> IntArray:
+    """The positions of the latest solve's snapshots; all with results, where that is not known."""
+    return from_ranges(note["snapshots"]) if note.get("snapshots") else target.rows
 
 
 def _prices_clear_shedding(source: Tables, target: Tables, note: dict[str, Any]) -> bool:
     """A price below the penalty proves that shedding is idle, but only in a linear problem."""
+    left_out = ~target.names("Generator").isin(source.names("Generator"))
+    if not shedding_of(target)[left_out].all():  # under edited costs, `verify` may no longer know it
+        return False
     model = compat.model_of(source.network)
     if is_built(model):
         integer = "MI" in model.type or len(model.variables.sos) > 0
@@ -65,11 +83,16 @@ def _prices_clear_shedding(source: Tables, target: Tables, note: dict[str, Any])
     )
 
 
-def _advice(report: Report, record: dict[str, Any], edits: list[str]) -> str:
+def _advice(
+    report: Report, record: dict[str, Any], edits: list[str], target: Tables, note: dict[str, Any]
+) -> str:
     kinds = set(report.violations["kind"])
     if "left out" in kinds:
         return "Solve with reduced.optimize(extra_functionality=add_commitment_constraints)."
-    if edits or kinds - {"limit", "outage", "shedding"}:
+    of_units = kinds - {"limit", "outage", "shedding"}
+    if of_units and not edits and _last_rows(target, note)[-1] < target.rows[-1]:
+        return "Older results follow the snapshots that were solved last; solve those again too."
+    if edits or of_units:
         return f"The data changed after the reduction{': ' * bool(edits)}{'; '.join(edits)}. {_REDUCE_AGAIN}"
     if "outage" in kinds:
         return (

@@ -12,9 +12,11 @@ import pandas as pd
 from pypsa_ward.adapters.linopy.compat import reported_bound, reported_seconds
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward.adapters.pypsa.results import forget_outputs
 from pypsa_ward.adapters.pypsa.security import BranchOutages
+from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray
 from pypsa_ward.screening.merit_order import near_penalty
@@ -70,7 +72,7 @@ def doubt_about_shedding(
     gap = max(gap, _USUAL_GAP)
     patience = max(_LEAST_PATIENCE, reported_seconds(model))
     logger.info("Checking for up to %.0f s whether shedding at a removed bus would have paid.", patience)
-    trial = compat.clone(solved.network)
+    trial = _before_the_solve(solved.network)
     note = _try(trial, solved, outages, {"mip_rel_gap": gap, "time_limit": patience})
 
     allowed = gap * abs(cost) + 1e-6
@@ -87,6 +89,15 @@ def doubt_about_shedding(
     return Doubt("A solve of the full network could not rule out that shedding at a removed bus pays.", [])
 
 
+def _before_the_solve(solved: Network) -> Network:
+    tables = Tables(compat.clone(solved))
+    # Snapshots that were not solved hold zeros, which PyPSA would take for the state before a window.
+    forget_outputs(tables, (*ONE_PORTS, *MULTI_PORTS))
+    for component, nominal in NOMINAL.items():  # PyPSA refuses its own results if they differ by scenario
+        tables.network.c[component].static[f"{nominal}_opt"] = 0.0
+    return tables.network
+
+
 def _try(trial: Network, solved: Tables, outages: BranchOutages, options: dict[str, float]) -> dict[str, Any]:
     try:
         status, _ = optimize(
@@ -97,6 +108,7 @@ def _try(trial: Network, solved: Tables, outages: BranchOutages, options: dict[s
             solver_name="highs",
             solver_options=options,
             include_objective_constant=bool(compat.objective_constant(solved.network)),
+            committable_big_m=compat.chosen_big_m(solved.network),
             branch_outages=outages,
         )
     except (WardError, ValueError):  # such as quadratic costs with integer variables

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.callbacks import CALLBACKS
 from benchmarks.features import backup, round_trip, voltage_levels
 from pypsa_ward import WardWarning, expand, optimize, ward_reduce
-from tests.grids import assert_same_optimum, random_grid, solve, stock, through_reduction
+from tests.grids import assert_same_optimum, random_grid, solve, stock, through_reduction, triangle
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +57,16 @@ def test_changed_limit_rows_and_costs_on_flows_are_named(grid):
 def test_the_advice_gives_stock_pypsas_optimum_without_a_warning(grid, callback, cure):
     arguments = {"extra_functionality": CALLBACKS[callback](grid)}
     assert_same_optimum(through_reduction(grid, cure, **arguments), stock(grid, **arguments))
+
+
+def test_older_results_that_follow_the_last_solve_are_named():
+    n = triangle(rating=500)
+    n.generators.loc["cheap", "ramp_limit_up"] = 0.1
+    solve(reduced := ward_reduce(n))
+    reduced.generators_t.marginal_cost["cheap"] = [200.0, 10.0]
+    solve(reduced, snapshots=n.snapshots[:1])
+    with pytest.warns(WardWarning, match="ramps up 80 MW too far.*Older results follow"):
+        expand(reduced, n)
 
 
 def test_losses_are_named_even_where_no_line_is_left_to_lose_power(grid):

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.comparison import compare
 from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
-from tests.grids import note, random_grid, solve, through_optimize, through_reduction, triangle
+from tests.grids import note, random_grid, solve, through_optimize, triangle
 
 
 @pytest.mark.parametrize(
@@ -75,33 +75,6 @@ def test_costs_edited_on_the_reduced_network_carry_over_and_other_edits_are_name
     solve(reduced)
     with pytest.warns(WardWarning, match="p_max_pu of Generator 'cheap'"):
         expand(reduced, n)
-
-
-@pytest.mark.parametrize("peak", [101.0, 130.0])
-def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
-    n = triangle(rating=500)
-    n.generators.loc["cheap", "p_nom"] = 100
-    n.generators.loc["dear", ["bus", "committable", "start_up_cost", "up_time_before"]] = "a", True, 2e4, 0
-    n.loads_t.p_set["d"] = [90.0, peak]
-    n.optimize.add_load_shedding(buses=pd.Index(["b"]), marginal_cost=3.0)
-    if peak > 110:  # shedding does not pay, so there is nothing to warn of
-        assert through_reduction(n, {"keep": ["a"]}).objective == pytest.approx(1900 + 2e4 + 3000)
-        return
-    solve(reduced := ward_reduce(n, keep=["a"]))
-    with pytest.warns(WardWarning, match=r"lowers the cost from 22000 to 4900.*keep=\['a', 'b'\]"):
-        assert verify(expand(reduced, n)).keep == ["b"]
-
-
-def test_shedding_that_only_an_outage_forces_is_kept():
-    n = triangle(rating=80)
-    n.remove("Generator", "dear")
-    n.add("Bus", "d", v_nom=380.0)
-    n.add("Line", "bd", bus0="b", bus1="d", x=10.0, r=1.0, s_nom=500)
-    n.loads["bus"] = "d"
-    n.optimize.add_load_shedding(buses=pd.Index(["d"]), marginal_cost=3.0)
-    reduced = ward_reduce(n, branch_outages=["bc"])
-    reduced.optimize.optimize_security_constrained(branch_outages=["bc"], log_to_console=False)
-    assert reduced.objective == pytest.approx(2 * (80 * 10 + 20 * 3000))
 
 
 def test_a_grid_on_which_reducing_does_not_pay_comes_back_as_it_is(caplog):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE, clone, set_objective
 from pypsa_ward.adapters.pypsa.operating.inventory import forget_results
+from pypsa_ward.adapters.pypsa.results import forget_outputs
 from pypsa_ward.adapters.pypsa.stand_ins import Helpers
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -63,10 +64,7 @@ def forget_solution(tables: Tables) -> None:
     set_objective(network, None, None)
     forget_results(tables)
     network.c.sub_networks.static = network.c.sub_networks.static.iloc[:0]
-    for component in ("Bus", "Load", *PASSIVE):
-        c = network.c[component]
-        for attribute in c.defaults.index[c.defaults["status"] == "Output"].intersection(list(c.dynamic)):
-            c.dynamic[attribute] = c.dynamic[attribute].iloc[:, :0]
+    forget_outputs(tables, ("Bus", "Load", *PASSIVE))
 
 
 def _remove_what_is_gone(tables: Tables, study: Study, equivalent: Equivalent) -> None:

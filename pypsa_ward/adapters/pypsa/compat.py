@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
+from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -28,6 +30,12 @@ STOCK_OPTIMIZE = OptimizationAccessor.__call__  # a program may put ours in its 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _OF_A_SOLVE = ("_objective", "_objective_constant", "_multi_invest", "_linearized_uc", "_committable_big_m")
 _OF_A_MODEL = ("_model", "_optimize_window")
+
+
+def is_called_by_stock_optimize(frame: FrameType | None) -> bool:
+    """Whether a function is itself the ``extra_functionality``, and so sees the model as it was built."""
+    caller = frame and frame.f_back
+    return caller is not None and caller.f_code is inspect.unwrap(STOCK_OPTIMIZE).__code__
 
 
 def objective(network: Network) -> float | None:
@@ -171,6 +179,11 @@ def without_cycles(network: Network) -> Iterator[None]:
 
 def restore_cycles(network: Network) -> None:
     vars(network).pop("cycle_matrix", None)
+
+
+def chosen_big_m(network: Network) -> float | None:
+    """The ``committable_big_m`` of the last model."""
+    return getattr(network, "_committable_big_m", None)
 
 
 def big_m_scale(network: Network, component: str) -> float:

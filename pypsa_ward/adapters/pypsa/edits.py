@@ -12,6 +12,7 @@ import pandas as pd
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.checksums import LIMITS
 from pypsa_ward.adapters.pypsa.record import untouched_names
+from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 
@@ -42,6 +43,8 @@ def take_edits(source: Tables, target: Tables, record: dict[str, Any]) -> tuple[
     carried, others = _take_weights(source, target), _global_differences(source, target)
     others += map(str, _moves(source, target))
     for edit in _edits(source, target, record):
+        if record["shedding"]["left_out"] and _cheapens_shedding(source, target, edit):
+            others.append(f"a lower {edit}, which does not reach the shedding that was left out")
         if edit.is_cost or edit.attribute in _LEFT_BY_A_ROLLING_HORIZON:
             _take(source, target, edit)
             carried += [str(edit)] * edit.is_cost
@@ -87,6 +90,17 @@ def _moves(source: Tables, target: Tables) -> Iterator[Edit]:
             filled_in = (column == "carrier") & ((new == "") | (old == ""))  # by PyPSA, from the bus
             if (differs := (new != old) & ~filled_in).any():
                 yield Edit(component, column, names[differs])
+
+
+def _cheapens_shedding(source: Tables, target: Tables, edit: Edit) -> bool:
+    if (edit.component, edit.attribute) != ("Generator", "marginal_cost"):
+        return False
+    names = edit.names.intersection(target.names("Generator")[shedding_of(target)])
+    new, old = (
+        tables.dense("Generator", "marginal_cost")[:, tables.names("Generator").get_indexer(names)]
+        for tables in (source, target)
+    )
+    return bool((new < old).any())
 
 
 def _take(source: Tables, target: Tables, edit: Edit) -> None:

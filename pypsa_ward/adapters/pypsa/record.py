@@ -57,6 +57,10 @@ def as_ranges(rows: IntArray) -> list[list[int]]:
     return [[int(run[0]), int(run[-1]) + 1] for run in runs if len(run)]
 
 
+def from_ranges(ranges: list[list[int]]) -> IntArray:
+    return np.concatenate([np.arange(start, stop) for start, stop in ranges])
+
+
 def fingerprint(tables: Tables, branches: Branches) -> dict[str, Any]:
     """What identifies a grid, whatever its loads, costs and order, after a trip through any file format."""
     grid, buses = branches.grid, tables.buses.astype(str).to_numpy(dtype=object)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,14 @@ from pypsa_ward.grid import FloatArray
 
 if TYPE_CHECKING:
     from pypsa import Network
+
+
+def forget_outputs(tables: Tables, components: Iterable[str]) -> None:
+    """Empty the time series that a solve fills."""
+    for component in components:
+        c = tables.network.c[component]
+        for attribute in c.defaults.index[c.defaults["status"] == "Output"].intersection(list(c.dynamic)):
+            c.dynamic[attribute] = c.dynamic[attribute].iloc[:, :0]
 
 
 def write_fixed_capacities(target: Tables) -> None:

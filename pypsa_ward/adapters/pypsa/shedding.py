@@ -35,10 +35,14 @@ def find_shedding(tables: Tables, generators: Units) -> BoolArray:
     return np.asarray(dear & everywhere & far_above)
 
 
+def shedding_of(tables: Tables) -> BoolArray:
+    """`find_shedding` for a caller that has not read the generators."""
+    return find_shedding(tables, generator_units(tables, multi_period=False))
+
+
 def shed_energy(tables: Tables) -> float:
     """The load that a solved network sheds, in MWh, expected over its scenarios."""
-    sheds = find_shedding(tables, generator_units(tables, multi_period=False))
-    power = (tables.dense("Generator", "p", 0.0) * tables.dense("Generator", "sign"))[:, sheds]
+    power = (tables.dense("Generator", "p", 0.0) * tables.dense("Generator", "sign"))[:, shedding_of(tables)]
     return float(power.sum(axis=1) @ (tables.weighting("generators") * tables.scenario_weights()))
 
 

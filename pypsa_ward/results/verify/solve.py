@@ -9,7 +9,7 @@ from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.operating.inventory import left_out
-from pypsa_ward.adapters.pypsa.record import read_solution
+from pypsa_ward.adapters.pypsa.record import from_ranges, read_solution
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
 from pypsa_ward.results.verify.assets import Assets
@@ -40,7 +40,7 @@ class Solve:
         """The positions of the latest solve's snapshots in the network, if they are on record."""
         network = self.tables.network
         if self.note.get("snapshots"):
-            rows = np.concatenate([np.arange(start, stop) for start, stop in self.note["snapshots"]])
+            rows = from_ranges(self.note["snapshots"])
         elif self.model is not None:
             rows = compat.modelled_rows(network, self.model)
         else:

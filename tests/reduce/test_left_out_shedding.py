@@ -1,0 +1,95 @@
+"""Shedding that a reduction left out never changes the optimum in silence."""
+
+import pandas as pd
+import pytest
+
+from benchmarks.comparison import compare
+from benchmarks.random_studies import Recipe
+from pypsa_ward import WardWarning, expand, verify, ward_reduce
+from tests.grids import assert_same_optimum, solve, stock, through_reduction, triangle
+
+
+def one_source():
+    """All power comes from bus a. Each load can be shed, by a generator that is known only by its price."""
+    n = triangle(rating=500)
+    n.remove("Generator", "dear")
+    n.loads["p_set"] = 30.0
+    n.add("Load", ["here", "there"], bus=["a", "c"], p_set=30.0)
+    n.add("Generator", n.buses.index, suffix=" slack", bus=n.buses.index, p_nom=30, marginal_cost=500.0)
+    return n
+
+
+@pytest.mark.parametrize("peak", [101.0, 130.0])
+def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
+    n = triangle(rating=500)
+    n.generators.loc["cheap", "p_nom"] = 100
+    n.generators.loc["dear", ["bus", "committable", "start_up_cost", "up_time_before"]] = "a", True, 2e4, 0
+    n.loads_t.p_set["d"] = [90.0, peak]
+    n.optimize.add_load_shedding(buses=pd.Index(["b"]), marginal_cost=3.0)
+    if peak > 110:  # shedding does not pay, so there is nothing to warn of
+        assert through_reduction(n, {"keep": ["a"]}).objective == pytest.approx(1900 + 2e4 + 3000)
+        return
+    solve(reduced := ward_reduce(n, keep=["a"]))
+    with pytest.warns(WardWarning, match=r"lowers the cost from 22000 to 4900.*keep=\['a', 'b'\]"):
+        assert verify(expand(reduced, n)).keep == ["b"]
+
+
+def test_shedding_that_only_an_outage_forces_is_kept():
+    n = triangle(rating=80)
+    n.remove("Generator", "dear")
+    n.add("Bus", "d", v_nom=380.0)
+    n.add("Line", "bd", bus0="b", bus1="d", x=10.0, r=1.0, s_nom=500)
+    n.loads["bus"] = "d"
+    n.optimize.add_load_shedding(buses=pd.Index(["d"]), marginal_cost=3.0)
+    reduced = ward_reduce(n, branch_outages=["bc"])
+    reduced.optimize.optimize_security_constrained(branch_outages=["bc"], log_to_console=False)
+    assert reduced.objective == pytest.approx(2 * (80 * 10 + 20 * 3000))
+
+
+def test_shedding_that_pays_under_edited_costs_is_found():
+    n = one_source()
+    reduced = ward_reduce(n, keep=["a"])
+    assert list(reduced.generators.index) == ["cheap", "a slack"]
+    n.generators.loc["cheap", "marginal_cost"] = reduced.generators.loc["cheap", "marginal_cost"] = 600.0
+    solve(reduced)
+    with pytest.warns(WardWarning, match=f"lowers the cost from 102000 to {stock(n).objective:.0f}"):
+        assert not verify(expand(reduced, one_source())).ok
+
+
+def test_a_lower_penalty_cannot_reach_the_shedding_that_was_left_out():
+    reduced = ward_reduce(one_source(), keep=["a"])
+    reduced.generators.loc["a slack", "marginal_cost"] = 5.0
+    solve(reduced)
+    with pytest.warns(
+        WardWarning, match="a lower marginal_cost of Generator 'a slack', which does not reach"
+    ):
+        expand(reduced, one_source())
+
+
+def test_the_trial_has_the_big_m_of_the_solve():
+    n = one_source()
+    grows = {"committable": True, "p_nom_extendable": True, "capital_cost": 1.0}
+    n.add("Generator", "new", bus="a", marginal_cost=1.0, **grows)
+    n.add("Load", "sets the inferred M", bus="a", p_set=1.0)
+    n.loads["p_set"], n.generators["p_nom"] = [3.0, 3.0, 3.0, 81.0], [200.0, 30.0, 30.0, 30.0, 0.0]
+    reduced = ward_reduce(n, keep=["a"])
+    assert "b slack" not in reduced.generators.index
+    solved = through_reduction(n, {"keep": ["a"]}, committable_big_m=20.0)
+    assert solved.objective == pytest.approx(stock(n, committable_big_m=20.0).objective)
+    assert solved.objective > stock(n).objective
+
+
+def test_a_later_window_is_tried_from_the_state_that_its_solve_had():
+    n = one_source()
+    n.add("Generator", "unit", bus="a", p_nom=90, marginal_cost=1.0, committable=True, start_up_cost=99.0)
+    window = {"snapshots": n.snapshots[1:]}
+    assert_same_optimum(through_reduction(n, {"keep": ["a"]}, **window), stock(n, **window))
+    solve(reduced := ward_reduce(n, keep=["a"]), snapshots=n.snapshots[:1])
+    solve(reduced, **window)
+    with pytest.warns(WardWarning, match="In a solve by windows, nothing rules out"):
+        expand(reduced, n)
+
+
+def test_capacities_that_differ_by_scenario_raise_no_doubt():
+    row = compare(Recipe(2629, ("units", "shedding", "scenarios", "varied scenarios")))
+    assert (row["stock"], row["differs"]) == ("optimal", [])
