@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import logging
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,9 +37,9 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     units, which keep the optimum and prove it sooner. If HiGHS then solves a large commitment, it is first
     handed a good schedule to start from.
 
-    Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. The
-    rows follow from the network's data, so do not use it where you loosen PyPSA's rows of a committable
-    unit. A linearised commitment gets no tighter rows.
+    Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. In your
+    own, it builds PyPSA's model once more, and adds the tighter rows only if you have changed none of that
+    model's rows and bounds. A linearised commitment gets no tighter rows.
 
     Parameters
     ----------
@@ -52,22 +54,46 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """
     if not hasattr(network, "snapshots") or compat.model_of(network) is None:
         raise WardError("add_commitment_constraints needs a built model; pass it as extra_functionality.")
-    add_operating_rows(network)
     model = network.model
     tightened = any(name.startswith(TIGHTENING) for name in model.constraints)
     committed = any(f"{component}-status" in model.variables for component in COMMITTABLE)
-    if tightened or compat.is_linearized(network) or not committed:
-        return
+    lossy = "Line-loss" in model.variables or "Transformer-loss" in model.variables  # radial caps assume none
+    wanted = committed and not (tightened or lossy or compat.is_linearized(network))
+    if (
+        wanted
+        and not compat.is_called_by_stock_optimize(inspect.currentframe())
+        and not _follows_from_the_data(network)
+    ):
+        logger.info("The units are not tightened, because the model is no longer what the tables say.")
+        wanted = False
+    add_operating_rows(network)
     try:
-        _tighten(network)
+        if wanted:
+            _tighten(network)
     except (GapError, UnsupportedError) as why:
         logger.info("The units are not tightened, because of %s.", why)
 
 
+def _follows_from_the_data(network: Network) -> bool:
+    """The tighter rows do, so they would undo whatever a user has loosened. None leans on the voltage law."""
+    model, fresh = network.model, compat.clone(network)
+    with warnings.catch_warnings(), compat.without_cycles(fresh):
+        warnings.simplefilter("ignore")  # the first build has said it all
+        try:
+            fresh.optimize.create_model(
+                network.snapshots[compat.modelled_rows(network, model)],
+                multi_investment_periods=compat.is_multi_period(network),
+                consistency_check=False,
+                include_objective_constant="objective_constant" in model.variables,
+                committable_big_m=compat.chosen_big_m(network),
+            )
+        except (ValueError, KeyError):  # the tables have changed
+            return False
+    return Matrices(model).contains(Matrices(fresh.model))
+
+
 def _tighten(network: Network) -> None:
     model = network.model
-    if "Line-loss" in model.variables or "Transformer-loss" in model.variables:
-        return  # the caps from radial limits assume that nothing is lost
     study = read_study(network, network.snapshots[compat.modelled_rows(network, model)], last_resort=False)
     matrices = Matrices(model)
     matrices.require_plain()

@@ -7,7 +7,8 @@ import pytest
 
 from pypsa_ward import WardError, add_commitment_constraints, expand, optimize, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
-from tests.grids import assert_same_optimum, note, random_grid, solve, stock, through_optimize
+from pypsa_ward.adapters.pypsa.model_names import TIGHTENING
+from tests.grids import assert_same_optimum, note, random_grid, solve, stock, through_optimize, triangle
 
 
 def one_bus(seed):
@@ -132,6 +133,32 @@ def test_the_rows_lift_the_bound_of_stock_pypsas_model_and_keep_its_optimum():
     assert bounds[0] * 1.001 < bounds[1] <= full.objective + 1e-6
     assert_same_optimum(tight, full)
     assert verify(tight).unchecked == []
+
+
+@pytest.mark.parametrize("edit", ["rows", "tables", "grid"])
+def test_the_rows_do_not_undo_what_a_callback_has_loosened(edit):
+    n = triangle(rating=500)
+    n.add("Bus", "far", v_nom=380.0)
+    n.add("Line", "spur", bus0="far", bus1="a", x=10.0, r=1.0, s_nom=70)
+    n.generators.loc["cheap", ["bus", "committable", "p_init", "ramp_limit_up"]] = "far", True, 10.0, 0.2
+
+    def loosen(n, snapshots):
+        if edit == "tables":
+            n.generators.loc["cheap", "p_nom"] = 30.0
+        else:
+            n.model.remove_constraints("Generator-p-ramp_limit_up" if edit == "rows" else "Line-fix-s-upper")
+
+    both = stock(n, extra_functionality=lambda *given: (loosen(*given), add_commitment_constraints(*given)))
+    assert both.objective == pytest.approx({"rows": 7400, "tables": 9200, "grid": 7400}[edit])
+    assert both.objective == pytest.approx(stock(n, extra_functionality=loosen).objective)
+
+
+def test_the_rows_come_after_a_callbacks_own_on_a_reduced_network():
+    reduced = ward_reduce(random_grid(4, buses=20, committable=True, tight=0.6), shape="flat")
+    reduced.optimize.create_model(reduced.snapshots[1:], include_objective_constant=False)
+    reduced.model.add_constraints(reduced.model["Generator-p"].sum() <= 1e6, name="own")
+    add_commitment_constraints(reduced)
+    assert any(name.startswith(TIGHTENING) for name in reduced.model.constraints)
 
 
 def test_the_one_liner_keeps_its_optimum_with_them_and_a_linearised_model_gets_none():

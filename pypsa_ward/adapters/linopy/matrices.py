@@ -65,21 +65,41 @@ class Matrices:
 
     def extends(self, earlier: Matrices) -> bool:
         """Whether all rows and columns of `earlier` are still there, unchanged. The costs may differ."""
-        now, then = self.program, earlier.program
-        n_rows, n_columns = len(then.rows), then.n_columns
-        if self.model is not earlier.model or len(now.rows) < n_rows or now.n_columns < n_columns:
+        n_rows = len(earlier.program.rows)
+        return (
+            self.model is earlier.model
+            and np.array_equal(self.row_of[: len(earlier.row_of) - 1], earlier.row_of[:-1])
+            and self._holds(earlier, np.arange(n_rows), np.arange(n_rows))
+        )
+
+    def contains(self, other: Matrices) -> bool:
+        """The same for another model, whose constraints are found by name."""
+        names = list(other.model.constraints)
+        if not all(name in self.model.constraints for name in names):
             return False
-        head = now.rows[np.arange(n_rows)]
+        ours, theirs = (
+            np.concatenate([m.row_of[m.model.constraints[name].labels.to_numpy().ravel()] for name in names])
+            for m in (self, other)
+        )
+        rows = other.program.rows  # a solve drops those without a bound
+        needed = np.append(np.isfinite(rows.lower) | np.isfinite(rows.upper), False)[theirs]
+        if len(ours) != len(theirs) or (ours[needed] < 0).any():
+            return False
+        return self._holds(other, ours[needed], theirs[needed])
+
+    def _holds(self, other: Matrices, ours: IntArray, theirs: IntArray) -> bool:
+        """Whether these rows of the two are equal, and the columns of `other` are the first ones here."""
+        now, then = self.program, other.program
+        rows, their_rows = now.rows[ours], then.rows[theirs]
         pairs = [
-            (getattr(head.matrix, a), getattr(then.rows.matrix, a)) for a in ("data", "indices", "indptr")
+            (getattr(rows.matrix, a), getattr(their_rows.matrix, a)) for a in ("data", "indices", "indptr")
         ]
-        pairs += [(head.lower, then.rows.lower), (head.upper, then.rows.upper)]
-        pairs += [(getattr(now, a)[:n_columns], getattr(then, a)) for a in ("lower", "upper", "integer")]
+        pairs += [(rows.lower, their_rows.lower), (rows.upper, their_rows.upper)]
         pairs += [
-            (ours[: len(theirs) - 1], theirs[:-1])
-            for ours, theirs in ((self.column_of, earlier.column_of), (self.row_of, earlier.row_of))
+            (getattr(now, a)[: then.n_columns], getattr(then, a)) for a in ("lower", "upper", "integer")
         ]
-        return all(np.array_equal(ours, theirs, equal_nan=True) for ours, theirs in pairs)
+        pairs += [(self.column_of[: len(other.column_of) - 1], other.column_of[:-1])]
+        return all(np.array_equal(first, second, equal_nan=True) for first, second in pairs)
 
     def same_costs(self, earlier: Matrices) -> bool:
         """Whether the objective is still that of `earlier`, which this one `extends`."""
