@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_ward.adapters.pypsa.export import unexported
+
 if TYPE_CHECKING:
     from pypsa import Network
 
@@ -25,7 +27,9 @@ def question(network: Network, options: Mapping[str, Any]) -> str | None:
         digest = hashlib.sha256(repr((pypsa.__version__, _plain(options))).encode())
     except _OpaqueError:
         return None
-    # PyPSA's own export holds every table and attribute, also those of versions to come.
+    if missing := unexported(network):
+        digest.update(repr(_plain(missing)).encode())
+    # PyPSA's own export holds all else, also the tables and attributes of versions to come.
     data = network.export_to_netcdf(None)
     digest.update(repr(sorted(data.attrs.items())).encode())
     for name in sorted(data.variables):

@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.export import unexported
 from pypsa_ward.batch.folder import Folder
 from pypsa_ward.batch.identity import question
 from pypsa_ward.batch.processes import SeparateProcesses
@@ -171,6 +172,10 @@ class _Batch:
         if outcome := self.folder.recall(name, asked):
             return self._success(name, outcome) | {"resumed": True}
         self.folder.forget(name)
+        for what in unexported(network):
+            logger.warning(
+                "The file of scenario %r cannot hold %s; set that again after reading.", name, what
+            )
         known = (self.options.get("seed_limits", ()), *self.binding)
         seeds = list(dict.fromkeys(tuple(limit) for limits in known for limit in limits))
         try:

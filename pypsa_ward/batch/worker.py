@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pypsa_ward.adapters.pypsa.export import exportable
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.solve.optimize import optimize
 
@@ -27,5 +28,5 @@ def solve_scenario(network: Network, options: dict[str, Any]) -> tuple[dict[str,
     outcome |= {key: note[key] for key in (*FIGURES, "binding_limits") if key in note}
     with tempfile.TemporaryDirectory() as scratch, NETCDF_LOCK:
         file = Path(scratch) / "solved.nc"
-        network.export_to_netcdf(file)
+        exportable(network).export_to_netcdf(file)
         return outcome, file.read_bytes()

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pypsa
 
+from pypsa_ward.adapters.pypsa.export import exportable, unexported
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.atomic import atomic_output
+from pypsa_ward.files.omissions import warn_about
 from pypsa_ward.files.pypsa_formats import check_replaceable, write_csv_folder, write_hdf5
 
 
@@ -25,6 +27,11 @@ def write_network(network: pypsa.Network, path: str | os.PathLike[str]) -> None:
     ------
     WardError
         If the suffix is unknown, the format cannot hold the network, or the path cannot be written.
+
+    Warns
+    -----
+    WardWarning
+        If the network has a risk preference or uses a changed standard type, which PyPSA does not save.
     """
     target = Path(path).expanduser()
     suffix = target.suffix.lower()
@@ -40,4 +47,5 @@ def write_network(network: pypsa.Network, path: str | os.PathLike[str]) -> None:
     if network.has_scenarios and suffix != ".nc":
         raise WardError(f"{path}: only netCDF (.nc) can hold a network with scenarios")
     with atomic_output(path) as temporary:
-        write(network, temporary)
+        write(exportable(network), temporary)
+    warn_about(unexported(network), "PyPSA's files cannot hold {}; set that again after reading.")

@@ -97,6 +97,14 @@ def test_any_change_of_data_or_options_is_a_new_question():
     asked.append(question(network, {}))
     network.generators.loc["gas 0", "bus"] = "town 45"
     asked.append(question(network, {}))
+    network.lines.loc[network.lines.index[0], "type"] = kind = "Al/St 240/40 4-bundle 380.0"
+    asked.append(question(network, {}))
+    network.line_types.loc[kind, "x_per_length"] *= 2  # no file of PyPSA's holds this, or the risk preference
+    asked.append(question(network, {}))
+    network.set_scenarios({"wet": 0.5, "dry": 0.5})
+    for omega in (0.2, 0.8):
+        network.set_risk_preference(alpha=0.9, omega=omega)
+        asked.append(question(network, {}))
     assert len(set(asked)) == len(asked)
     assert question(network, {"extra_functionality": print}) is None
 
