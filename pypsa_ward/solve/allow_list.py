@@ -16,7 +16,7 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.solve.request import Request
-from pypsa_ward.solvers.options import DIALECTS
+from pypsa_ward.solvers.options import DIALECTS, of_the_whole_model
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 if TYPE_CHECKING:
@@ -78,6 +78,8 @@ def _admit_arguments(network: Network, request: Request) -> None:
                 raise UnsupportedError(Reason.ARGUMENT, f"the option {name}")
     if request.settings.solver not in DIALECTS:
         raise UnsupportedError(Reason.SOLVER, f"the solver {request.settings.solver}")
+    if options := of_the_whole_model(request.settings.solver, request.settings.options):
+        raise UnsupportedError(Reason.ARGUMENT, f"the solver option {options[0]}")
     if request.extra_functionality is not None and (unknown := unknown_attributes()):
         raise UnsupportedError(Reason.UNFAMILIAR_MODEL, f"a callback and linopy's new {unknown[0]}")
     rows = network.snapshots.get_indexer(request.snapshots)

@@ -66,13 +66,16 @@ def build_for_pypsa(
 
 def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError) -> Ending:
     logger.info("Handing the model to stock PyPSA because of %s.", why)
-    network, model, integer = whole.network, whole.model, "MI" in whole.model.type
+    network, model = whole.network, whole.model
+    integer = "MI" in model.type and not request.settings.relaxes
     ran = run(model, request.settings, request.for_a_stock_solve(integer=integer))
     if ran.condition == "infeasible" and request.for_linopy.get("compute_infeasibilities"):
         _log_infeasibilities(model)
     mocked = bool(request.for_linopy.get("mock_solve"))
     # At a limit, linopy says "ok" even for a solve that has found nothing feasible.
-    if ran.status != "ok" or not (ran.condition == "optimal" or mocked or has_feasible_solution(model)):
+    if ran.status != "ok" or not (
+        ran.condition == "optimal" or mocked or has_feasible_solution(model, request)
+    ):
         return Ending(ran.condition)
     model.solver_model = None  # PyPSA refuses to copy a network that holds one
     assign_results(network, request, angles=True)
@@ -98,12 +101,12 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
 def passes_check(whole: WholeModel, request: Request) -> bool:
     """Run `verify`. Where it disagrees with the model that PyPSA built, the model is the user's question."""
     if whole.is_edited:
-        return has_feasible_solution(whole.model)
+        return has_feasible_solution(whole.model, request)
     secured = list(whole.outages.secured) or None
     report = check_network(whole.network, request.snapshots, secured, request.security.emergency_ratings)
     if report.ok:
         return True
-    if not has_feasible_solution(whole.model):
+    if not has_feasible_solution(whole.model, request):
         logger.warning("The solver's schedule is not accurate enough; tighten its tolerances. %s", report)
         return False
     if request.extra_functionality is None:
@@ -117,8 +120,9 @@ def passes_check(whole: WholeModel, request: Request) -> bool:
     return True
 
 
-def has_feasible_solution(model: linopy.Model) -> bool:
-    return is_feasible(Matrices(model).program, solution(model))
+def has_feasible_solution(model: linopy.Model, request: Request) -> bool:
+    program = Matrices(model).program
+    return is_feasible(program.relaxed() if request.settings.relaxes else program, solution(model))
 
 
 def _has_true_duals(model: linopy.Model) -> bool:

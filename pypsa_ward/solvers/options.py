@@ -33,12 +33,25 @@ DIALECTS = {
     "cbc": Dialect(("ratioGap", "ratio"), ("allowableGap", "allow"), ("sec", "seconds"), default_gap=0.0),
     "glpk": Dialect(("mipgap",), (), ("tmlim",), default_gap=0.0, whole_seconds=True),
 }
+# These read or write the model's own columns, or solve another problem than it states.
+_OF_THE_WHOLE_MODEL = {
+    "highs": """solve_relaxation read_solution_file read_basis_file write_basis_file write_model_file
+        write_model_to_file write_presolved_model_file write_presolved_model_to_file write_iis_model_file
+        solution_file write_solution_to_file mip_improving_solution_file mip_improving_solution_save""",
+    "gurobi": "ResultFile InputFile SolFiles",
+}
 _SCIP_THROUGH_LINOPY = ("setEmphasis", "setHeuristics", "setPresolve")
 
 
 def bare(name: str) -> str:
     """Gurobi ignores case and underscores in a name."""
     return name.lower().replace("_", "")
+
+
+def of_the_whole_model(solver: str, options: dict[str, Any]) -> list[str]:
+    """The options that would mean something else for any model but PyPSA's own."""
+    listed = set(map(bare, _OF_THE_WHOLE_MODEL.get(solver, "").split()))
+    return [name for name, value in options.items() if value and bare(name) in listed]
 
 
 def known_options(solver: str) -> Collection[str] | None:

@@ -62,6 +62,11 @@ class Settings:
         return options
 
     @property
+    def relaxes(self) -> bool:
+        """Whether the user has told the solver to ignore integrality."""
+        return self.solver == "highs" and bool(self.options.get("solve_relaxation"))
+
+    @property
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 

@@ -59,6 +59,17 @@ def test_an_argument_that_is_not_on_the_allow_list_goes_to_stock_pypsa():
     assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(9200))
 
 
+def test_solver_options_that_refer_to_pypsas_own_model_get_that_model(tmp_path):
+    n, relaxed = with_a_unit(), {"solver_options": {"solve_relaxation": True}}
+    n.generators.loc["cheap", ["p_min_pu", "stand_by_cost"]] = 0.0, 1000.0
+    assert stock(n, **relaxed).objective == pytest.approx(3000)
+    with pytest.warns(WardWarning, match="from a whole number"):
+        assert optimize(n, **relaxed) == ("ok", "optimal")
+    assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(3000))
+    optimize(n, solver_options={"mip_improving_solution_file": str(tmp_path / "schedules.txt")})
+    assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(4000))
+
+
 def test_unknown_keywords_and_options_are_named_with_the_nearest_right_one():
     options = {"time_limt": 1, "presolve": "maybe", "time_limit": None}
     with pytest.warns(WardWarning) as seen:

@@ -31,7 +31,7 @@ class Run:
 
 def run(model: linopy.Model, settings: Settings, options: dict[str, Any]) -> Run:
     """Solve with `options`, which are the keywords of ``Model.solve``. Ctrl-C raises `KeyboardInterrupt`."""
-    solver, integer = settings.solver, "MI" in model.type
+    solver, integer = settings.solver, "MI" in model.type and not settings.relaxes
     with tempfile.TemporaryDirectory() as scratch:
         if integer and solver in _BOUND_IN_LOG and options.get("log_fn") is None:
             options = options | {"log_fn": Path(scratch) / "solver.log"}

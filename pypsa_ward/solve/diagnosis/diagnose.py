@@ -155,7 +155,7 @@ class _ElasticProblem:
                     add_outage_rows(model, self.study, self.outages)
         ran = run(model, request.settings, request.for_a_stock_solve(integer="MI" in model.type))
         return ran.condition, ran.status == "ok" and (
-            ran.condition == "optimal" or has_feasible_solution(model)
+            ran.condition == "optimal" or has_feasible_solution(model, request)
         )
 
     def causes(self) -> pd.DataFrame:
