@@ -224,6 +224,24 @@ def test_what_the_table_does_not_know_protects_its_buses(monkeypatch, forget):
     assert_same_optimum(through_reduction(n), stock(n))
 
 
+@pytest.mark.parametrize(
+    ("component", "name", "attribute", "values", "optimum"),
+    [("Generator", "cheap", "p_nom", [20.0, 200.0], 12800), ("Load", "d", "active", [True, False], 16400)],
+)
+def test_a_series_of_a_static_attribute_means_what_it_does_in_stock_pypsa(
+    component, name, attribute, values, optimum
+):
+    n = triangle()
+    n.generators.loc["cheap", "p_nom"] = 20.0
+    n.c[component].dynamic[attribute] = pd.DataFrame({name: values}, n.snapshots).rename_axis(columns="name")
+    full = stock(n)
+    assert verify(full).ok
+    assert full.objective == pytest.approx(optimum)
+    for route in (through_optimize, through_reduction):
+        with pytest.warns(WardWarning, match=f"{name!r}: {attribute} has a time series"):
+            assert_same_optimum(route(n), full)
+
+
 @pytest.mark.parametrize("wraps", [True, False])
 def test_a_delayed_port_has_the_efficiency_at_arrival(wraps):
     n = triangle()
@@ -232,6 +250,19 @@ def test_a_delayed_port_has_the_efficiency_at_arrival(wraps):
     assert verify(full).ok
     for solved in ours:
         assert_same_series(solved, full, "Line", "p0")
+
+
+def test_a_delayed_port_with_a_varying_efficiency_raises_no_alarm_across_windows():
+    n = triangle()
+    n.set_snapshots(range(4))
+    n.add("Link", "slow", bus0="a", bus1="b", p_nom=20, delay=1, efficiency=[0.9, 0.6, 0.7, 0.8])
+    n.links_t.p_max_pu["slow"] = [1.0, 0.5, 0.8, 0.3]
+    n.optimize.optimize_with_rolling_horizon(horizon=2, log_to_console=False, io_api="direct")
+    report = verify(n)
+    assert report.ok
+    assert "the grid in earlier windows" in str(report)
+    n.lines_t.p0.loc[3, "ab"] += 1
+    assert not verify(n).ok
 
 
 @pytest.mark.parametrize("linearised", [True, False])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.tables import Tables
-from pypsa_ward.grid import FloatArray
+from pypsa_ward.grid import BoolArray, FloatArray
 
 
 def port_attributes(component: str, port: str) -> tuple[str, str, str]:
@@ -21,16 +21,33 @@ def port_power(tables: Tables, component: str, port: str) -> FloatArray:
     """
     stored = tables.dense(component, f"p{port}", 0.0)
     rate, delay, cyclic = port_attributes(component, port)
-    if not (delayed := tables.flag(component, delay)).any():
+    if not (misreported := _is_misreported(tables, component, port)).any():
         return stored
     rates = tables.dense(component, rate)
     power = np.array(stored)
     sent = tables.dense(component, "p0" if component == "Link" else "p", 0.0)
-    for k in np.flatnonzero(delayed & (rates != rates[0]).any(axis=0) & ~tables.piecewise(component, rate)):
+    for k in np.flatnonzero(misreported):
         lag, wraps = tables.dense(component, delay)[0, k], tables.dense(component, cyclic, 1.0)[0, k] > 0
         by_scenario = sent[:, k].reshape(tables.n_scenarios, -1)
         power[:, k] = -arrivals(tables, by_scenario, int(lag), wraps=wraps).ravel() * rates[:, k]
     return power
+
+
+def has_misreported_ports(tables: Tables) -> bool:
+    """Whether the power at some port can be told only from the snapshots that were solved together."""
+    return any(
+        _is_misreported(tables, component, column.removeprefix("bus")).any()
+        for component in ("Link", "Process")
+        for column in tables.bus_columns(component)
+    )
+
+
+def _is_misreported(tables: Tables, component: str, port: str) -> BoolArray:
+    rate, delay, _ = port_attributes(component, port)
+    if not (delayed := tables.flag(component, delay)).any():
+        return delayed
+    rates = tables.dense(component, rate)
+    return np.asarray(delayed & (rates != rates[0]).any(axis=0) & ~tables.piecewise(component, rate))
 
 
 def arrivals(tables: Tables, sent: FloatArray, lag: int, *, wraps: bool) -> FloatArray:

@@ -46,7 +46,7 @@ def post_outage_rating(tables: Tables, branches: Branches, emergency: EmergencyR
     """(periods, branches): a multiple of the normal rating, or MW from a column or by name."""
     if emergency is None:
         return branches.rating
-    if isinstance(emergency, int | float):
+    if isinstance(emergency, int | float | np.number):
         if not emergency > 0:
             raise WardError(f"emergency_ratings must be a positive multiple of the rating, not {emergency}.")
         return branches.rating * emergency

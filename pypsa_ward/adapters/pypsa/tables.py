@@ -74,7 +74,7 @@ class Tables:
             column = c.static[attribute].reindex(labels) if self.scenarios else c.static[attribute]
             values = column.to_numpy(dtype=float, na_value=np.nan)
         table = np.broadcast_to(values, (len(self.rows), len(labels)))
-        frame = c.dynamic.get(attribute)
+        frame = None if attribute == "active" else c.dynamic.get(attribute)  # as PyPSA reads it
         if frame is not None and frame.size and count:
             if not frame.index.equals(self.network.snapshots):
                 frame = frame.reindex(self.network.snapshots)

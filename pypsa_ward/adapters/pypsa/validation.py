@@ -26,10 +26,23 @@ class GapError(WardError):
 
 
 def validate(tables: Tables) -> None:
-    """Raise `GapError` for a missing number."""
+    """Raise `GapError` for a missing number, and for a series where PyPSA expects none."""
+    for c in tables.network.components:
+        _require_static(tables, c.name)
     for component, attributes in _NEEDED.items():
         for attribute in attributes if len(tables.names(component)) else ():
             require_numbers(tables, component, attribute)
+
+
+def _require_static(tables: Tables, component: str) -> None:
+    """Some parts of PyPSA's model would read such a series, and others the static value."""
+    c = tables.network.c[component]
+    series = [attribute for attribute, frame in c.dynamic.items() if frame.size]
+    for attribute in tables.inputs(component).intersection(series) if series else ():
+        has_series = tables.names(component).isin(c.dynamic[attribute].columns.get_level_values(-1))
+        if has_series.any() and not c.defaults.at[attribute, "varying"]:
+            problem = f"{attribute} has a time series, though PyPSA declares it static"
+            refuse(tables, component, has_series, problem, "give it one value", GapError)
 
 
 def require_buses(tables: Tables) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 from pypsa_ward.adapters.inputs import as_solved_network, own_names
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.delays import has_misreported_ports
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY, paid_overload
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
@@ -204,6 +205,9 @@ def _grid(
     """The findings on the grid. The outages that split an island are added to `skipped`."""
     tables = solve.tables
     if not len(tables.buses):
+        return
+    if given is None and not solve.whole and has_misreported_ports(tables):
+        yield "the grid in earlier windows, for which PyPSA has not stored what a delayed port delivered"
         return
     losses = branch_losses(tables)
     if given is None or losses is not None:
