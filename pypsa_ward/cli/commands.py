@@ -52,6 +52,7 @@ def _solve(arguments: Namespace, console: Console) -> Result:
     security = _security(arguments, network)
     status, condition = optimize(
         network,
+        multi_investment_periods=network.has_investment_periods,
         linearized_unit_commitment=arguments.relax,
         solver_name=arguments.solver,
         formulation=arguments.formulation,

@@ -8,6 +8,7 @@ import pytest
 
 from pypsa_ward import demo_network, read_case
 from pypsa_ward.cli import commands, main
+from tests.grids import triangle
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +67,15 @@ def test_demo_shows_equal_costs_and_a_passed_check(run):
     assert (code, err) == (0, [])
     assert "The costs are equal" in out and "Check passed" in out
     assert Path("demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_case_with_investment_periods_is_solved_over_them(run):
+    n = triangle()
+    n.investment_periods = [2030, 2040]
+    n.investment_period_weightings["objective"] = [9.0, 6.0]
+    n.export_to_netcdf("periods.nc")
+    code, out, _ = run("solve", "periods.nc", "--json")
+    assert (code, out["cost"]) == (0, pytest.approx(15 * 9200))
 
 
 def test_reduce_solve_expand_verify_give_stock_pypsas_optimum(run, case, stock):
