@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.assembly import assemble, forget_solution, free_prefix
-from pypsa_ward.adapters.pypsa.checksums import checksums
+from pypsa_ward.adapters.pypsa.checksums import checksums, original_checksums
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY
 from pypsa_ward.adapters.pypsa.record import FORMAT, REDUCTION, SOLUTION, fingerprint
@@ -47,7 +47,8 @@ def build(network: Network, study: Study, grid: Grid, layout: Layout, started: f
         "format": FORMAT,
         "prefix": prefix,
         "grid": fingerprint(before, study.branches),
-        "checksums": checksums(after, layout.notes | {"prefix": prefix}),
+        "checksums": checksums(after, layout.notes | {"prefix": prefix})
+        | {"original": original_checksums(before, study.branches, after, layout.notes)},
         "shape": "flat" if removed["flattened"] else "mesh",
         "sizes": _sizes(study, after, equivalent),
         "problem": _problem(before, after),

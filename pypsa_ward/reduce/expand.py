@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import read_branches
-from pypsa_ward.adapters.pypsa.checksums import changes
+from pypsa_ward.adapters.pypsa.checksums import changes, changes_to_the_original
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.edits import take_edits
 from pypsa_ward.adapters.pypsa.islands import describe_islands
@@ -75,9 +75,10 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
         raise _wrong_original("its snapshots or scenarios differ, as they do without a net's time_series=")
     source, target = Tables(reduced, snapshots), prepared_tables(clone(network), snapshots)
     source.scenarios = target.scenarios  # files do not keep their order
-    _require_same_network(record, source, target)
+    changed = _compare_with_the_record(record, source, target)
+    _require_same_units(record, source, target)
     carried, edits = take_edits(source, target, record)
-    edits += [*differences(source, target), *changes(Tables(reduced), record)]
+    edits += [*differences(source, target), *changes(Tables(reduced), record), *changed]
     if carried:
         logger.warning("The expanded network has these costs of the reduced one: %s.", "; ".join(carried))
 
@@ -123,15 +124,22 @@ def _wrong_original(cause: str) -> WardError:
     )
 
 
-def _require_same_network(record: dict[str, Any], source: Tables, target: Tables) -> None:
+def _compare_with_the_record(record: dict[str, Any], source: Tables, target: Tables) -> list[str]:
+    """Refuse an original on another grid, and name what else has changed in it."""
     whole = Tables(target.network)
     if record["grid"] is None:  # nothing was reduced
         if any(
             not whole.names(c).sort_values().equals(source.names(c).sort_values()) for c in ("Bus", *PASSIVE)
         ):
             raise _wrong_original("its buses or branches differ")
-    elif cause := grid_difference(record["grid"], fingerprint(whole, read_branches(whole))):
+        return []
+    branches = read_branches(whole)
+    if cause := grid_difference(record["grid"], fingerprint(whole, branches)):
         raise _wrong_original(cause)
+    return list(changes_to_the_original(whole, branches, source, record))
+
+
+def _require_same_units(record: dict[str, Any], source: Tables, target: Tables) -> None:
     for component in (*ONE_PORTS, *MULTI_PORTS):
         ours, theirs = target.names(component), source.names(component)
         missing = ours.difference(theirs)

@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
-from pypsa_ward.adapters.pypsa.record import untouched_names
+from pypsa_ward.adapters.pypsa.record import unforeseen_outages, untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 
 _OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
@@ -20,13 +20,17 @@ _OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
 
 def misfits(record: dict[str, Any], source: Tables) -> Iterator[str]:
     """Each with its cure. A network that was read from a file has no model, and shows only its losses."""
+    model = compat.model_of(source.network)
+    if is_built(model) and model.status not in ("ok", "initialized"):
+        yield (
+            f"The last solve of the reduced network ended as {str(model.termination_condition)!r}, so these "
+            "are the results of an earlier one."
+        )
     if record["grid"] is None:
         return
     if any(source.network.c[component].dynamic.get("loss", np.empty(0)).size for component in PASSIVE):
         yield "A reduced network is a lossless equivalent; solve the original for transmission losses."
-    model = compat.model_of(source.network)
-    secured = {tuple(label) for label in record["branch_outages"]}
-    if unforeseen := sorted(_outages(model) - secured):
+    if unforeseen := unforeseen_outages(record, _outages(model)):
         yield (
             f"The solve covers the outage of {unforeseen[0][1]!r} and the reduction does not, so the result "
             f"may not be secure. Reduce again with branch_outages=, {_OR_OPTIMIZE}"

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from pypsa_ward.adapters.linopy.rows import add_rows
 from pypsa_ward.adapters.pypsa.branches import read_branches
-from pypsa_ward.adapters.pypsa.record import REDUCTION
+from pypsa_ward.adapters.pypsa.record import REDUCTION, unforeseen_outages
 from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, post_outage_rating
 from pypsa_ward.adapters.pypsa.study import Study, power_flow, prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
@@ -67,10 +67,7 @@ def warn_of_unforeseen_outages(network: Network, request: Request) -> None:
     if not record or record["grid"] is None or security.branch_outages is None:
         return
     asked = list_outages(network, request.snapshots, security.branch_outages).secured
-    foreseen = {tuple(label) for label in record["branch_outages"]}
-    if security.emergency_ratings is not None or any(
-        (kind, str(name)) not in foreseen for kind, name in asked
-    ):
+    if security.emergency_ratings is not None or unforeseen_outages(record, asked):
         warnings.warn(
             "This network was not reduced for these outages or emergency ratings, so the result may not be "
             "the original's secure optimum; pass the original to optimize.",

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.callbacks import CALLBACKS
 from benchmarks.features import backup, round_trip, voltage_levels
-from pypsa_ward import WardWarning, expand, optimize, ward_reduce
+from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
 from tests.grids import assert_same_optimum, random_grid, solve, stock, through_reduction, triangle
 
 
@@ -112,6 +112,48 @@ def test_a_unit_that_was_moved_after_the_reduction_is_named(grid, attribute, val
     solve(reduced)
     with pytest.warns(WardWarning, match=f"{attribute} of Generator 'g0'"):
         expand(reduced, grid)
+
+
+@pytest.mark.parametrize("what", ["ratings", "loads"])
+def test_an_original_that_changed_after_the_reduction_is_named_though_the_schedule_fits_it(what):
+    n = triangle()
+    n.add("Bus", "d", v_nom=380.0)
+    n.add("Line", "bd", bus0="b", bus1="d", x=10.0, r=1.0, s_nom=500)
+    n.add("Load", ["near", "far"], bus=["c", "d"], p_set=[0.0, 30.0])
+    solve(reduced := ward_reduce(n, shape="flat", keep=["b"]))
+    if what == "ratings":
+        n.lines.loc["ab", "s_nom"] = 60.0
+    else:
+        n.loads.loc[["near", "far"], "p_set"] = 30.0, 0.0
+    assert stock(n).objective < reduced.objective - 1
+    with pytest.warns(WardWarning, match=f"other data than the original has: the original's {what}"):
+        assert verify(expand(reduced, n)).ok
+
+
+@pytest.mark.parametrize(
+    ("component", "name", "column"), [("Carrier", "coal", "nox"), ("Bus", "a", "nom_max_coal")]
+)
+def test_an_edit_to_a_users_own_column_that_pypsa_reads_is_named(component, name, column):
+    n = triangle()
+    n.add("Carrier", "coal", nox=1.0)
+    n.generators.loc["cheap", ["carrier", "p_nom_extendable", "capital_cost"]] = "coal", True, 1.0
+    n.add("GlobalConstraint", "air", carrier_attribute="nox", sense="<=", constant=100)
+    n.buses.loc["a", "nom_max_coal"] = 55.0
+    reduced = ward_reduce(n)
+    reduced.c[component].static.loc[name, column] = 2.0
+    solve(reduced)
+    with pytest.warns(WardWarning, match=f"{column} of {component} {name!r}"):
+        expand(reduced, n)
+
+
+def test_results_that_a_failed_solve_left_standing_are_named():
+    def impossible(n, snapshots):
+        n.model.add_constraints(n.model["Generator-p"].sum() <= 1, name="impossible")
+
+    solve(reduced := ward_reduce(n := triangle()))
+    assert solve(reduced, extra_functionality=impossible)[1] == "infeasible"
+    with pytest.warns(WardWarning, match="last solve of the reduced network ended as 'infeasible'"):
+        expand(reduced, n)
 
 
 def test_a_named_rating_or_a_kept_load_may_be_edited_on_both_networks(grid):

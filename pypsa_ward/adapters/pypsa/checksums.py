@@ -1,16 +1,19 @@
-"""Notice edits to those parts of a reduced network that cannot be compared with the original."""
+"""Notice edits to those parts of a reduced network and of its original that cannot be compared."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pypsa_ward.adapters.pypsa.branches import Branches
+from pypsa_ward.adapters.pypsa.injections import load_injection
 from pypsa_ward.adapters.pypsa.record import untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import BoolArray, FloatArray
 
 LIMITS = "s_nom s_nom_extendable s_nom_min s_nom_max s_max_pu v_ang_max"
-_BRANCH = f"{LIMITS} x r num_parallel active"
+_BRANCH = f"{LIMITS} x r length num_parallel active"
 _WATCHED = {
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} tap_ratio phase_shift",
@@ -30,7 +33,7 @@ def checksums(tables: Tables, record: dict[str, Any]) -> dict[str, Any]:
         watched = np.asarray(names.str.startswith(record["prefix"])) | (component in PASSIVE)
         untouched = names.isin(untouched_names(record, component))
         weights = np.zeros(len(names))
-        weights[watched] = 2 + np.sin(names[watched].argsort().argsort())
+        weights[watched] = _weights(names[watched])
         typed = table["type"].fillna("").to_numpy(dtype=object) != ""
         for attribute in filter(table.columns.__contains__, attributes.split()):
             counted = watched & ~(typed & (attribute in _SET_BY_A_TYPE.get(component, "").split()))
@@ -41,7 +44,7 @@ def checksums(tables: Tables, record: dict[str, Any]) -> dict[str, Any]:
             values = column.to_numpy(dtype=float, na_value=np.nan).reshape(tables.n_scenarios, -1)
             static[key] = _checksum(values, counted, weights)
             if attribute in dynamic:
-                values = tables.dense(component, attribute)
+                values = tables.dense(component, attribute) if counted.any() else values
                 series[key] = _checksum(values if dynamic[attribute].size else values[:1], counted, weights)
     return {"periods": tables.n_periods, "static": static, "series": series}
 
@@ -60,6 +63,37 @@ def changes(tables: Tables, record: dict[str, Any]) -> Iterator[str]:
     }
     for component, attribute in map(str.split, changed):
         yield f"{attribute} of a {'helper ' * (component not in PASSIVE)}{component}"
+
+
+def original_checksums(
+    original: Tables, branches: Branches, reduced: Tables, record: dict[str, Any]
+) -> dict[str, float]:
+    """For the limits and the loads that went into the equivalent."""
+    gone = ~branches.labels.isin([tuple(label) for label in record["untouched"]])
+    weights = _weights(pd.Index([" ".join(map(str, label)) for label in branches.labels], dtype=object))
+    moved = ~original.names("Load").isin(reduced.names("Load"))
+    every_bus = np.ones(len(original.buses), dtype=bool)
+    return {
+        "periods": original.n_periods,
+        "ratings": _checksum(branches.grid.upper, gone, weights),
+        "phase shifts": _checksum(branches.grid.bias, gone, weights),
+        "loads": _checksum(load_injection(original, moved), every_bus, _weights(original.buses.astype(str))),
+    }
+
+
+def changes_to_the_original(
+    original: Tables, branches: Branches, reduced: Tables, record: dict[str, Any]
+) -> Iterator[str]:
+    """A schedule can keep all limits of a changed original, and no longer be its optimum."""
+    stored = record.get("checksums", {}).get("original")
+    if stored is not None and stored["periods"] == original.n_periods:
+        for what, value in original_checksums(original, branches, reduced, record).items():
+            if abs(value - stored[what]) > _TOLERANCE:
+                yield f"the original's {what}"
+
+
+def _weights(names: pd.Index) -> FloatArray:
+    return np.asarray(2 + np.sin(names.argsort().argsort()))
 
 
 def _checksum(values: FloatArray, counted: BoolArray, weights: FloatArray) -> float:

@@ -20,6 +20,7 @@ _COSTS = """
     marginal_cost marginal_cost_quadratic marginal_cost_storage spill_cost stand_by_cost start_up_cost
     shut_down_cost capital_cost overnight_cost fom_cost discount_rate"""
 _LEFT_BY_A_ROLLING_HORIZON = ("state_of_charge_initial", "e_initial")
+_OF_UNTOUCHED = f"{LIMITS} s_nom_mod s_nom_set build_year lifetime phase_shift_min phase_shift_max"
 _NOT_IN_THE_MODEL = ("q_set", "weight", "terrain_factor")
 
 
@@ -59,14 +60,10 @@ def take_edits(source: Tables, target: Tables, record: dict[str, Any]) -> tuple[
 
 
 def _edits(source: Tables, target: Tables, record: dict[str, Any]) -> Iterator[Edit]:
-    for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "Load", "Carrier"):
+    for component in (*ONE_PORTS, *MULTI_PORTS, *PASSIVE, "Load", "Carrier", "Bus"):
         names = target.names(component).intersection(source.names(component))
         theirs, ours = (tables.names(component).get_indexer(names) for tables in (source, target))
-        defaults = target.network.c[component].defaults
-        numeric = defaults["status"].astype(str).str.startswith("Input") & (defaults["typ"] != str)  # noqa: E721
-        for attribute in defaults.index[numeric] if len(names) else ():
-            if attribute in _NOT_IN_THE_MODEL:
-                continue
+        for attribute in _numbers_in_the_model(source, target, component) if len(names) else ():
             pair = source.dense(component, attribute), target.dense(component, attribute)
             periods = (
                 slice(None) if any(table.strides[0] for table in pair) else slice(1)
@@ -74,9 +71,26 @@ def _edits(source: Tables, target: Tables, record: dict[str, Any]) -> Iterator[E
             differs = ~_close(pair[0][periods, theirs], pair[1][periods, ours]).all(axis=0)
             if component in PASSIVE and attribute not in _COSTS.split() and record["grid"] is not None:
                 # The reduction itself changes the impedances of branches, and the limits of most.
-                differs &= names.isin(untouched_names(record, component)) & (attribute in LIMITS.split())
+                differs &= names.isin(untouched_names(record, component)) & (
+                    attribute in _OF_UNTOUCHED.split()
+                )
             if differs.any():
                 yield Edit(component, attribute, names[differs])
+
+
+def _numbers_in_the_model(source: Tables, target: Tables, component: str) -> list[str]:
+    """PyPSA's inputs, and a user's own columns that it reads."""
+    own = target.static(component).columns.union(source.static(component).columns, sort=False)
+    if component == "Bus":
+        return [name for name in own if str(name).startswith(("nom_min_", "nom_max_"))]
+    defaults = target.network.c[component].defaults
+    numeric = defaults["status"].astype(str).str.startswith("Input") & (defaults["typ"] != str)  # noqa: E721
+    found = defaults.index[numeric].difference(_NOT_IN_THE_MODEL, sort=False)
+    if component == "Carrier":
+        limits = target.static("GlobalConstraint")
+        counted = limits.loc[limits["type"] == "primary_energy", "carrier_attribute"]
+        found = found.union(own.intersection(counted), sort=False)
+    return list(found)
 
 
 def _moves(source: Tables, target: Tables) -> Iterator[Edit]:
@@ -85,6 +99,7 @@ def _moves(source: Tables, target: Tables) -> Iterator[Edit]:
         names = target.names(component).intersection(source.names(component))
         theirs, ours = source.static(component), target.static(component)
         columns = [*target.bus_columns(component), "carrier", "carrier_attribute", "sense"]
+        columns += ["type"] * (component == "GlobalConstraint")
         for column in theirs.columns.intersection(columns) if len(names) else ():
             new, old = (table.loc[names, column].fillna("").to_numpy(dtype=str) for table in (theirs, ours))
             filled_in = (column == "carrier") & ((new == "") | (old == ""))  # by PyPSA, from the bus
@@ -144,7 +159,7 @@ def _global_differences(source: Tables, target: Tables) -> list[str]:
         or _same(theirs.scenario_weightings.loc[source.scenarios], ours.scenario_weightings),
         "the risk preference": theirs.risk_preference == ours.risk_preference,
         "the global constraints": limits[0].index.equals(limits[1].index)
-        and _same(limits[0]["constant"], limits[1]["constant"]),
+        and _same(*(table[["constant", "investment_period"]] for table in limits)),
     }
     return [what for what, holds in same.items() if not holds]
 

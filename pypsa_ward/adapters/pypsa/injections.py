@@ -5,15 +5,17 @@ import numpy as np
 from pypsa_ward.adapters.pypsa.delays import port_attributes
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables, times
 from pypsa_ward.adapters.pypsa.validation import require_numbers
-from pypsa_ward.grid import FloatArray, Units
+from pypsa_ward.grid import BoolArray, FloatArray, Units
 from pypsa_ward.grid.arrays import sum_by
 
 Range = tuple[FloatArray, FloatArray]  # lower and upper, (periods, names)
 
 
-def load_injection(tables: Tables) -> FloatArray:
+def load_injection(tables: Tables, chosen: BoolArray | bool = True) -> FloatArray:
     """(periods, buses): what the loads inject. Shunt impedances do not enter PyPSA's optimisation."""
-    power = np.where(tables.active("Load"), tables.dense("Load", "p_set") * tables.dense("Load", "sign"), 0.0)
+    power = np.where(
+        tables.active("Load") & chosen, tables.dense("Load", "p_set") * tables.dense("Load", "sign"), 0.0
+    )
     return sum_by(power, tables.bus_numbers("Load"), len(tables.buses))
 
 

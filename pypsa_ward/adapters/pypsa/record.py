@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,6 +50,11 @@ def read_solution(network: Network) -> dict[str, Any]:
 def untouched_names(record: dict[str, Any], component: str) -> list[str]:
     """The branches that stay with their own limits."""
     return [name for kind, name in record["untouched"] if kind == component]
+
+
+def unforeseen_outages(record: dict[str, Any], outages: Iterable[tuple[Any, ...]]) -> list[tuple[str, ...]]:
+    """Those of the (component, name) pairs that the reduction is not exact under."""
+    return sorted({tuple(map(str, label)) for label in outages} - set(map(tuple, record["branch_outages"])))
 
 
 def as_ranges(rows: IntArray) -> list[list[int]]:
