@@ -162,3 +162,45 @@ def reserve_from_all_generators(network):
         n.model.objective = n.model.objective.expression + 9 * short
 
     return add
+
+
+@callback
+def few_starts(network):
+    def add(n, snapshots):
+        if "Generator-start_up" in n.model.variables:
+            starts, stops = n.model["Generator-start_up"], n.model["Generator-shut_down"]
+            n.model.add_constraints(starts.sum("name") - stops.sum("name") <= 1, name="crew")
+
+    return add
+
+
+@callback
+def bonus_for_running(network):
+    """Costs on the switches of either sign, which the tables know nothing of."""
+
+    def edit(n, snapshots):
+        if "Generator-status" in n.model.variables:
+            on, starts = (n.model[f"Generator-{name}"] for name in ("status", "start_up"))
+            extra = (
+                90 * on.isel(name=0).sum() - 400 * on.isel(name=-1).sum() - 150 * starts.isel(name=0).sum()
+            )
+            n.model.objective = n.model.objective.expression + extra
+
+    return edit
+
+
+@callback
+def objective_in_thousands(network):
+    def edit(n, snapshots):
+        n.model.objective = 1e-3 * n.model.objective.expression
+
+    return edit
+
+
+@callback
+def masked_floor(network):
+    def add(n, snapshots):
+        p = n.model["Generator-p"].sel(name=["b0 backup", "b4 backup"])
+        n.model.add_constraints(p >= 3, name="floor", mask=p.labels % 2 == 0)
+
+    return add

@@ -4,7 +4,9 @@ import re
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
@@ -12,8 +14,20 @@ import numpy as np
 import pypsa
 
 from benchmarks.random_studies import Recipe
-from pypsa_ward import WardWarning, add_commitment_constraints, expand, optimize, summary, verify, ward_reduce
+from pypsa_ward import (
+    WardError,
+    WardWarning,
+    add_commitment_constraints,
+    expand,
+    optimize,
+    read_case,
+    summary,
+    verify,
+    ward_plan,
+    ward_reduce,
+)
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.files import write_network
 from pypsa_ward.results.verify import check_network
 
 _VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
@@ -133,9 +147,29 @@ class Comparison:
         """`expand` can settle whether shedding pays, unless a callback had a part in the solve."""
         return "hedding" in warning and (self.recipe.has_callbacks or "could not rule out" not in warning)
 
+    def _reduce(self, options: dict[str, Any]) -> pypsa.Network:
+        has, n = self.recipe.parts.__contains__, self.original
+        if has("costs edited"):  # reduced with others, and then given the study's
+            n = clone(n)
+            n.generators["marginal_cost"] = n.generators.marginal_cost.where(
+                n.generators.carrier == "load", 5.0
+            )
+        reduced = None
+        if has("planned"):
+            with suppress(WardError):  # a plan refuses what `ward_reduce` leaves unreduced
+                reduced = ward_plan(n, margin=0.1, **options).apply(n)
+        reduced = ward_reduce(n, **options) if reduced is None else reduced
+        reduced.generators["marginal_cost"] = self.original.generators.marginal_cost
+        # A file holds neither a risk preference nor the order of the scenarios.
+        if has("saved") and not (has("scenarios") and (has("risk") or has("varied scenarios"))):
+            with TemporaryDirectory() as folder:
+                write_network(reduced, Path(folder) / "reduced.nc")
+                reduced = read_case(Path(folder) / "reduced.nc")
+        return reduced
+
     def _solve_reduced(self, **choices: str) -> tuple[tuple[str, str], pypsa.Network]:
         recipe = self.recipe
-        reduced = ward_reduce(self.original, **recipe.reduction | choices)
+        reduced = self._reduce(recipe.reduction | choices)
         secured = summary(reduced).branch_outages if recipe.outages else None
         arguments = recipe.arguments(reduced)
         if "unit rows" in recipe.parts:

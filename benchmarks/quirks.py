@@ -97,10 +97,33 @@ def electric_carriers(n: pypsa.Network, rng: np.random.Generator) -> None:
     n.buses.loc[_pick(n.buses.index[:20], rng, 3), "carrier"] = rng.choice(["low voltage", "DC"])
 
 
+@quirk
+def paid_to_switch(n: pypsa.Network, rng: np.random.Generator) -> None:
+    for unit in _pick(n.generators.index[n.generators.committable], rng):
+        cost = rng.choice(["start_up_cost", "shut_down_cost", "stand_by_cost"])
+        n.generators.loc[unit, cost] = -rng.uniform(10, 500)
+
+
+@quirk
+def whole_numbers(n: pypsa.Network, rng: np.random.Generator) -> None:
+    """Columns of integers, as a spreadsheet gives them."""
+    for table, column in ((n.generators, "p_nom"), (n.generators, "marginal_cost"), (n.lines, "s_nom")):
+        if np.isfinite(table[column]).all():
+            table[column] = np.ceil(table[column]).astype(int)
+    n.loads_t.p_set = n.loads_t.p_set.round().astype(int)
+
+
+@quirk
+def overridden_by_defaults(n: pypsa.Network, rng: np.random.Generator) -> None:
+    for component, name, attribute in (("Generator", "g1", "p_max_pu"), ("Line", "l20", "s_max_pu")):
+        n.c[component].static.loc[name, attribute] = 0.3
+        n.c[component].dynamic[attribute][name] = 1.0
+
+
 def vary_by_scenario(n: pypsa.Network, rng: np.random.Generator) -> None:
     """Other ratings, sizes, costs and efficiencies in the second scenario."""
     varied = {
-        "Line": "s_nom s_max_pu",
+        "Line": "s_nom s_max_pu x",
         "Transformer": "s_nom phase_shift",
         "Generator": "p_nom marginal_cost p_max_pu capital_cost e_sum_max start_up_cost ramp_limit_up",
         "Link": "p_nom efficiency marginal_cost",
@@ -112,4 +135,5 @@ def vary_by_scenario(n: pypsa.Network, rng: np.random.Generator) -> None:
         static = n.c[component].static
         for attribute in attributes.split() if len(static) else ():
             factors = np.where(rng.random(len(static)) < 0.4, rng.uniform(0.75, 1.0, len(static)), 1.0)
-            static[attribute] *= np.where(static.index.get_level_values(0) == n.scenarios[1], factors, 1.0)
+            second = static.index.get_level_values(0) == n.scenarios[1]
+            static[attribute] = static[attribute] * np.where(second, factors, 1.0)

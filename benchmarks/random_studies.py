@@ -52,10 +52,11 @@ _PLAIN_SHARES = dict.fromkeys(_PLAIN.split(), 0.3) | {
 # From this seed on, two studies in three trade most of their features for odd assets, grids and options.
 _ODD_FROM = 2000
 _ODD_SHARES = _SHARES | {name: _SHARES[name] / 4 for name in features.FEATURES}
-_ODD_SHARES |= dict.fromkeys(CALLBACKS, 0.025) | {"units": 0.3, "weightings": 0.3, "scenarios": 0.06}
+_ODD_SHARES |= dict.fromkeys(CALLBACKS, 0.02) | {"units": 0.3, "weightings": 0.3, "scenarios": 0.06}
 _ODD_SHARES |= {"one snapshot": 0.06, "nine snapshots": 0.2, "capacitors": 0.2, "more buses": 0.2}
 _ODD_SHARES |= {"paper": 0.15, "box": 0.15, "ordinary": 0.15, "big m": 0.1, "meshed": 0.1}
 _QUIRK_SHARES = dict.fromkeys(QUIRKS, 0.08) | {"varied scenarios": 0.8, "solved before": 0.08}
+_QUIRK_SHARES |= {"planned": 0.08, "saved": 0.06, "costs edited": 0.1}  # steps of the one-liner
 _NEED_THE_FULL_NETWORK = """
     losses looser_units data_edited_too_late imports_in_the_balance ratings_removed bounds_on_flows
     margin_on_all_lines fee_on_all_links reserve_from_all_generators"""

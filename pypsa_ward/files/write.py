@@ -31,7 +31,8 @@ def write_network(network: pypsa.Network, path: str | os.PathLike[str]) -> None:
     Warns
     -----
     WardWarning
-        If the network has a risk preference or uses a changed standard type, which PyPSA does not save.
+        Of what decides the optimum and PyPSA does not save: a risk preference, a changed standard type,
+        and the order of scenarios that differ in their impedances.
     """
     target = Path(path).expanduser()
     suffix = target.suffix.lower()

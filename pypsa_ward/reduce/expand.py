@@ -12,6 +12,7 @@ from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.checksums import changes, changes_to_the_original
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.edits import take_edits
+from pypsa_ward.adapters.pypsa.export import has_other_impedances
 from pypsa_ward.adapters.pypsa.islands import describe_islands
 from pypsa_ward.adapters.pypsa.operating.inventory import differences, expected_results, forget_results
 from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
@@ -79,6 +80,8 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
     _require_same_units(record, source, target)
     carried, edits = take_edits(source, target, record)
     edits += [*differences(source, target), *changes(Tables(reduced), record), *changed]
+    if target.scenarios and has_other_impedances(target, first := reduced.scenarios[0]):
+        edits.append(f"the impedances, which come from scenario {first!r} now that it is the first")
     if carried:
         logger.warning("The expanded network has these costs of the reduced one: %s.", "; ".join(carried))
 

@@ -146,6 +146,17 @@ def test_an_edit_to_a_users_own_column_that_pypsa_reads_is_named(component, name
         expand(reduced, n)
 
 
+def test_a_file_that_puts_a_scenario_with_other_reactances_first_is_named(tmp_path):
+    n = triangle()
+    n.set_scenarios({"wet": 0.5, "dry": 0.5})
+    n.lines.loc[("dry", "ab"), "x"] = 5.0
+    reduced = round_trip(ward_reduce(n, keep=["ab"], shape="mesh"), tmp_path / "reduced.nc")
+    solve(reduced)
+    assert reduced.objective > stock(n).objective + 1
+    with pytest.warns(WardWarning, match="impedances, which come from scenario 'dry'"):
+        expand(reduced, n)
+
+
 def test_results_that_a_failed_solve_left_standing_are_named():
     def impossible(n, snapshots):
         n.model.add_constraints(n.model["Generator-p"].sum() <= 1, name="impossible")

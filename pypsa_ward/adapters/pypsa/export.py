@@ -13,12 +13,20 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 if TYPE_CHECKING:
     from pypsa import Network
 
+_OF_AN_IMPEDANCE = {
+    "Bus": "v_nom",
+    "Line": "x r num_parallel length",
+    "Transformer": "x r num_parallel s_nom tap_ratio tap_position",
+}
+
 
 def unexported(network: Network) -> dict[str, Any]:
     """The values that no file can hold, by what a message calls them."""
     tables, found = Tables(network), {}
     if network.has_risk_preference:
         found["the risk preference"] = dict(network.risk_preference)
+    if tables.scenarios and has_other_impedances(tables, min(tables.scenarios)):  # a file sorts them
+        found["the order of the scenarios, whose first gives the impedances"] = tables.scenarios
     for component in PASSIVE:
         standard = network.c[f"{component}Type"].standard_types.select_dtypes("number")
         types = tables.static(f"{component}Type")
@@ -28,6 +36,13 @@ def unexported(network: Network) -> dict[str, Any]:
             if ((values != given) & ~np.isnan(given)).any():
                 found[f"the changes to the standard type {name!r}"] = values.tolist()
     return found
+
+
+def has_other_impedances(tables: Tables, scenario: str) -> bool:
+    """Than the first scenario, from which PyPSA takes them for all."""
+    rows = np.array([0, tables.scenarios.index(scenario)]) * len(tables.rows)
+    pairs = (tables.dense(c, name)[rows] for c, names in _OF_AN_IMPEDANCE.items() for name in names.split())
+    return not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
 
 def exportable(network: Network) -> Network:
