@@ -1,5 +1,6 @@
 """What users do in `extra_functionality`. Each takes the network that is solved, and returns the callback."""
 
+import numpy as np
 import pandas as pd
 
 CALLBACKS = {}
@@ -201,6 +202,7 @@ def objective_in_thousands(network):
 def masked_floor(network):
     def add(n, snapshots):
         p = n.model["Generator-p"].sel(name=["b0 backup", "b4 backup"])
-        n.model.add_constraints(p >= 3, name="floor", mask=p.labels % 2 == 0)
+        chequered = p.labels.copy(data=np.indices(p.shape).sum(axis=0) % 2 == 0)
+        n.model.add_constraints(p >= 3, name="floor", mask=chequered)
 
     return add

@@ -99,7 +99,7 @@ class Comparison:
         self.recipe, self.original = recipe, recipe.network()
         if "solved before" in recipe.parts:
             plainly = recipe.arguments(self.original) | {"snapshots": None, "extra_functionality": None}
-            stock(self.original, plainly, None)
+            stock(self.original, plainly, recipe.outages)
         self.full = clone(self.original)
         self.expected = stock(self.full, recipe.arguments(self.full), recipe.outages)
         self.row: dict[str, Any] = {"stock": self.expected[1], "differs": []}
@@ -130,6 +130,16 @@ class Comparison:
                 self.row["quadratic_failure"] = outcome[1]
                 return
             solved = expand(reduced, self.original) if outcome[0] == "ok" else reduced
+        if (
+            "window" in recipe.parts
+            and "units" in recipe.parts
+            and any("with keep=" in text for text in said)
+        ):
+            self.row["needed_keep"] = True  # screening starts from the state before the first snapshot
+            with _warnings() as said:
+                keep = [*recipe.reduction["keep"], *verify(solved, branch_outages=recipe.outages).keep]
+                outcome, reduced = self._solve_reduced(keep=keep)  # as `expand` advises
+                solved = expand(reduced, self.original)
         found = self._differences(outcome, solved)
         if "bookkeeping" in recipe.parts:  # it writes on the reduced network
             found = [what for what in found if not what.startswith("table of")]
@@ -167,7 +177,7 @@ class Comparison:
                 reduced = read_case(Path(folder) / "reduced.nc")
         return reduced
 
-    def _solve_reduced(self, **choices: str) -> tuple[tuple[str, str], pypsa.Network]:
+    def _solve_reduced(self, **choices: Any) -> tuple[tuple[str, str], pypsa.Network]:
         recipe = self.recipe
         reduced = self._reduce(recipe.reduction | choices)
         secured = summary(reduced).branch_outages if recipe.outages else None

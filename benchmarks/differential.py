@@ -21,6 +21,7 @@ RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
 _EXCUSES = {
     "warned": "warned of shedding",
     "needed_shedding": "infeasible without the shedding that was left out",
+    "needed_keep": "that broke a limit in a later window, and agreed under the keep= that expand advised",
     "misfit": "warned or failed on a study that needs the full network",
     "quadratic_failure": "on which HiGHS's quadratic solver gave up",
 }

@@ -94,7 +94,7 @@ def changing_penalty(n: pypsa.Network, rng: np.random.Generator) -> None:
 
 @quirk
 def electric_carriers(n: pypsa.Network, rng: np.random.Generator) -> None:
-    n.buses.loc[_pick(n.buses.index[:20], rng, 3), "carrier"] = rng.choice(["low voltage", "DC"])
+    n.buses.loc[_pick(n.buses.index[:20], rng, 3), "carrier"] = str(rng.choice(["low voltage", "DC"]))
 
 
 @quirk

@@ -156,8 +156,16 @@ class Recipe:
 
     @property
     def outages(self) -> list[str] | None:
-        """Lines that close a loop. PyPSA's outage factors are NaN beside lines with odd reactances."""
-        odd = {"shorted bridge", "shorted loop", "lawless", "empty_lines", "inactive", "losses"}
+        """Lines that close a loop. PyPSA's outage factors are wrong beside odd reactances and carriers."""
+        odd = {
+            "shorted bridge",
+            "shorted loop",
+            "lawless",
+            "empty_lines",
+            "inactive",
+            "losses",
+            "electric_carriers",
+        }
         if "outages" not in self.parts or not odd.isdisjoint(self.parts):
             return None
         return ["l37", "l40"] if "more buses" in self.parts else ["l21", "l24"]

@@ -11,6 +11,7 @@ from pypsa_ward.adapters.linopy.compat import unknown_attributes
 from pypsa_ward.adapters.pypsa.branches import Kept
 from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, clone
 from pypsa_ward.adapters.pypsa.coverage import not_understood
+from pypsa_ward.adapters.pypsa.security import outage_positions
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
@@ -63,7 +64,16 @@ def admit(network: Network, request: Request) -> Study:
         )
         if (soft & angled[study.in_grid]).any():
             raise UnsupportedError(Reason.BRANCH, "a branch with a soft rating and a hard angle limit")
+    _admit_outages(study, request)
     return study
+
+
+def _admit_outages(study: Study, request: Request) -> None:
+    """In an island that is neither AC nor DC, PyPSA's flows follow r and its outage factors follow x."""
+    if request.security.emergency_ratings is None and study.foreign_branches.any():
+        lost = outage_positions(study.tables, study.branches, request.security.branch_outages)
+        if study.foreign_branches[lost].any():
+            raise UnsupportedError(Reason.BRANCH, "an outage in an island that is neither AC nor DC")
 
 
 def _admit_arguments(network: Network, request: Request) -> None:

@@ -17,7 +17,16 @@ from pypsa_ward import (
 )
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.grid.outages import Outages
-from tests.grids import EXACT, assert_same_optimum, random_grid, solve, stock, through_optimize
+from tests.grids import (
+    EXACT,
+    assert_same_optimum,
+    note,
+    random_grid,
+    solve,
+    stock,
+    through_optimize,
+    triangle,
+)
 
 
 def grid(seed, **options):
@@ -173,3 +182,14 @@ def test_the_interior_point_by_unit_takes_outages_soft_limits_and_reserves(linea
     assert solved.objective == pytest.approx(full.objective, rel=1e-7)
     if linearised:
         np.testing.assert_allclose(solved.buses_t.marginal_price, full.buses_t.marginal_price, atol=1e-2)
+
+
+def test_outages_in_an_island_of_another_carrier_mean_what_they_do_in_stock_pypsa():
+    """Its flows follow the resistances there, and its outage factors the reactances."""
+    n = triangle()
+    n.buses["carrier"] = "low voltage"
+    n.add("Line", "twin", bus0="a", bus1="b", x=40.0, r=1.0, s_nom=40)
+    n.add("Line", "ca2", bus0="c", bus1="a", x=10.0, r=1.0, s_nom=500)
+    solved = through_optimize(n, branch_outages=["bc"])
+    assert solved.objective == pytest.approx(secure(n, ["bc"]).objective)
+    assert note(solved)["reason"] == "branch"
