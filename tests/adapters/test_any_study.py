@@ -242,6 +242,24 @@ def test_a_series_of_a_static_attribute_means_what_it_does_in_stock_pypsa(
             assert_same_optimum(route(n), full)
 
 
+def test_undeclared_columns_that_pypsa_acts_on_are_never_ignored():
+    n = triangle()
+    n.lines["s_set"] = np.nan
+    n.lines_t["s_set"] = pd.DataFrame({"ca": [-10.0, -12.0]}, n.snapshots).rename_axis(columns="name")
+    assert both_routes(n)[0].objective == pytest.approx(14060)
+
+    n = triangle()
+    n.lines["sign"] = [0.5, 1.0, 1.0]
+    with pytest.warns(WardWarning) as said:
+        assert through_optimize(n).objective == pytest.approx(stock(n).objective) != 9200
+    assert "reads its column 'sign', though a Line has no such" in str(said.pop(WardWarning).message)
+
+    n = triangle()
+    n.add("StorageUnit", "dam", bus="b", p_nom=40, ramp_limit_up=0.1)
+    with pytest.warns(WardWarning, match="'dam': PyPSA reads its column 'ramp_limit_up'.*left unreduced"):
+        ward_reduce(n)
+
+
 @pytest.mark.parametrize("wraps", [True, False])
 def test_a_delayed_port_has_the_efficiency_at_arrival(wraps):
     n = triangle()

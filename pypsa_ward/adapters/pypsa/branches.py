@@ -126,6 +126,8 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         bias = bias + np.where(shorted, np.nan_to_num(dense("p0", 0.0)), 0.0)
 
     unknown = np.concatenate([not_understood(tables, component) for component in PASSIVE])
+    if any(tables.has(component, "s_set") for component in PASSIVE):  # undeclared, and yet PyPSA obeys it
+        unknown |= ~np.isnan(dense("s_set")).all(axis=0)
     comes_and_goes = switched_on & ~active.all(axis=0)
     reasons = {
         Kept.EXTENDABLE: extendable & switched_on,

@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray
 
@@ -19,6 +19,7 @@ _NEEDED = {
     "Line": ("s_nom", "s_max_pu"),
     "Transformer": ("s_nom", "s_max_pu", "phase_shift"),
 }
+_READ_EVERYWHERE = ("sign", "committable", "maintainable", "ramp_limit_up", "ramp_limit_down")
 
 
 class GapError(WardError):
@@ -26,9 +27,11 @@ class GapError(WardError):
 
 
 def validate(tables: Tables) -> None:
-    """Raise `GapError` for a missing number, and for a series where PyPSA expects none."""
+    """Raise `GapError` for a missing number, and for a series or a column where PyPSA expects none."""
     for c in tables.network.components:
         _require_static(tables, c.name)
+    for component in NOMINAL:
+        _require_declared(tables, component)
     for component, attributes in _NEEDED.items():
         for attribute in attributes if len(tables.names(component)) else ():
             require_numbers(tables, component, attribute)
@@ -43,6 +46,18 @@ def _require_static(tables: Tables, component: str) -> None:
         if has_series.any() and not c.defaults.at[attribute, "varying"]:
             problem = f"{attribute} has a time series, though PyPSA declares it static"
             refuse(tables, component, has_series, problem, "give it one value", GapError)
+
+
+def _require_declared(tables: Tables, component: str) -> None:
+    """PyPSA acts on these columns in any table, also where it has no model for them."""
+    own = tables.network.c[component].static.columns.difference(tables.inputs(component))
+    for attribute in own.intersection(_READ_EVERYWHERE):
+        values = tables.dense(component, attribute)
+        idle = np.isnan(values) if attribute.startswith("ramp") else np.nan_to_num(values) == 0
+        # Even a sign of one would be missing on what a reduction adds.
+        if (culprits := ~idle.all(axis=0) | (attribute == "sign")).any():
+            problem = f"PyPSA reads its column {attribute!r}, though a {component} has no such attribute"
+            refuse(tables, component, culprits, problem, "rename the column", GapError)
 
 
 def require_buses(tables: Tables) -> None:
