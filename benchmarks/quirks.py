@@ -29,9 +29,9 @@ def shuffled_tables(n: pypsa.Network, rng: np.random.Generator) -> None:
 
 @quirk
 def weightless_snapshot(n: pypsa.Network, rng: np.random.Generator) -> None:
-    n.snapshot_weightings.loc[
-        _pick(n.snapshots, rng, 1), rng.choice(["objective", "generators", "stores"])
-    ] = 0
+    """Never the only one, or PyPSA would drop the energy limits."""
+    chosen = _pick(n.snapshots, rng, min(len(n.snapshots) - 1, 1))
+    n.snapshot_weightings.loc[chosen, rng.choice(["objective", "generators", "stores"])] = 0
 
 
 @quirk

@@ -26,6 +26,10 @@ class Rows:
     def __getitem__(self, which: IntArray) -> Rows:
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
+    def has_an_impossible_row(self) -> bool:
+        """Whether a row has no terms and cannot hold. linopy drops such a row, and a solver would not."""
+        return bool(((np.diff(self.matrix.indptr) == 0) & ((self.lower > 0) | (self.upper < 0))).any())
+
     def without_fixed(self, columns: IntArray, values: FloatArray) -> Rows:
         """Only `columns`, at which `values` is zero, with all others held at their `values`."""
         held = self.matrix @ values

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.random_studies import Recipe
-from pypsa_ward import optimize
+from pypsa_ward import WardWarning, optimize
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.model.component_rows import ComponentModel
@@ -82,3 +82,12 @@ def test_any_other_attribute_leaves_the_build_to_pypsa(attribute, value):
     n = triangle()
     n.generators.loc["cheap", attribute] = value
     assert not is_plain(read_study(n))
+
+
+def test_a_limit_that_pypsa_drops_for_want_of_terms_gives_its_optimum_and_a_warning():
+    n = triangle()
+    n.snapshot_weightings["generators"] = 0.0
+    n.generators.loc["dear", "e_sum_min"] = 500.0
+    with pytest.warns(WardWarning, match="500 MWh outside its energy limits"):
+        assert optimize(n) == ("ok", "optimal")
+    assert n.objective == pytest.approx(9200)

@@ -51,13 +51,12 @@ class Matrices:
         """Raise `UnsupportedError` unless `program` is the model, and one that every solver reads alike."""
         program, rows = self.program, self.program.rows
         ends = (program.lower, program.upper, rows.lower, rows.upper)
-        empty = np.diff(rows.matrix.indptr) == 0
         found = self._beyond | {
             "a coefficient that is not finite": not all(
                 np.isfinite(part).all() for part in (rows.matrix.data, program.cost)
             ),
             "a bound that is NaN": any(np.isnan(end).any() for end in ends),
-            "a row without terms that cannot hold": (empty & ((rows.lower > 0) | (rows.upper < 0))).any(),
+            "a row without terms that cannot hold": rows.has_an_impossible_row(),
         }
         for what, present in found.items():
             if present:

@@ -47,6 +47,8 @@ class PlainModel:
         ends = (program.lower, program.upper, program.rows.lower, program.rows.upper)
         if not all(np.isfinite(part).all() for part in numbers) or any(np.isnan(end).any() for end in ends):
             raise UnsupportedError(Reason.MISSING_NUMBERS, "a number that is missing or not finite")
+        if program.rows.has_an_impossible_row():
+            raise UnsupportedError(Reason.MODEL_FEATURE, "a row without terms that cannot hold")
         if not program.cost.any() and program.hessian is None:
             raise UnsupportedError(Reason.MODEL_FEATURE, "a network without costs")
         no_flows = np.broadcast_to(-1, study.grid.upper.shape)
