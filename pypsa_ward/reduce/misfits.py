@@ -11,6 +11,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.injections import generator_units
 from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.record import unforeseen_outages, untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -49,11 +50,12 @@ def misfits(record: dict[str, Any], source: Tables) -> Iterator[str]:
                 f"{place} refers to a {component} that keep= does not name, and may miss those that were "
                 f"removed. Reduce again with each one in keep=, {_OR_OPTIMIZE}"
             )
-    if record["shedding"]["left_out"] and (name := _for_every_generator(model, source)):
-        yield (
-            f"The variable {name!r} covers all generators, but not the shedding that was left out. "
-            f'Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
-        )
+    if record["shedding"]["left_out"]:
+        cure = f'the shedding that was left out. Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
+        if name := _for_every_generator(model, source):
+            yield f"The variable {name!r} covers all generators, but not {cure}"
+        if _discounts_all_costs(model, source):
+            yield f"The objective was scaled down or replaced, so its prices cannot rule out {cure}"
 
 
 def _outages(model: Any) -> set[tuple[str, ...]]:
@@ -92,15 +94,13 @@ def _edit(model: Any, source: Tables, component: str, names: pd.Index) -> str | 
     chosen = flow.indexes["name"].isin(names)
     if any(np.isfinite(side.isel(name=chosen)).any() for side in (flow.lower, flow.upper)):
         return f"A bound on {component}-s"
-    modelled = Tables(source.network, source.network.snapshots[compat.modelled_rows(source.network, model)])
+    modelled = _modelled(model, source)
     rating = modelled.dense(component, "s_nom") * modelled.dense(component, "s_max_pu")
     limited = np.isfinite(rating) & modelled.active(component) & source.names(component).isin(names)
     for side in ("lower", "upper") if limited.any() else ():
         if (name := f"{component}-fix-s-{side}") not in model.constraints:
             return f"The removal of {name!r}"
-        rhs = model.constraints[name].rhs.reindex(name=source.names(component))
-        rhs = rhs.sel(scenario=source.scenarios) if "scenario" in rhs.dims else rhs
-        given = abs(rhs.transpose(..., "snapshot", "name").to_numpy()).reshape(rating.shape)
+        given = abs(modelled.by_period(model.constraints[name].rhs, component))
         if not np.allclose(given[limited], abs(rating[limited])):
             return f"A change to {name!r}"
     return None
@@ -113,3 +113,21 @@ def _for_every_generator(model: Any, source: Tables) -> str | None:
         if any(generators.isin(index).all() for index in model.variables[name].indexes.values()):
             return str(name)
     return None
+
+
+def _discounts_all_costs(model: Any, source: Tables) -> bool:
+    """As PyPSA's search for alternatives does. Shedding would have lost its penalty with the rest."""
+    modelled, terms = _modelled(model, source), model.objective.expression.flat
+    costs = generator_units(modelled, compat.is_multi_period(source.network)).cost
+    costs = abs(costs * modelled.dense("Generator", "sign")) * modelled.active("Generator")
+    if "vars" not in terms or not costs.any():  # a quadratic objective has pairs of variables
+        return False
+    labels = modelled.by_period(model.variables["Generator-p"].labels, "Generator", -1)[costs > 0]
+    weights = terms.set_index("vars")["coeffs"].reindex(labels, fill_value=0.0).to_numpy()
+    return bool((abs(weights) < 0.999 * costs[costs > 0]).all())
+
+
+def _modelled(model: Any, source: Tables) -> Tables:
+    modelled = Tables(source.network, source.network.snapshots[compat.modelled_rows(source.network, model)])
+    modelled.scenarios = source.scenarios
+    return modelled

@@ -120,10 +120,6 @@ def branch_values(model: linopy.Model, study: Study, attribute: str, part: str, 
     for component in PASSIVE:
         if (name := f"{component}-{attribute}") not in model.variables:
             parts.append(np.full((tables.n_periods, len(tables.names(component))), missing))
-            continue
-        values = getattr(model.variables[name], part).reindex(
-            name=tables.names(component), fill_value=missing
-        )
-        values = values.sel(scenario=tables.scenarios) if tables.scenarios else values
-        parts.append(values.transpose(..., "snapshot", "name").to_numpy().reshape(tables.n_periods, -1))
+        else:
+            parts.append(tables.by_period(getattr(model.variables[name], part), component, missing))
     return np.hstack(parts)[:, study.in_grid]

@@ -66,6 +66,21 @@ def test_a_lower_penalty_cannot_reach_the_shedding_that_was_left_out():
         expand(reduced, one_source())
 
 
+def test_a_search_for_alternatives_could_have_shed_load():
+    def least_output(n):
+        solve(n)
+        weights = {"Generator": {"p": pd.DataFrame({"cheap": 1.0}, n.snapshots)}}
+        n.optimize.optimize_mga(weights=weights, slack=15.0, log_to_console=False)
+        return n.generators_t.p["cheap"].sum()
+
+    n = one_source()
+    n.generators.loc["a slack", "p_nom"] = 0.0
+    reduced = ward_reduce(n, keep=["a"])
+    assert least_output(reduced) > least_output(n.copy()) + 1
+    with pytest.warns(WardWarning, match="objective was scaled down or replaced"):
+        expand(reduced, n)
+
+
 def test_the_trial_has_the_big_m_of_the_solve():
     n = one_source()
     grows = {"committable": True, "p_nom_extendable": True, "capital_cost": 1.0}

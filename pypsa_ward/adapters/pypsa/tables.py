@@ -12,6 +12,7 @@ from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from pypsa import Network
+    from xarray import DataArray
 
 PASSIVE = ("Line", "Transformer")
 NOMINAL = dict.fromkeys(("Generator", "StorageUnit", "Link", "Process"), "p_nom") | {"Store": "e_nom"}
@@ -88,6 +89,12 @@ class Tables:
             .swapaxes(0, 1)
             .reshape(self.n_periods, count)
         )
+
+    def by_period(self, values: DataArray, component: str, missing: float = np.nan) -> np.ndarray:
+        """(periods, names): an array from a model of these snapshots."""
+        values = values.reindex(name=self.names(component), fill_value=missing)
+        values = values.sel(scenario=self.scenarios) if self.scenarios else values
+        return values.transpose(..., "snapshot", "name").to_numpy().reshape(self.n_periods, -1)
 
     def flag(self, component: str, attribute: str) -> BoolArray:
         """(names,): whether an attribute is ever set and not zero."""
