@@ -15,6 +15,7 @@ from pypsa_ward.solvers.matrix_program import Outcome, Rows
 from pypsa_ward.solvers.options import DIALECTS, Dialect, bare
 
 _ABSOLUTE_GAP = 1e-6
+_YES = ("true", "on", "t", "1")  # as HiGHS reads a switch
 _PAPER = {"Method": 2, "BarConvTol": 1e-12, "Heuristics": 0.2, "Cuts": 3, "MIPGap": 1e-3, "TimeLimit": 7200}
 
 
@@ -64,7 +65,7 @@ class Settings:
     @property
     def relaxes(self) -> bool:
         """Whether the user has told the solver to ignore integrality."""
-        return self.solver == "highs" and bool(self.options.get("solve_relaxation"))
+        return self.solver == "highs" and str(self.options.get("solve_relaxation")).lower() in _YES
 
     @property
     def elapsed(self) -> float:
