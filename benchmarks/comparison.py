@@ -174,7 +174,8 @@ class Comparison:
         if has("saved") and not (has("scenarios") and (has("risk") or has("varied scenarios"))):
             with TemporaryDirectory() as folder:
                 write_network(reduced, Path(folder) / "reduced.nc")
-                reduced = read_case(Path(folder) / "reduced.nc")
+                # PyPSA 1.2 cannot add to multi-period results as it reads them; a clone mends their index.
+                reduced = clone(read_case(Path(folder) / "reduced.nc"))
         return reduced
 
     def _solve_reduced(self, **choices: Any) -> tuple[tuple[str, str], pypsa.Network]:
