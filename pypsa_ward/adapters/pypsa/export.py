@@ -22,7 +22,8 @@ _OF_AN_IMPEDANCE = {
 
 def unexported(network: Network) -> dict[str, Any]:
     """The values that no file can hold, by what a message calls them."""
-    tables, found = Tables(network), {}
+    tables = Tables(network)
+    found: dict[str, Any] = {}
     if network.has_risk_preference:
         found["the risk preference"] = dict(network.risk_preference)
     if tables.scenarios and has_other_impedances(tables, min(tables.scenarios)):  # a file sorts them
@@ -42,7 +43,7 @@ def has_other_impedances(tables: Tables, scenario: str) -> bool:
     """Than the first scenario, from which PyPSA takes them for all."""
     rows = np.array([0, tables.scenarios.index(scenario)]) * len(tables.rows)
     pairs = (tables.dense(c, name)[rows] for c, names in _OF_AN_IMPEDANCE.items() for name in names.split())
-    return not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
+    return not all(np.array_equal(first, other, equal_nan=True) for first, other in pairs)
 
 
 def exportable(network: Network) -> Network:

@@ -46,10 +46,10 @@ def post_outage_rating(tables: Tables, branches: Branches, emergency: EmergencyR
     """(periods, branches): a multiple of the normal rating, or MW from a column or by name."""
     if emergency is None:
         return branches.rating
-    if isinstance(emergency, int | float | np.number):
+    if isinstance(emergency, int | float | np.integer | np.floating):
         if not emergency > 0:
             raise WardError(f"emergency_ratings must be a positive multiple of the rating, not {emergency}.")
-        return branches.rating * emergency
+        return branches.rating * float(emergency)
     if isinstance(emergency, str):
         if not any(tables.has(component, emergency) for component in PASSIVE):
             raise WardError(f"emergency_ratings: no line or transformer has a column {emergency!r}; add it.")
