@@ -261,6 +261,7 @@ def test_undeclared_columns_that_pypsa_acts_on_are_never_ignored():
 
 
 @pytest.mark.parametrize("wraps", [True, False])
+@pytest.mark.slow_beyond_one
 def test_a_delayed_port_has_the_efficiency_at_arrival(wraps):
     n = triangle()
     n.add("Link", "slow", bus0="a", bus1="b", p_nom=20, delay=1, cyclic_delay=wraps, efficiency=[0.9, 0.6])
@@ -284,6 +285,7 @@ def test_a_delayed_port_with_a_varying_efficiency_raises_no_alarm_across_windows
 
 
 @pytest.mark.parametrize("linearised", [True, False])
+@pytest.mark.slow_beyond_one
 def test_the_big_m_that_pypsa_infers_from_loads_and_shedding_is_kept(linearised):
     n = triangle(rating=500)
     grows = {"committable": True, "p_nom_extendable": True, "capital_cost": 1.0, "stand_by_cost": 50.0}

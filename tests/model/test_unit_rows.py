@@ -111,6 +111,7 @@ def test_a_unit_that_is_free_to_run_still_obeys_a_users_row_on_its_status():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow_beyond_one
 def test_a_network_without_lines_takes_the_fast_route_to_the_stock_optimum(seed):
     n = one_bus(seed)
     solved = through_optimize(n)

@@ -105,6 +105,7 @@ def test_a_later_window_is_tried_from_the_state_that_its_solve_had():
         expand(reduced, n)
 
 
+@pytest.mark.slow
 def test_capacities_that_differ_by_scenario_raise_no_doubt():
     row = compare(Recipe(2629, ("units", "shedding", "scenarios", "varied scenarios")))
     assert (row["stock"], row["differs"]) == ("optimal", [])

@@ -30,6 +30,7 @@ def grid():
         ("bounds_on_flows", "flat", "A bound on Line-s"),
     ],
 )
+@pytest.mark.slow_beyond_one
 def test_a_callback_that_sweeps_over_all_of_a_kind_is_named(grid, callback, shape, warning):
     reduced = ward_reduce(grid, shape=shape)
     assert solve(reduced, extra_functionality=CALLBACKS[callback](reduced))[0] == "ok"
@@ -54,6 +55,7 @@ def test_changed_limit_rows_and_costs_on_flows_are_named(grid):
     ("callback", "cure"),
     [("wheeling_fee", {"keep": ["l20"]}), ("reserve_from_all_generators", {"shedding": "ordinary"})],
 )
+@pytest.mark.slow_beyond_one
 def test_the_advice_gives_stock_pypsas_optimum_without_a_warning(grid, callback, cure):
     arguments = {"extra_functionality": CALLBACKS[callback](grid)}
     assert_same_optimum(through_reduction(grid, cure, **arguments), stock(grid, **arguments))
@@ -96,6 +98,7 @@ def test_an_outage_that_the_reduction_did_not_foresee_is_named(grid):
         ("flat", "Load", "p_set", True),
     ],
 )
+@pytest.mark.slow_beyond_one
 def test_ratings_and_loads_edited_after_the_reduction_are_named(grid, shape, component, attribute, varying):
     reduced = ward_reduce(grid, shape=shape)
     table = reduced.c[component].dynamic if varying else reduced.c[component].static
@@ -106,6 +109,7 @@ def test_ratings_and_loads_edited_after_the_reduction_are_named(grid, shape, com
 
 
 @pytest.mark.parametrize(("attribute", "value"), [("bus", "b8"), ("carrier", "load")])
+@pytest.mark.slow_beyond_one
 def test_a_unit_that_was_moved_after_the_reduction_is_named(grid, attribute, value):
     reduced = ward_reduce(grid, shape="flat")
     reduced.generators.loc["g0", attribute] = value
@@ -133,6 +137,7 @@ def test_an_original_that_changed_after_the_reduction_is_named_though_the_schedu
 @pytest.mark.parametrize(
     ("component", "name", "column"), [("Carrier", "coal", "nox"), ("Bus", "a", "nom_max_coal")]
 )
+@pytest.mark.slow_beyond_one
 def test_an_edit_to_a_users_own_column_that_pypsa_reads_is_named(component, name, column):
     n = triangle()
     n.add("Carrier", "coal", nox=1.0)

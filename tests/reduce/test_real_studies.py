@@ -23,6 +23,7 @@ from tests.grids import note, random_grid, solve, through_optimize, triangle
     ],
     ids=" ".join,
 )
+@pytest.mark.slow_beyond_one
 def test_odd_lines_and_risk_mean_what_they_mean_in_stock_pypsa(parts):
     row = compare(Recipe(0, parts))
     assert (row["stock"], row["differs"]) == ("optimal", [])

@@ -231,6 +231,7 @@ def test_a_limit_of_zero_survives_saving(tmp_path):
 
 
 @pytest.mark.parametrize("where", ["original", "reduced"])
+@pytest.mark.slow_beyond_one
 def test_expand_warns_when_the_load_was_raised_after_reducing(where):
     n = random_grid(0)
     reduced = ward_reduce(n)
@@ -251,6 +252,7 @@ def test_expand_warns_when_capacity_was_raised_after_reducing():
 
 
 @pytest.mark.parametrize("shape", ["mesh", "flat"])
+@pytest.mark.slow_beyond_one
 def test_shed_load_behind_a_weak_line_survives_reduction(shape):
     n = random_grid(2)
     add_pocket(n)

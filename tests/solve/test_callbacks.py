@@ -86,6 +86,7 @@ def test_a_solved_network_is_copied_and_pickled_without_building_its_model(monke
 
 
 @pytest.mark.parametrize("edits", [False, True])
+@pytest.mark.slow_beyond_one
 def test_outages_too_many_to_build_still_hold_beside_a_callback(monkeypatch, edits):
     def callback(n, snapshots):
         if edits:

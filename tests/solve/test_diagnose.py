@@ -43,6 +43,7 @@ PLANTED = [
 
 
 @pytest.mark.parametrize(("kind", "name", "snapshot", "outage", "amount"), PLANTED)
+@pytest.mark.slow_beyond_one
 def test_the_planted_cause_is_named(diagnosis, kind, name, snapshot, outage, amount):
     rows = diagnosis.causes.query("kind == @kind")[["name", "snapshot", "outage", "amount"]]
     assert rows.to_numpy().tolist() == [[name, snapshot, outage, pytest.approx(amount)]]

@@ -33,6 +33,7 @@ def start_of(network, folder, callback=add_commitment_constraints, **arguments):
 
 
 @pytest.mark.parametrize(("shape", "io_api"), [("flat", "lp"), ("mesh", "direct"), (None, "mps")])
+@pytest.mark.slow_beyond_one
 def test_the_start_is_next_to_the_optimum_of_the_full_network(grid, shape, io_api, tmp_path):
     n, full = grid
     network = ward_reduce(n, shape=shape) if shape else clone(n)

@@ -28,6 +28,7 @@ COUPLINGS = {
 
 
 @pytest.mark.parametrize("coupling", COUPLINGS)
+@pytest.mark.slow_beyond_one
 def test_the_interior_point_gives_the_stock_optimum_and_prices(coupling, caplog):
     n = Recipe(1, COUPLINGS[coupling]).network()
     with forced(interior=True, blocks=False), caplog.at_level(logging.INFO, "pypsa_ward"):
@@ -44,6 +45,7 @@ def test_the_interior_point_gives_the_stock_optimum_and_prices(coupling, caplog)
 
 
 @pytest.mark.parametrize("linearised", [True, False])
+@pytest.mark.slow_beyond_one
 def test_the_interior_point_by_unit_gives_the_stock_commitment(linearised, caplog):
     n = Recipe(2, ("units", "storage", "plain_links", "shedding", "pocket", "islands")).network()
     with (
@@ -86,6 +88,7 @@ def hours():
 
 
 @pytest.mark.parametrize("workers", ["one thread", "threads", "executor", "dask"])
+@pytest.mark.slow_beyond_one
 def test_independent_hours_give_the_stock_solution_on_any_workers(hours, workers, caplog):
     n, full = hours
 

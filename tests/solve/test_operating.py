@@ -182,6 +182,7 @@ def halve_a_limit(network, snapshots):
 
 
 @pytest.mark.parametrize("options", [{}, {"extra_functionality": halve_a_limit}, {"keep_files": True}])
+@pytest.mark.slow_beyond_one
 def test_one_overload_serves_the_intact_grid_and_the_cases_outages(options, tmp_path):
     n = through_optimize(
         secured_triangle(), branch_outages="case", model_kwargs={"solver_dir": tmp_path}, **options

@@ -31,6 +31,7 @@ WAYS = [
 
 
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
+@pytest.mark.slow_beyond_one
 def test_every_formulation_gives_the_stock_linear_solution(seed, kind):
     n = random_grid(seed, penalty=3000.0, **KINDS[kind])
     full = stock(n)
@@ -197,6 +198,7 @@ def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_t
 
 
 @pytest.mark.parametrize("by_unit", [False, True])
+@pytest.mark.slow_beyond_one
 def test_a_search_that_is_trapped_gets_a_basis_and_hands_the_doubtful_units_to_highs(caplog, by_unit):
     n = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0)
     caplog.set_level(logging.INFO, "pypsa_ward")

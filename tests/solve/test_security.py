@@ -66,6 +66,7 @@ def loading_without(solved, line):
 @pytest.mark.parametrize(
     "seed, formulation, committable", [(0, "ptdf", False), (1, "btheta", False), (2, "ptdf", True)]
 )
+@pytest.mark.slow_beyond_one
 def test_optimize_equals_pypsas_security_constrained_optimum(seed, formulation, committable):
     n = grid(seed, committable=committable)
     full = secure(n, lines_in_a_mesh(n))
@@ -159,6 +160,7 @@ def test_the_shortlist_finds_the_worst_outage_that_pypsas_factors_give(length, m
 
 
 @pytest.mark.parametrize("linearised", [True, False])
+@pytest.mark.slow_beyond_one
 def test_the_interior_point_by_unit_takes_outages_soft_limits_and_reserves(linearised, caplog):
     n = grid(2, committable=True)
     n.lines["s_nom"] /= 1.4
