@@ -100,6 +100,7 @@ def test_solve_reports_stock_pypsas_integer_optimum(run, case):
     assert facts["gap"] < 1e-6 and facts["shed_mwh"] == 0
 
 
+@pytest.mark.slow
 def test_shed_load_is_reported_when_pypsa_solves_it(run, case):
     network = read_case(case)
     network.lines["s_nom_extendable"], network.lines["capital_cost"] = True, 1.0

@@ -81,6 +81,7 @@ def test_a_search_for_alternatives_could_have_shed_load():
         expand(reduced, n)
 
 
+@pytest.mark.slow
 def test_the_trial_has_the_big_m_of_the_solve():
     n = one_source()
     grows = {"committable": True, "p_nom_extendable": True, "capital_cost": 1.0}

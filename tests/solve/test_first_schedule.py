@@ -42,6 +42,7 @@ def test_the_start_is_next_to_the_optimum_of_the_full_network(grid, shape, io_ap
     assert_same_optimum(expand(network, n) if shape else network, full)
 
 
+@pytest.mark.slow
 def test_a_start_that_a_later_row_forbids_is_dropped(grid, tmp_path):
     n, full = grid
     idle = (full.generators_t.status == 0).sum()[n.generators.committable].idxmax()

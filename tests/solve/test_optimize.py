@@ -182,6 +182,7 @@ def test_a_time_limit_returns_the_best_checked_schedule(monkeypatch):
     assert note(n)["gap"] > 0
 
 
+@pytest.mark.slow
 def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_two(caplog):
     n, ways = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0), []
     caplog.set_level(logging.INFO, "pypsa_ward")
@@ -198,7 +199,7 @@ def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_t
 
 
 @pytest.mark.parametrize("by_unit", [False, True])
-@pytest.mark.slow_beyond_one
+@pytest.mark.slow
 def test_a_search_that_is_trapped_gets_a_basis_and_hands_the_doubtful_units_to_highs(caplog, by_unit):
     n = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0)
     caplog.set_level(logging.INFO, "pypsa_ward")
@@ -262,6 +263,7 @@ def test_losses_are_handed_to_stock_pypsa_with_a_log_line(caplog):
     assert solved.objective == pytest.approx(stock(n, transmission_losses=True).objective)
 
 
+@pytest.mark.slow
 def test_seeds_from_one_solve_save_the_rounds_of_the_next(caplog):
     n = random_grid(4, committable=True, tight=0.6)
     first = through_optimize(n, linearized_unit_commitment=True)

@@ -77,6 +77,7 @@ def test_optimize_equals_pypsas_security_constrained_optimum(seed, formulation, 
     assert sorted(skipped + lines_in_a_mesh(n)) == sorted(n.lines.index)
 
 
+@pytest.mark.slow
 def test_the_schedule_survives_really_removing_each_branch():
     n = grid(0)
     solved = through_optimize(n, branch_outages="all")
