@@ -39,19 +39,18 @@ def note(n):
 
 
 def solve(n, **arguments):
-    """Stock PyPSA, in place."""
+    """Stock PyPSA, in place. The solver and its report stay on the model, as they do for a user."""
     arguments = {"solver_options": EXACT, "include_objective_constant": True, "io_api": "direct"} | arguments
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        outcome = n.optimize(log_to_console=False, **arguments)
-    n.model.solver_model = None
-    return outcome
+        return n.optimize(log_to_console=False, **arguments)
 
 
 def stock(n, **arguments):
     """A copy of `n` solved by stock PyPSA."""
     full = clone(n)
     assert solve(full, **arguments) == ("ok", "optimal")
+    full.model.solver_model = None  # so that it can be copied
     return full
 
 

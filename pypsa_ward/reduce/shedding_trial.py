@@ -11,7 +11,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.linopy.compat import reported_bound, reported_seconds
 from pypsa_ward.adapters.pypsa import compat
-from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward.adapters.pypsa.record import SOLUTION, read_solution
 from pypsa_ward.adapters.pypsa.results import forget_outputs
 from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
@@ -64,8 +64,8 @@ def doubt_about_shedding(
 ) -> Doubt | None:
     """Solve the full problem, for a solution whose prices cannot clear the shedding that was `left_out`."""
     cost, model = float(compat.objective(reduced) or 0.0), compat.model_of(reduced)
-    bound = reported_bound(model)
-    bound = reduced.meta.get(SOLUTION, {}).get("bound", bound)
+    bounds = (reported_bound(model), read_solution(reduced).get("bound"))
+    bound = max((bound for bound in bounds if bound is not None), default=None)
     gap = (cost - bound) / max(abs(cost), 1.0) if bound is not None and bound <= cost else 0.0
     gap = gap if np.isfinite(gap) else 0.0
     least = cost - gap * abs(cost)  # a schedule without that shedding may cost as little

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.comparison import compare
 from benchmarks.random_studies import Recipe
-from pypsa_ward import WardWarning, expand, verify, ward_reduce
+from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
 from tests.grids import assert_same_optimum, solve, stock, through_reduction, triangle
 
 
@@ -19,19 +19,32 @@ def one_source():
     return n
 
 
-@pytest.mark.parametrize("peak", [101.0, 130.0])
-def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
+def with_a_dear_start(peak):
     n = triangle(rating=500)
     n.generators.loc["cheap", "p_nom"] = 100
     n.generators.loc["dear", ["bus", "committable", "start_up_cost", "up_time_before"]] = "a", True, 2e4, 0
     n.loads_t.p_set["d"] = [90.0, peak]
     n.optimize.add_load_shedding(buses=pd.Index(["b"]), marginal_cost=3.0)
+    return n
+
+
+@pytest.mark.parametrize("peak", [101.0, 130.0])
+def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
+    n = with_a_dear_start(peak)
     if peak > 110:  # shedding does not pay, so there is nothing to warn of
         assert through_reduction(n, {"keep": ["a"]}).objective == pytest.approx(1900 + 2e4 + 3000)
         return
     solve(reduced := ward_reduce(n, keep=["a"]))
     with pytest.warns(WardWarning, match=r"lowers the cost from 22000 to 4900.*keep=\['a', 'b'\]"):
         assert verify(expand(reduced, n)).keep == ["b"]
+
+
+def test_neither_a_scaled_solve_nor_an_earlier_one_passes_for_a_wide_gap():
+    reduced = ward_reduce(n := with_a_dear_start(101.0), keep=["a"])
+    optimize(reduced, snapshots=n.snapshots[:1])
+    solve(reduced, solver_options={"user_objective_scale": -5})
+    with pytest.warns(WardWarning, match="lowers the cost from 22000 to 4900"):
+        expand(reduced, n)
 
 
 def test_shedding_that_only_an_outage_forces_is_kept():

@@ -39,7 +39,12 @@ def has_indicators(matrices: Any) -> bool:
 def is_scaled(model: linopy.Model, matrices: Any) -> bool:
     """Whether variables or the objective reach the solver in other units than the user's."""
     columns = getattr(matrices, "var_scaling", np.ones(1))
-    return bool((columns != 1).any() or getattr(model.objective, "scaling", 1) != 1)
+    return bool((columns != 1).any() or objective_scale(model) != 1)
+
+
+def objective_scale(model: linopy.Model) -> float:
+    """The solver's objective over the user's."""
+    return float(getattr(model.objective, "scaling", 1))
 
 
 def solution(model: linopy.Model) -> Any:
@@ -54,8 +59,17 @@ def native_model(model: linopy.Model) -> Any:
 
 
 def reported_bound(model: Any) -> float | None:
-    """That of an integer solve, from the solvers for which linopy reads it."""
-    return getattr(_report(model), "dual_bound", None)
+    """That of an integer solve, from the solvers for which linopy reads it.
+
+    It is taken from the relative gap. The bound itself may be in scaled units, and after a linear solve
+    HiGHS leaves it at zero.
+    """
+    report = _report(model)
+    gap, objective = getattr(report, "mip_gap", None), model.objective.value if report else None
+    if getattr(report, "dual_bound", None) is None or gap is None or objective is None:
+        return None
+    bound = objective - gap * abs(objective) * (1 if model.objective.sense == "min" else -1)
+    return float(bound) if np.isfinite(bound) else None
 
 
 def reported_seconds(model: Any) -> float:

@@ -57,12 +57,13 @@ def run(model: linopy.Model, settings: Settings, options: dict[str, Any]) -> Run
 def _proven_bound(model: linopy.Model, solver: str, condition: str, log: Any) -> float:
     if (bound := compat.reported_bound(model)) is not None:
         return float(bound)
+    scale = compat.objective_scale(model)
     if solver == "scip":
-        return float(compat.native_model(model).getDualbound())
+        return float(compat.native_model(model).getDualbound()) / scale
     if solver not in _BOUND_IN_LOG or model.objective.sense != "min":
         return -np.inf
     stated = re.findall(_BOUND_IN_LOG[solver], Path(log).read_text(errors="replace"))
     if not stated or stated[-1] == "tree is empty":
         return float(model.objective.value) if condition == "optimal" else -np.inf
     absolute, relative = _PRINTED_BOUND[solver]
-    return float(stated[-1]) - absolute - relative * abs(float(stated[-1]))
+    return (float(stated[-1]) - absolute - relative * abs(float(stated[-1]))) / scale
