@@ -18,6 +18,7 @@ from pypsa_ward.solve.integer import Decisions, IntegerSearch
 from pypsa_ward.solve.linear import has_very_many_units, solve_horizon, through_the_interior
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solvers import Settings
+from pypsa_ward.solvers.certificates import keeps
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 _FINAL = ("infeasible", "time_limit", "iteration_limit", "terminated_by_limit", "resource_interrupt")
@@ -71,6 +72,9 @@ def search_model(
         duals = np.zeros(len(model.whole.rows))
         duals[own.row_source] = schedule.row_duals[: len(own.row_source)]
         solution = model.solution(own.solution(schedule.x), duals, schedule)
+        users = model.whole.rows[np.arange(model.n_stock_rows, len(duals))]  # `verify` knows nothing of them
+        if not keeps(users, solution[0]):
+            raise UnsupportedError(Reason.UNSETTLED, "a schedule that breaks a row of the callback's")
         model.matrices.assign(*solution, schedule.objective, answer.condition)
     return answer
 

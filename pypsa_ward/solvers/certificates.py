@@ -1,26 +1,50 @@
 """Check a solver's claims against the program itself."""
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from pypsa_ward.grid import FloatArray
-from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers.matrix_program import Program, Rows
 
 _ABSOLUTE = 1e-4
 _PRINTED = 1e-5  # of each term: some solvers hand over six digits
+_FLAT = 1e-10  # of a row's curvature; the square of a difference is flat along the sum
 _DUALITY_GAP = 1e-3  # of the objective's terms; an interior point with loose tolerances stays within it
 
 
-def is_feasible(program: Program, x: FloatArray) -> bool:
-    rows = program.rows
+def keeps(rows: Rows, x: FloatArray) -> bool:
     activity, slack = rows.matrix @ x, _ABSOLUTE + _PRINTED * (abs(rows.matrix) @ abs(x))
+    return not ((activity < rows.lower - slack) | (activity > rows.upper + slack)).any()
+
+
+def is_feasible(program: Program, x: FloatArray) -> bool:
     room = _ABSOLUTE + _PRINTED * abs(x)
     whole = x[program.integer]
     return bool(
         not np.isnan(x).any()
-        and not ((activity < rows.lower - slack) | (activity > rows.upper + slack)).any()
+        and keeps(program.rows, x)
         and not ((x < program.lower - room) | (x > program.upper + room)).any()
         and (abs(whole - np.round(whole)) <= _ABSOLUTE).all()
     )
+
+
+def is_convex(program: Program) -> bool:
+    """Only then do duals prove anything. Elimination along the diagonal must meet no negative pivot."""
+    if program.hessian is None:
+        return True
+    terms = sp.coo_array(program.hessian)
+    if not np.isfinite(terms.data).all() or (program.hessian.diagonal() < 0).any():
+        return False
+    if not len(coupled := np.unique(terms.row[(terms.row != terms.col) & (terms.data != 0)])):
+        return True
+    block = program.hessian[coupled][:, coupled]
+    block = sp.csc_array(block + _FLAT * sp.diags_array(abs(block).sum(axis=1)))
+    try:
+        factors = splu(block, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # singular
+        return False
+    return np.array_equal(factors.perm_r, factors.perm_c) and bool((factors.U.diagonal() > 0).all())
 
 
 def duals_prove(program: Program, x: FloatArray, duals: FloatArray) -> bool:

@@ -9,6 +9,7 @@ from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.interrupts import interruptibly
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
 from pypsa_ward.solvers.settings import Goal, Settings
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 CONDITIONS = {
     "kOptimal": "optimal",
@@ -31,6 +32,8 @@ CONDITIONS = {
 )
 # Later rounds start from a vertex, and a shift factor that HiGHS drops is flow that no limit sees.
 _NEEDED = {"run_crossover": "on", "small_matrix_value": 1e-12}
+# Before version 1.16, HiGHS leaves the bound and the target of the objective in the scaled units.
+_NEEDED |= {"user_objective_scale": 0, "user_bound_scale": 0}
 DEVEX = 1
 # The quadratic solver can circle the optimum for ever, and mostly stops doing so with less regularisation.
 _LESS_REGULARISATION = (1e-10, 0.0)
@@ -47,7 +50,7 @@ def load(program: Program, settings: Settings) -> highspy.Highs:
         if not (integer and name == "solver"):
             highs.setOptionValue(name, value)
     columns = np.arange(program.n_columns, dtype=np.int32)
-    highs.addVars(program.n_columns, program.lower, program.upper)
+    _require(highs.addVars(program.n_columns, program.lower, program.upper), "bounds")
     highs.changeColsCost(program.n_columns, columns, program.cost)
     if integer:
         highs.changeColsIntegrality(program.n_columns, columns, program.integer.astype(np.uint8))
@@ -59,13 +62,21 @@ def load(program: Program, settings: Settings) -> highspy.Highs:
                 "use solver_name='gurobi' or linearized_unit_commitment=True."
             )
         upper = sp.csr_array(sp.triu(program.hessian))
-        highs.passHessian(program.n_columns, upper.nnz, 1, upper.indptr, upper.indices, upper.data)
+        status = highs.passHessian(program.n_columns, upper.nnz, 1, upper.indptr, upper.indices, upper.data)
+        _require(status, "quadratic costs")
     return highs
 
 
 def _add_rows(highs: highspy.Highs, rows: Rows) -> None:
     matrix = rows.matrix
-    highs.addRows(len(rows), rows.lower, rows.upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    terms = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    _require(highs.addRows(len(rows), rows.lower, rows.upper, *terms), "rows")
+
+
+def _require(status: highspy.HighsStatus, what: str) -> None:
+    """HiGHS goes on without what it refuses, such as rows with a term above ``large_matrix_value``."""
+    if status == highspy.HighsStatus.kError:
+        raise UnsupportedError(Reason.UNSETTLED, f"{what} that HiGHS refuses")
 
 
 class HighsSession:

@@ -40,6 +40,17 @@ _OF_THE_WHOLE_MODEL = {
         solution_file write_solution_to_file mip_improving_solution_file mip_improving_solution_save""",
     "gurobi": "ResultFile InputFile SolFiles",
 }
+# These are values of the whole objective, and the fast route gives the solver parts of it.
+_OF_THE_WHOLE_OBJECTIVE = {
+    "highs": "objective_bound objective_target",
+    "gurobi": "Cutoff BestObjStop BestBdStop",
+    "cplex": """mip.tolerances.uppercutoff mip.limits.lowerobjstop simplex.limits.upperobj
+        simplex.limits.lowerobj""",
+    "xpress": "MIPABSCUTOFF",
+    "mosek": "MSK_DPAR_UPPER_OBJ_CUT MSK_DPAR_LOWER_OBJ_CUT",
+    "scip": "limits/primal limits/dual limits/objectivestop",
+    "cbc": "cutoff",
+}
 _SCIP_THROUGH_LINOPY = ("setEmphasis", "setHeuristics", "setPresolve")
 
 
@@ -50,8 +61,13 @@ def bare(name: str) -> str:
 
 def of_the_whole_model(solver: str, options: dict[str, Any]) -> list[str]:
     """The options that would mean something else for any model but PyPSA's own."""
-    listed = set(map(bare, _OF_THE_WHOLE_MODEL.get(solver, "").split()))
-    return [name for name, value in options.items() if value and bare(name) in listed]
+    switches, levels = (
+        set(map(bare, listed.get(solver, "").split()))
+        for listed in (_OF_THE_WHOLE_MODEL, _OF_THE_WHOLE_OBJECTIVE)
+    )
+    return [
+        name for name, value in options.items() if bare(name) in levels or (value and bare(name) in switches)
+    ]
 
 
 def known_options(solver: str) -> Collection[str] | None:

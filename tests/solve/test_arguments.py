@@ -12,7 +12,7 @@ import pytest
 
 from pypsa_ward import WardError, WardWarning, optimize, verify
 from pypsa_ward.solvers import gurobi, highs
-from tests.grids import note, random_grid, stock, triangle
+from tests.grids import EXACT, note, random_grid, stock, through_optimize, triangle
 
 INSTALLED = {"glpk": shutil.which("glpsol"), "cbc": shutil.which("cbc"), "scip": find_spec("pyscipopt")}
 
@@ -70,6 +70,42 @@ def test_solver_options_that_refer_to_pypsas_own_model_get_that_model(tmp_path):
     assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(4000))
 
 
+@pytest.mark.parametrize(
+    "solver, options",
+    [
+        ("highs", {"objective_bound": 5e4}),
+        ("highs", {"objective_target": 0.0}),
+        ("gurobi", {"cutoff": 5e4}),
+    ],
+)
+def test_a_level_of_the_objective_is_one_of_the_whole_objective(solver, options):
+    pytest.importorskip({"highs": "highspy", "gurobi": "gurobipy"}[solver])
+    optimize(n := with_a_unit(), solver_name=solver, solver_options=options)
+    assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(20_000))
+
+
+@pytest.mark.parametrize("scale", [{"user_objective_scale": 3}, {"user_bound_scale": -3}])
+def test_a_scaled_solve_has_the_optimum_and_the_bound_in_the_users_units(scale):
+    n = random_grid(3, tight=0.6, committable=True)
+    optimum = stock(n).objective
+    for route, arguments in (("ptdf", {}), ("pypsa", {"objective_target": 0.0})):
+        solved = through_optimize(n, solver_options=EXACT | scale | arguments)
+        assert note(solved)["route"] == route
+        assert [solved.objective, note(solved)["bound"]] == pytest.approx([optimum] * 2)
+
+
+@pytest.mark.parametrize("solver", ["highs", *INSTALLED])
+def test_the_bound_of_an_objective_that_linopy_scaled_is_in_the_users_units(solver):
+    if not INSTALLED.get(solver, True) or not hasattr(linopy.Objective, "scaling"):
+        pytest.skip(f"{solver} is not installed, or linopy cannot scale")
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    n = with_a_unit()
+    optimize(
+        n, solver_name=solver, extra_functionality=lambda *_: setattr(n.model.objective, "scaling", 0.01)
+    )
+    assert [n.objective, note(n)["bound"]] == pytest.approx([20_000] * 2)
+
+
 def test_unknown_keywords_and_options_are_named_with_the_nearest_right_one():
     options = {"time_limt": 1, "presolve": "maybe", "time_limit": None}
     with pytest.warns(WardWarning) as seen:
@@ -99,6 +135,20 @@ def test_pypsa_eurs_options_stay_on_the_fast_route():
     full = stock(n)
     optimize(n, solver_options=options | {"primal_feasibility_tolerance": 1e-5})
     assert (note(n)["route"], n.objective) == ("ptdf", pytest.approx(full.objective, rel=1e-6))
+
+
+def test_rows_that_highs_refuses_give_no_schedule():
+    n = triangle()
+    n.generators.loc["dear", ["committable", "p_nom", "stand_by_cost"]] = True, 1e10, 5.0
+    assert optimize(n, solver_options={"large_matrix_value": 1e9}) == ("warning", "unknown")
+
+
+def test_concave_costs_go_to_gurobi_as_pypsa_states_them():
+    pytest.importorskip("gurobipy")
+    n = triangle()
+    n.generators["marginal_cost_quadratic"] = [0.0, -0.95]
+    optimize(n, solver_name="gurobi")
+    assert (note(n)["reason"], n.objective) == ("model_feature", pytest.approx(2 * (100 * 100 - 9500)))
 
 
 def test_every_status_of_highs_has_a_condition():

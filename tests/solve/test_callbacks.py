@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from dataclasses import replace
 
 import linopy
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 from pypsa_ward import WardError, optimize
 from pypsa_ward.adapters.linopy.compat import unknown_attributes
+from pypsa_ward.model.units.tighten import Tightened
 from tests.grids import note, solve, stock, triangle
 
 
@@ -55,6 +57,28 @@ def test_what_the_fast_route_cannot_take_over_is_solved_as_pypsa_would(edit, rea
     assert optimize(n, extra_functionality=lambda *given: calls.append(edit(*given))) == ("ok", "optimal")
     assert (note(n)["route"], note(n)["reason"], len(calls)) == ("pypsa", reason, 1)
     assert n.objective == pytest.approx(full.objective)
+
+
+@pytest.mark.parametrize("cross, route", [(-2.0, "ptdf"), (2.001, "pypsa")])
+def test_quadratic_terms_keep_the_fast_route_only_if_they_are_convex(cross, route):
+    def couple(n, snapshots):
+        a, b = (n.model["Generator-p"].sel(name=name, drop=True) for name in ("cheap", "dear"))
+        terms = (a * a + cross * a * b + b * b).sum()
+        n.model.add_objective(terms + n.model.objective.expression, overwrite=True)
+
+    optimize(n := triangle(), extra_functionality=couple)
+    assert note(n)["route"] == route
+    assert n.objective == pytest.approx(9200 + 2 * (60**2 + cross * 60 * 40 + 40**2))
+
+
+def test_a_schedule_that_breaks_a_row_of_the_callbacks_is_not_passed(monkeypatch):
+    def without_the_cap(model):
+        own = np.flatnonzero(model.row_source < model.n_stock_rows)
+        return Tightened(replace(model.program, rows=model.program.rows[own]), model.row_source[own], [], [])
+
+    monkeypatch.setattr("pypsa_ward.solve.search.tighten", without_the_cap)
+    optimize(n := triangle(), extra_functionality=lambda *_: cap(n))
+    assert (note(n)["reason"], n.objective) == ("unsettled", pytest.approx(2 * (20 * 10 + 80 * 100)))
 
 
 @pytest.mark.parametrize("way", ["no callback", "callback", "sparse voltage law"])

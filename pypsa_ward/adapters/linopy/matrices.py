@@ -9,6 +9,7 @@ from linopy.constants import Result, Solution, Status
 
 from pypsa_ward.adapters.linopy import compat
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.solvers.certificates import is_convex
 from pypsa_ward.solvers.matrix_program import Program, Rows
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -57,6 +58,7 @@ class Matrices:
             ),
             "a bound that is NaN": any(np.isnan(end).any() for end in ends),
             "a row without terms that cannot hold": rows.has_an_impossible_row(),
+            "costs that are not convex": not is_convex(program),
         }
         for what, present in found.items():
             if present:
