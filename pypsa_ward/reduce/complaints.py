@@ -30,7 +30,7 @@ def complaints(
     edits: list[str],
     note: dict[str, Any],
 ) -> Iterator[str]:
-    yield from misfits(record, source)
+    yield from misfits(record, source, target)
     if not report.ok:
         yield f"{report} {_advice(report, record, edits, target, note)}"
     elif edits:

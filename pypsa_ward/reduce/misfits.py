@@ -11,15 +11,15 @@ import pandas as pd
 
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
-from pypsa_ward.adapters.pypsa.injections import generator_units
 from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.record import unforeseen_outages, untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.reduce.missing_shedding import missing_shedding
 
 _OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
 
 
-def misfits(record: dict[str, Any], source: Tables) -> Iterator[str]:
+def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[str]:
     """Each with its cure. A network that was read from a file has no model, and shows only its losses."""
     model = compat.model_of(source.network)
     if is_built(model) and model.status not in ("ok", "initialized"):
@@ -51,11 +51,9 @@ def misfits(record: dict[str, Any], source: Tables) -> Iterator[str]:
                 f"removed. Reduce again with each one in keep=, {_OR_OPTIMIZE}"
             )
     if record["shedding"]["left_out"]:
-        cure = f'the shedding that was left out. Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
-        if name := _for_every_generator(model, source):
-            yield f"The variable {name!r} covers all generators, but not {cure}"
-        if _discounts_all_costs(model, source):
-            yield f"The objective was scaled down or replaced, so its prices cannot rule out {cure}"
+        for what in missing_shedding(model, _modelled(model, source), target):
+            cure = f'Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
+            yield f"{what} the shedding that was left out. {cure}"
 
 
 def _outages(model: Any) -> set[tuple[str, ...]]:
@@ -104,27 +102,6 @@ def _edit(model: Any, source: Tables, component: str, names: pd.Index) -> str | 
         if not np.allclose(given[limited], abs(rating[limited])):
             return f"A change to {name!r}"
     return None
-
-
-def _for_every_generator(model: Any, source: Tables) -> str | None:
-    names = pd.Index(list(model.variables), dtype=object)
-    generators = source.names("Generator")[source.active("Generator").all(axis=0)]
-    for name in names[~are_known(names, source)]:
-        if any(generators.isin(index).all() for index in model.variables[name].indexes.values()):
-            return str(name)
-    return None
-
-
-def _discounts_all_costs(model: Any, source: Tables) -> bool:
-    """As PyPSA's search for alternatives does. Shedding would have lost its penalty with the rest."""
-    modelled, terms = _modelled(model, source), model.objective.expression.flat
-    costs = generator_units(modelled, compat.is_multi_period(source.network)).cost
-    costs = abs(costs * modelled.dense("Generator", "sign")) * modelled.active("Generator")
-    if "vars" not in terms or not costs.any():  # a quadratic objective has pairs of variables
-        return False
-    labels = modelled.by_period(model.variables["Generator-p"].labels, "Generator", -1)[costs > 0]
-    weights = terms.set_index("vars")["coeffs"].reindex(labels, fill_value=0.0).to_numpy()
-    return bool((abs(weights) < 0.999 * costs[costs > 0]).all())
 
 
 def _modelled(model: Any, source: Tables) -> Tables:

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.comparison import compare
 from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
-from tests.grids import assert_same_optimum, solve, stock, through_reduction, triangle
+from tests.grids import assert_same_optimum, note, solve, stock, through_reduction, triangle
 
 
 def one_source():
@@ -77,6 +77,62 @@ def test_a_lower_penalty_cannot_reach_the_shedding_that_was_left_out():
         WardWarning, match="a lower marginal_cost of Generator 'a slack', which does not reach"
     ):
         expand(reduced, one_source())
+
+
+def at_least(buses, output, carrier=None):
+    def callback(n, snapshots):
+        chosen = n.generators.bus.isin(buses) & ((n.generators.carrier == carrier) | (carrier is None))
+        local = n.model["Generator-p"].sel(name=n.generators.index[chosen].to_numpy()).sum("name")
+        n.model.add_constraints(local >= output, name="local")
+
+    return {"extra_functionality": callback}
+
+
+def with_shedding_in_kilowatts(penalty=3.0):
+    n = triangle(rating=500)
+    n.add("Generator", "wind", bus="b", p_nom=5, carrier="wind")
+    n.generators.loc["dear", "carrier"] = "gas"
+    n.optimize.add_load_shedding(buses=pd.Index(["c"]), marginal_cost=penalty)
+    return n
+
+
+def test_a_row_on_all_generators_at_a_bus_would_have_paid_for_shedding():
+    n, local = with_shedding_in_kilowatts(), at_least(["b", "c"], 50)
+    solve(reduced := ward_reduce(n, shape="flat"), **local)
+    assert stock(n, **local).objective < reduced.objective - 1
+    with pytest.warns(WardWarning, match="'local' rewards output so highly"):
+        expand(reduced, n)
+
+
+@pytest.mark.parametrize(("carrier", "penalty", "cost"), [("gas", 3.0, 10_900), (None, 100.0, 10_000)])
+def test_a_row_on_one_carrier_or_with_a_small_reward_raises_no_doubt(carrier, penalty, cost):
+    n = with_shedding_in_kilowatts(penalty)
+    solved = through_reduction(n, {"shape": "flat"}, **at_least(["b", "c"], 50, carrier))
+    assert note(solved)["shedding_left_out"]
+    assert solved.objective == pytest.approx(cost)
+
+
+def test_a_row_that_makes_load_be_shed_misses_what_was_left_out():
+    def shed_everywhere(n, snapshots):
+        slacks = n.generators.index[n.generators.index.str.endswith("slack")]
+        n.model.add_constraints(n.model["Generator-p"].sel(name=slacks.to_numpy()) >= 1, name="fair")
+
+    solve(reduced := ward_reduce(n := one_source(), keep=["a"]), extra_functionality=shed_everywhere)
+    assert stock(n, extra_functionality=shed_everywhere).objective > reduced.objective + 1
+    with pytest.warns(WardWarning, match="'fair' counts load that was shed, but not"):
+        expand(reduced, n)
+
+
+def test_a_quadratic_objective_that_was_scaled_down_is_named():
+    def scale(n, snapshots):
+        n.model.add_objective(1e-3 * n.model.objective.expression, overwrite=True)
+
+    n = one_source()
+    n.generators.loc["cheap", "marginal_cost_quadratic"] = 0.1
+    assert through_reduction(n, {"keep": ["a"]}).objective == pytest.approx(2 * (900 + 810))
+    solve(reduced := ward_reduce(n, keep=["a"]), extra_functionality=scale)
+    with pytest.warns(WardWarning, match="scaled down"):
+        expand(reduced, n)
 
 
 def test_a_search_for_alternatives_could_have_shed_load():
