@@ -7,7 +7,9 @@ import pytest
 
 from benchmarks.callbacks import CALLBACKS
 from benchmarks.features import backup, round_trip, voltage_levels
-from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
+from pypsa_ward import WardWarning, expand, optimize, read_case, verify, ward_reduce
+from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
+from pypsa_ward.files import write_network
 from tests.grids import assert_same_optimum, random_grid, solve, stock, through_reduction, triangle
 
 
@@ -69,6 +71,33 @@ def test_older_results_that_follow_the_last_solve_are_named():
     solve(reduced, snapshots=n.snapshots[:1])
     with pytest.warns(WardWarning, match="ramps up 80 MW too far.*Older results follow"):
         expand(reduced, n)
+
+
+@pytest.mark.parametrize("branch", ["phase shifter", "outside the voltage law"])
+def test_older_results_keep_the_flows_that_their_solve_chose(branch):
+    n = triangle()
+    if branch == "phase shifter":
+        if not SHIFTS_PHASE:
+            pytest.skip("this PyPSA optimises no phase shift")
+        n.remove("Line", "ca")
+        shifts = {"phase_shift_min": -30.0, "phase_shift_max": 30.0}
+        n.add("Transformer", "ca", bus0="c", bus1="a", x=0.03, s_nom=500, **shifts)
+    else:
+        n.add("Line", "free", bus0="a", bus1="b", x=np.inf, r=1.0, s_nom=100)
+    n, window = stock(n), {"snapshots": n.snapshots[1:]}
+    solved = through_reduction(n, {"shape": "mesh"}, **window)
+    assert solved.objective == pytest.approx(1000)
+    assert solved.lines_t.p0["ab"].iloc[0] == pytest.approx(n.lines_t.p0["ab"].iloc[0])
+
+
+def test_a_value_that_a_series_overrides_may_be_lost_in_a_file(tmp_path):
+    n = triangle()
+    n.lines.loc["ab", "s_max_pu"], n.lines_t.s_max_pu["ab"] = 0.3, 1.0
+    write_network(ward_reduce(n, keep=["a", "b", "c"]), tmp_path / "reduced.nc")
+    solve(reduced := read_case(tmp_path / "reduced.nc"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WardWarning)
+        assert expand(reduced, n).objective == pytest.approx(9200)
 
 
 def test_losses_are_named_even_where_no_line_is_left_to_lose_power(grid):

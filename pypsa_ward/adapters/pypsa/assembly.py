@@ -59,12 +59,16 @@ def free_prefix(tables: Tables) -> str:
 
 
 def forget_solution(tables: Tables) -> None:
-    """Units keep their past dispatch, which a rolling horizon starts from."""
+    """Units keep their past dispatch, which a rolling horizon starts from.
+
+    Branches keep their flows and phase shifts, since that dispatch does not determine them all.
+    """
     network = tables.network
     set_objective(network, None, None)
     forget_results(tables)
     network.c.sub_networks.static = network.c.sub_networks.static.iloc[:0]
-    forget_outputs(tables, ("Bus", "Load", *PASSIVE))
+    forget_outputs(tables, ("Bus", "Load"))
+    forget_outputs(tables, PASSIVE, but=("p0", "p1", "phase_shift_opt"))
 
 
 def _remove_what_is_gone(tables: Tables, study: Study, equivalent: Equivalent) -> None:

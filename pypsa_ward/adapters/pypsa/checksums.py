@@ -54,11 +54,17 @@ def changes(tables: Tables, record: dict[str, Any]) -> Iterator[str]:
     if (stored := record.get("checksums")) is None:
         return
     current = checksums(tables, record)
-    kinds = ("static", "series") if stored["periods"] == current["periods"] else ("static",)
+    compared = {"static": stored["static"]}
+    if stored["periods"] == current["periods"]:
+        compared["series"] = stored["series"]
+        if (
+            not tables.scenarios
+        ):  # a series' sum covers each static value in force; a file may lose the others
+            compared["static"] = {k: v for k, v in stored["static"].items() if k not in stored["series"]}
     changed = {
         key: None
-        for kind in kinds
-        for key, value in stored[kind].items()
+        for kind, sums in compared.items()
+        for key, value in sums.items()
         if abs(value - current[kind].get(key, value)) > _TOLERANCE
     }
     for component, attribute in map(str.split, changed):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,12 +18,13 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 
-def forget_outputs(tables: Tables, components: Iterable[str]) -> None:
+def forget_outputs(tables: Tables, components: Iterable[str], but: Container[str] = ()) -> None:
     """Empty the time series that a solve fills."""
     for component in components:
         c = tables.network.c[component]
         for attribute in c.defaults.index[c.defaults["status"] == "Output"].intersection(list(c.dynamic)):
-            c.dynamic[attribute] = c.dynamic[attribute].iloc[:, :0]
+            if attribute not in but:
+                c.dynamic[attribute] = c.dynamic[attribute].iloc[:, :0]
 
 
 def write_fixed_capacities(target: Tables) -> None:
