@@ -43,14 +43,17 @@ class Doubt:
 def shedding_in_a_relaxation(network: Network, study: Study, branch_outages: BranchOutages) -> BoolArray:
     """Which of the study's shedding the linearised optimum uses or nearly wants; all, if it fails."""
     trial = compat.clone(network)
-    status, _ = optimize(
-        trial,
-        multi_investment_periods=network.has_investment_periods,
-        linearized_unit_commitment=True,
-        solver_name="highs",
-        solver_options={},
-        branch_outages=branch_outages,
-    )
+    try:
+        status, _ = optimize(
+            trial,
+            multi_investment_periods=network.has_investment_periods,
+            linearized_unit_commitment=True,
+            solver_name="highs",
+            solver_options={},
+            branch_outages=branch_outages,
+        )
+    except (WardError, ValueError):  # such as modular units, which PyPSA will not linearise
+        status = "error"
     if status != "ok":
         return np.ones(len(study.shedding), dtype=bool)
     solved = Tables(trial)

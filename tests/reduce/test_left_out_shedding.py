@@ -59,6 +59,13 @@ def test_shedding_that_only_an_outage_forces_is_kept():
     assert reduced.objective == pytest.approx(2 * (80 * 10 + 20 * 3000))
 
 
+def test_outages_beside_units_that_cannot_be_linearised_keep_all_shedding():
+    n = one_source()
+    modular = {"committable": True, "p_nom_extendable": True, "p_nom_mod": 10.0, "p_nom_max": 50.0}
+    n.add("Generator", "blocks", bus="a", marginal_cost=1.0, capital_cost=1.0, **modular)
+    assert ward_reduce(n, keep=["a"], branch_outages=["bc"]).meta["pypsa_ward"]["shedding"]["left_out"] == 0
+
+
 def test_shedding_that_pays_under_edited_costs_is_found():
     n = one_source()
     reduced = ward_reduce(n, keep=["a"])

@@ -1,5 +1,6 @@
 """An argument means the same through any door, and none is dropped in silence."""
 
+import gc
 import locale
 import shutil
 from importlib.util import find_spec
@@ -7,6 +8,7 @@ from importlib.util import find_spec
 import highspy
 import linopy
 import numpy as np
+import pandas as pd
 import pypsa
 import pytest
 
@@ -186,6 +188,21 @@ def test_an_input_series_that_the_user_holds_still_counts_in_the_next_solve():
     demand.iloc[1] = 60.0
     optimize(n)
     assert n.objective == pytest.approx(4600 + 600)
+
+
+def test_series_and_results_can_be_overwritten_in_any_order_afterwards():
+    n = triangle()
+    n.add("Load", ["e", "f"], bus="b")
+    n.loads_t.p_set = pd.DataFrame(10.0, n.snapshots, n.loads.index)
+    gc.disable()  # so that the private copies linger
+    try:
+        optimize(n)
+        n.buses_t.v_ang = n.buses_t.v_ang.reindex(columns=n.buses.index)  # as PyPSA's power flow does
+        for frame in (n.loads_t.p_set, n.buses_t.v_ang):
+            frame.loc[n.snapshots, frame.columns[[0, 2, 1]]] = [[1.0, 3.0, 2.0]] * 2
+            assert frame.to_numpy().tolist() == [[1.0, 2.0, 3.0]] * 2
+    finally:
+        gc.enable()
 
 
 def test_the_model_afterwards_names_the_solver():

@@ -8,6 +8,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from importlib.util import find_spec
 from types import FrameType
 from typing import TYPE_CHECKING, Any
@@ -122,7 +123,7 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     for note in network.meta.values():  # thousands of small lists, which nobody changes
         if isinstance(note, dict) and "binding_limits" in note:
             memo[id(note["binding_limits"])] = note["binding_limits"]
-    deep = not (share_series or _COPIES_ON_WRITE)
+    deep = not ((share_series or _COPIES_ON_WRITE) and can_share_frames())
     for c in network.components:
         memo |= {id(frame): frame.copy(deep=deep) for frame in c.dynamic.values()}
     copied = copy.deepcopy(network, memo)
@@ -133,6 +134,16 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
             frame.index = series_index(copied, c.name, attribute, frame.index, empty=frame.empty)
     claim_sub_networks(copied)
     return copied
+
+
+@cache
+def can_share_frames() -> bool:
+    """pandas 3.0.0 to 3.0.3 lose what is written into a shared frame with the columns in another order."""
+    frame = pd.DataFrame([[0.0] * 3])
+    twin = frame.copy(deep=False)
+    frame.loc[[0], [0, 2, 1]] = [[1.0, 3.0, 2.0]]
+    del twin
+    return frame.loc[0].tolist() == [1.0, 2.0, 3.0]
 
 
 def series_index(

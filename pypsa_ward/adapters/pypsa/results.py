@@ -102,7 +102,7 @@ def adopt(solved: Network, network: Network) -> None:
                     attribute in inputs or frame.equals(own.dynamic[attribute])
                 )
                 if not kept:
-                    own.dynamic[attribute] = frame
+                    own.dynamic[attribute] = frame if compat.can_share_frames() else frame.copy()
     network.c.sub_networks.static = solved.c.sub_networks.static
     compat.claim_sub_networks(network)
     compat.copy_solve_state(solved, network, with_model=True)
@@ -121,7 +121,7 @@ def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
             if custom and attribute in ours.dynamic and frame.equals(ours.dynamic[attribute]):
                 continue
             if frame.columns.nlevels > 1 + bool(source.scenarios):  # by name and more, such as a segment
-                ours.dynamic[attribute] = frame.reindex(target.network.snapshots, fill_value=0.0)
+                ours.dynamic[attribute] = frame.reindex(target.network.snapshots, fill_value=0.0).copy()
                 continue
             named = frame.columns.get_level_values(-1)
             for_all = not custom or source.names(component).isin(named).all()
