@@ -55,6 +55,7 @@ def _solve(arguments: Namespace, console: Console) -> Result:
         multi_investment_periods=network.has_investment_periods,
         linearized_unit_commitment=arguments.relax,
         solver_name=arguments.solver,
+        include_objective_constant=pypsa.options.params.optimize.include_objective_constant is not False,
         formulation=arguments.formulation,
         progress=False,
         **security,

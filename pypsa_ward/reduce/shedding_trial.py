@@ -48,6 +48,7 @@ def shedding_in_a_relaxation(network: Network, study: Study, branch_outages: Bra
             trial,
             multi_investment_periods=network.has_investment_periods,
             linearized_unit_commitment=True,
+            include_objective_constant=False,
             solver_name="highs",
             solver_options={},
             branch_outages=branch_outages,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import logging
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ import numpy as np
 
 from pypsa_ward.adapters.inputs import as_network, own_names, require_choice
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
+from pypsa_ward.adapters.pypsa.compat import objective_constant
 from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.results import adopt
@@ -27,7 +29,14 @@ from pypsa_ward.solve.callback_route import solve_with_callback
 from pypsa_ward.solve.fast_route import solve_without_callback
 from pypsa_ward.solve.finish import Ending
 from pypsa_ward.solve.outages import warn_of_unforeseen_outages
-from pypsa_ward.solve.request import Request, Security, chosen_snapshots, model_arguments, solver_arguments
+from pypsa_ward.solve.request import (
+    Request,
+    Security,
+    chosen_snapshots,
+    leaves_the_constant_open,
+    model_arguments,
+    solver_arguments,
+)
 from pypsa_ward.solve.stock_route import solve_with_pypsa
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
@@ -146,6 +155,13 @@ def optimize(
         adopt(ending.solved, network)
     if is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
+    if objective_constant(network) and leaves_the_constant_open(model_kwargs, kwargs):
+        warnings.warn(
+            "The objective leaves out the cost of existing capacity, which PyPSA 2.0 will count by default; "
+            "pass include_objective_constant=True to keep this objective.",
+            FutureWarning,
+            stacklevel=2,
+        )
     return "ok", ending.condition
 
 

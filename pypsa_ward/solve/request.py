@@ -113,6 +113,13 @@ def model_arguments(
     return chosen
 
 
+def leaves_the_constant_open(model_kwargs: dict[str, Any] | None, keywords: dict[str, Any]) -> bool:
+    """Whether the objective's constant is left to a default that PyPSA is going to change."""
+    defaults, name = pypsa.options.params.optimize, "include_objective_constant"
+    doors = (keywords, defaults.model_kwargs if model_kwargs is None else model_kwargs)
+    return getattr(defaults, name) is None and all(door.get(name) is None for door in doors)
+
+
 def solver_arguments(
     solver_name: str | None,
     solver_options: dict[str, Any] | None,

@@ -3,6 +3,7 @@
 import gc
 import locale
 import shutil
+import warnings
 from importlib.util import find_spec
 
 import highspy
@@ -203,6 +204,20 @@ def test_series_and_results_can_be_overwritten_in_any_order_afterwards():
             assert frame.to_numpy().tolist() == [[1.0, 2.0, 3.0]] * 2
     finally:
         gc.enable()
+
+
+def test_pypsas_notice_of_its_next_default_comes_where_the_objective_will_change():
+    def notices(n, **arguments):
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always")
+            optimize(n, **arguments)
+        return [w.category for w in seen if "include_objective_constant" in str(w.message)]
+
+    n = triangle()
+    assert not notices(n)
+    n.generators.loc["cheap", ["p_nom_extendable", "capital_cost"]] = True, 1.0
+    assert notices(n) == [FutureWarning]
+    assert not notices(n, model_kwargs={"include_objective_constant": True})
 
 
 def test_the_model_afterwards_names_the_solver():
