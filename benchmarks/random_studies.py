@@ -11,6 +11,8 @@ from benchmarks.callbacks import CALLBACKS
 from benchmarks.odd_assets import add_odd_assets, draw_parts
 from benchmarks.quirks import QUIRKS, vary_by_scenario
 from benchmarks.random_grids import add_pocket, add_shedding, random_grid
+from pypsa_ward.adapters.pypsa.compat import OUTAGES_BY_PERIOD
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
 
 # These send `optimize` to stock PyPSA, so they are drawn less often.
 _RARE = ("optimised_phase_shift", "line_expansion")
@@ -166,6 +168,8 @@ class Recipe:
             "losses",
             "electric_carriers",
         }
+        if "periods" in self.parts and not OUTAGES_BY_PERIOD:
+            odd |= {"line built later", *(f"{c}.{a}" for c in PASSIVE for a in ("build_year", "lifetime"))}
         if "outages" not in self.parts or not odd.isdisjoint(self.parts):
             return None
         return ["l37", "l40"] if "more buses" in self.parts else ["l21", "l24"]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
-from pypsa_ward.adapters.pypsa.security import BranchOutages
+from pypsa_ward.adapters.pypsa.security import BranchOutages, warn_of_false_outage_factors
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.adapters.pypsa.voltage_law import warn_of_a_false_cycle
@@ -99,6 +99,7 @@ def ward_reduce(
     branch_outages = own_names(given, carried_outages(network, branch_outages), "branch_outages")
     if not isinstance(branch_outages, str | None):
         branch_outages = list(branch_outages)
+    warn_of_false_outage_factors(network, branch_outages)
     keep = [keep] if isinstance(keep, str) else list(keep)
     options = Options(keep, screening, active, preset, shape, max_degree, max_fill, shedding, branch_outages)
     if schedule is not None and not options.needs_schedule:

@@ -18,7 +18,12 @@ from pypsa_ward.adapters.pypsa.compat import objective_constant
 from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.results import adopt
-from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, with_case
+from pypsa_ward.adapters.pypsa.security import (
+    BranchOutages,
+    EmergencyRatings,
+    warn_of_false_outage_factors,
+    with_case,
+)
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
@@ -121,6 +126,7 @@ def optimize(
     branch_outages = own_names(given, branch_outages, "branch_outages")
     if not isinstance(branch_outages, str | None):
         branch_outages = list(branch_outages)
+    warn_of_false_outage_factors(network, branch_outages)
     named = {
         "multi_investment_periods": multi_investment_periods,
         "transmission_losses": transmission_losses,

@@ -1,5 +1,7 @@
 """HiGHS, driven directly: a round then costs a few pivots, where rebuilding through linopy costs seconds."""
 
+from itertools import product
+
 import highspy
 import numpy as np
 import scipy.sparse as sp
@@ -37,7 +39,7 @@ _NEEDED |= {"user_objective_scale": 0, "user_bound_scale": 0}
 DEVEX = 1
 # The quadratic solver can circle the optimum for ever, and mostly stops doing so with less regularisation.
 _LESS_REGULARISATION = (1e-10, 0.0)
-_CIRCLING = 20  # steps for each row and column
+_STEPS = (3, 20)  # for each row and column. Circling steps can be slow, so each value gets a short try first.
 
 
 def load(program: Program, settings: Settings) -> highspy.Highs:
@@ -129,16 +131,17 @@ class HighsSession:
 
     def _run_without_circling(self, goal: Goal) -> str:
         highs = self._highs
-        steps = _CIRCLING * (highs.getNumCol() + highs.getNumRow() + 100)
-        if self._settings.options.get("qp_iteration_limit", steps + 1) <= steps:
+        size = highs.getNumCol() + highs.getNumRow() + 100
+        if self._settings.options.get("qp_iteration_limit", np.inf) <= _STEPS[-1] * size:
             return self._run(goal)
-        highs.setOptionValue("qp_iteration_limit", steps)
-        condition = self._run(goal)
-        for value in _LESS_REGULARISATION:
-            if condition in ("iteration_limit", "unknown", "internal_solver_error"):
-                highs.clearSolver()
-                highs.setOptionValue("qp_regularization_value", value)
-                condition = self._run(goal)
+        values = dict.fromkeys((highs.getOptionValue("qp_regularization_value")[1], *_LESS_REGULARISATION))
+        for steps, value in product(_STEPS, values):
+            highs.setOptionValue("qp_iteration_limit", steps * size)
+            highs.setOptionValue("qp_regularization_value", value)
+            condition = self._run(goal)
+            if condition not in ("iteration_limit", "unknown", "internal_solver_error"):
+                break
+            highs.clearSolver()
         return "unknown" if condition == "iteration_limit" else condition
 
     def _run(self, goal: Goal) -> str:

@@ -59,16 +59,27 @@ def test_what_the_fast_route_cannot_take_over_is_solved_as_pypsa_would(edit, rea
     assert n.objective == pytest.approx(full.objective)
 
 
-@pytest.mark.parametrize("cross, route", [(-2.0, "ptdf"), (2.001, "pypsa")])
-def test_quadratic_terms_keep_the_fast_route_only_if_they_are_convex(cross, route):
+def coupled_costs(cross):
     def couple(n, snapshots):
         a, b = (n.model["Generator-p"].sel(name=name, drop=True) for name in ("cheap", "dear"))
         terms = (a * a + cross * a * b + b * b).sum()
         n.model.add_objective(terms + n.model.objective.expression, overwrite=True)
 
-    optimize(n := triangle(), extra_functionality=couple)
-    assert note(n)["route"] == route
-    assert n.objective == pytest.approx(9200 + 2 * (60**2 + cross * 60 * 40 + 40**2))
+    return couple
+
+
+def test_convex_terms_across_units_keep_the_fast_route():
+    optimize(n := triangle(), extra_functionality=coupled_costs(-2.0))
+    assert note(n)["route"] == "ptdf"
+    assert n.objective == pytest.approx(9200 + 2 * (60 - 40) ** 2)
+
+
+def test_costs_that_are_not_convex_end_as_in_stock_pypsa(caplog):
+    """Some versions of HiGHS solve these, and others refuse."""
+    expected = solve(triangle(), extra_functionality=coupled_costs(2.001))
+    with caplog.at_level("INFO", "pypsa_ward"):
+        assert optimize(triangle(), extra_functionality=coupled_costs(2.001))[1] == expected[1]
+    assert "stock PyPSA because of costs that are not convex" in caplog.text
 
 
 def test_a_schedule_that_breaks_a_row_of_the_callbacks_is_not_passed(monkeypatch):

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.comparison import forced
 from benchmarks.random_studies import Recipe
 from pypsa_ward import WardError, WardWarning, optimize, optimize_with_rolling_horizon, verify
+from pypsa_ward.solvers.highs import HighsSession
 from tests.grids import (
     assert_same_optimum,
     assert_same_series,
@@ -137,6 +138,21 @@ def test_a_window_that_fails_is_named_and_those_before_it_are_kept():
         optimize_with_rolling_horizon(n, horizon=1)
     assert n.generators_t.p.loc[0].tolist() == pytest.approx([60, 40])
     assert note(n)["failed_window"] == ["1", "1", "infeasible"]
+
+
+def test_each_cure_for_circling_gets_a_short_try_before_any_long_one(monkeypatch):
+    run, steps = HighsSession._run, []
+
+    def circle_if_regularised(session, goal):
+        steps.append(session._highs.getOptionValue("qp_iteration_limit")[1])
+        circles = session._highs.getOptionValue("qp_regularization_value")[1] > 0
+        return "iteration_limit" if circles else run(session, goal)
+
+    monkeypatch.setattr(HighsSession, "_run", circle_if_regularised)
+    n = triangle()
+    n.generators["marginal_cost_quadratic"] = 0.1
+    assert through_optimize(n).objective == pytest.approx(9200 + 0.2 * (60**2 + 40**2))
+    assert len(steps) >= 3 and max(steps) < 500
 
 
 def test_highs_does_not_circle_a_quadratic_optimum_for_ever():

@@ -11,10 +11,12 @@ from pypsa_ward import (
     add_commitment_constraints,
     add_reserve,
     expand,
+    optimize,
     summary,
     verify,
     ward_reduce,
 )
+from pypsa_ward.adapters.pypsa.compat import OUTAGES_BY_PERIOD
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.grid.outages import Outages
 from tests.grids import (
@@ -196,3 +198,19 @@ def test_outages_in_an_island_of_another_carrier_mean_what_they_do_in_stock_pyps
     solved = through_optimize(n, branch_outages=["bc"])
     assert solved.objective == pytest.approx(secure(n, ["bc"]).objective)
     assert note(solved)["reason"] == "branch"
+
+
+def test_a_line_that_is_built_later_does_not_secure_the_periods_before():
+    n = triangle()
+    n.investment_periods = [2030, 2040]
+    n.add("Line", "twin", bus0="a", bus1="b", x=10.0, s_nom=40.0, build_year=2035, lifetime=40)
+    arguments = {"multi_investment_periods": True, "branch_outages": ["ca"]}
+    if OUTAGES_BY_PERIOD:
+        cheap = through_optimize(n, **arguments).generators_t.p["cheap"]
+        assert cheap.tolist() == pytest.approx([40, 40, 80, 80])
+        return
+    with pytest.warns(WardWarning, match="ignores build years"):
+        ward_reduce(n, branch_outages=["ca"])
+    with pytest.warns(WardWarning) as said:
+        optimize(n, **arguments)
+    assert "ignores build years" in str(said.pop(WardWarning).message)
