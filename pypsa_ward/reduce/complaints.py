@@ -89,8 +89,8 @@ def _advice(
     kinds = set(report.violations["kind"])
     if "left out" in kinds:
         return "Solve with reduced.optimize(extra_functionality=add_commitment_constraints)."
-    of_units = kinds - {"limit", "outage", "shedding"}
-    if of_units and not edits and _last_rows(target, note)[-1] < target.rows[-1]:
+    of_units, last = kinds - {"limit", "outage", "shedding"}, _last_rows(target, note)
+    if of_units and not edits and (np.setdiff1d(target.rows, last) > last[0]).any():
         return "Older results follow the snapshots that were solved last; solve those again too."
     if edits or of_units:
         return f"The data changed after the reduction{': ' * bool(edits)}{'; '.join(edits)}. {_REDUCE_AGAIN}"

@@ -63,12 +63,15 @@ def test_the_advice_gives_stock_pypsas_optimum_without_a_warning(grid, callback,
     assert_same_optimum(through_reduction(grid, cure, **arguments), stock(grid, **arguments))
 
 
-def test_older_results_that_follow_the_last_solve_are_named():
+@pytest.mark.parametrize("again", [[0, 2], [0]])
+@pytest.mark.slow_beyond_one
+def test_older_results_that_follow_the_last_solve_are_named(again):
     n = triangle(rating=500)
+    n.set_snapshots(range(3))
     n.generators.loc["cheap", "ramp_limit_up"] = 0.1
     solve(reduced := ward_reduce(n))
-    reduced.generators_t.marginal_cost["cheap"] = [200.0, 10.0]
-    solve(reduced, snapshots=n.snapshots[:1])
+    reduced.generators_t.marginal_cost["cheap"] = [200.0, 10.0, 200.0]
+    solve(reduced, snapshots=n.snapshots[again])
     with pytest.warns(WardWarning, match="ramps up 80 MW too far.*Older results follow"):
         expand(reduced, n)
 
