@@ -103,6 +103,20 @@ def test_a_value_that_a_series_overrides_may_be_lost_in_a_file(tmp_path):
         assert expand(reduced, n).objective == pytest.approx(9200)
 
 
+def test_a_file_may_fill_in_the_efficiency_of_an_unused_port(tmp_path):
+    n = triangle()
+    n.add("Link", "spare", bus0="a", bus1="b")
+    n.add("Link", "forked", bus0="a", bus1="b", bus2="c", efficiency2=0.5)
+    n.links.loc["spare", "efficiency2"] = np.nan
+    solve(reduced := round_trip(ward_reduce(n), tmp_path / "reduced.nc"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WardWarning)
+        assert expand(reduced, n).objective == pytest.approx(9200)
+    reduced.links.loc["forked", "efficiency2"] = 0.4
+    with pytest.warns(WardWarning, match="efficiency2 of Link 'forked'\\."):
+        expand(reduced, n)
+
+
 def test_losses_are_named_even_where_no_line_is_left_to_lose_power(grid):
     solve(reduced := ward_reduce(grid, shape="flat"), transmission_losses={"mode": "tangents", "segments": 1})
     with pytest.warns(WardWarning, match="lossless equivalent"):

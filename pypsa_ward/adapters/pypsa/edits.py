@@ -11,10 +11,12 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.checksums import LIMITS
+from pypsa_ward.adapters.pypsa.delays import port_attributes
 from pypsa_ward.adapters.pypsa.record import untouched_names
 from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.grid import BoolArray
 
 _COSTS = """
     marginal_cost marginal_cost_quadratic marginal_cost_storage spill_cost stand_by_cost start_up_cost
@@ -69,6 +71,8 @@ def _edits(source: Tables, target: Tables, record: dict[str, Any]) -> Iterator[E
                 slice(None) if any(table.strides[0] for table in pair) else slice(1)
             )  # else both are static
             differs = ~_close(pair[0][periods, theirs], pair[1][periods, ours]).all(axis=0)
+            if differs.any() and component in MULTI_PORTS:
+                differs &= ~_is_of_an_unused_port(target, component, attribute)[ours]
             if component in PASSIVE and attribute not in _COSTS.split() and record["grid"] is not None:
                 # The reduction itself changes the impedances of branches, and the limits of most.
                 differs &= names.isin(untouched_names(record, component)) & (
@@ -76,6 +80,14 @@ def _edits(source: Tables, target: Tables, record: dict[str, Any]) -> Iterator[E
                 )
             if differs.any():
                 yield Edit(component, attribute, names[differs])
+
+
+def _is_of_an_unused_port(tables: Tables, component: str, attribute: str) -> BoolArray:
+    """Such a value is often NaN, for which a file gives back the default."""
+    for column in tables.bus_columns(component):
+        if attribute in port_attributes(component, column.removeprefix("bus")):
+            return tables.bus_numbers(component, column) < 0
+    return np.zeros(len(tables.names(component)), dtype=bool)
 
 
 def _numbers_in_the_model(source: Tables, target: Tables, component: str) -> list[str]:
