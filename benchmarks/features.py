@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE as NEW_PYPSA
+from pypsa_ward.adapters.pypsa.compat import CYCLES_HOLD_INACTIVE, HAS_CURVES, SHIFTS_PHASE
 
 FEATURES = {}
 
@@ -98,14 +98,14 @@ def commitment(n, rng):
 def inactive(n, rng):
     n.add("Generator", "mothballed", bus=bus(rng), p_nom=500, marginal_cost=1, active=False)
     n.add("Load", "closed", bus=bus(rng), p_set=80.0, active=False)
-    if NEW_PYPSA:  # PyPSA 1.2 builds a wrong voltage law round an inactive branch
+    if not CYCLES_HOLD_INACTIVE:  # or else PyPSA is no judge of an inactive branch
         n.add("Line", "out", bus0="b0", bus1="b19", x=3.0, r=0.3, s_nom=5, active=False)
 
 
 @feature
 def piecewise_cost(n, rng):
     curve = {0.0: 8.0, 0.5: 8.0, 1.0: 60.0}
-    n.add("Generator", "stepped", bus=bus(rng), p_nom=80, marginal_cost=curve if NEW_PYPSA else 8.0)
+    n.add("Generator", "stepped", bus=bus(rng), p_nom=80, marginal_cost=curve if HAS_CURVES else 8.0)
 
 
 @feature
@@ -151,7 +151,7 @@ def standard_types(n, rng):
 def voltage_levels(n, rng):
     n.add("Bus", ["low a", "low b", "low c"], v_nom=110.0)
     n.add("Transformer", "typed", bus0="b4", bus1="low a", type="100 MVA 220/110 kV", tap_position=2)
-    shift = series(n, rng, -1, 1) if NEW_PYPSA else 0.7
+    shift = series(n, rng, -1, 1) if SHIFTS_PHASE else 0.7
     n.add(
         "Transformer", "shifter", bus0="b12", bus1="low c", x=0.1, s_nom=45, tap_ratio=1.05, phase_shift=shift
     )
@@ -163,7 +163,7 @@ def voltage_levels(n, rng):
 
 @feature
 def optimised_phase_shift(n, rng):
-    limits = {"phase_shift_min": -2.0, "phase_shift_max": 2.0} if NEW_PYPSA else {}
+    limits = {"phase_shift_min": -2.0, "phase_shift_max": 2.0} if SHIFTS_PHASE else {}
     n.add("Transformer", "steered", bus0="b7", bus1="b16", x=0.1, s_nom=60, **limits)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA, clone
+from pypsa_ward.adapters.pypsa.compat import HAS_CURVES, OLD_PYPSA, clone
 
 
 def solved(n, **arguments):
@@ -81,7 +81,7 @@ def with_investment(n):
 
 def with_news(n):
     """What PyPSA 1.2 lacks: maintenance and curves."""
-    if not OLD_PYPSA:
+    if HAS_CURVES:
         n.add("Generator", "serviced", bus="c", p_nom=5, maintainable=True, maintenance_duration=2)
         n.add("Generator", "stepped", bus="c", p_nom=8, marginal_cost={0.0: 8.0, 0.5: 8.0, 1.0: 60.0})
         n.add("Link", "curved", bus0="b", bus1="heat", p_nom=3, efficiency={0.0: 0.9, 0.5: 0.9, 1.0: 1.2})

@@ -6,12 +6,12 @@ import numpy as np
 import pypsa
 import pytest
 
-from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
+from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.results.verify import Report, check_network, verify
 from tests.results.studies import solved, triangle, with_investment, with_news, with_operation, without_model
 
-needs_news = pytest.mark.skipif(OLD_PYPSA, reason="PyPSA 1.2 lacks this rule")
+needs_news = pytest.mark.skipif(not HAS_CURVES, reason="PyPSA 1.2 lacks this rule")
 
 
 @pytest.fixture(scope="module")

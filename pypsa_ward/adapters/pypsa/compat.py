@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pypsa
+from pypsa.network import graph
 from pypsa.optimization import abstract, constraints, variables
 from pypsa.optimization.optimize import OptimizationAccessor
 
@@ -22,10 +23,10 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 SHIFTS_PHASE = hasattr(variables, "define_phase_shift_variables")  # in the optimiser, from PyPSA 1.3
-CYCLES_HOLD_INACTIVE = not SHIFTS_PHASE  # branches, in PyPSA 1.2
+CYCLES_HOLD_INACTIVE = not hasattr(graph, "bfs_refined_cycle_basis")  # branches, before PyPSA 1.4
 LIMITS_ANGLES = hasattr(constraints, "define_voltage_angle_constraints")  # from PyPSA 1.4
 OUTAGES_BY_PERIOD = hasattr(abstract, "_add_security_constraints")  # from PyPSA 1.4
-# PyPSA 1.2 reads the state before a window, growth limits and overnight costs differently from 1.4.
+# Before 1.4, PyPSA reads the state before a window, growth limits and overnight costs differently.
 OLD_PYPSA = not hasattr(constraints, "_status_history")
 HAS_CURVES = find_spec("pypsa.optimization.piecewise") is not None
 STOCK_OPTIMIZE = OptimizationAccessor.__call__  # a program may put ours in its place later

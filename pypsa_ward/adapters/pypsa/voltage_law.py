@@ -26,7 +26,7 @@ _MOST_DENSE_TERMS = 20_000_000
 
 
 def warn_of_a_false_cycle(network: Network) -> None:
-    """PyPSA 1.2 keeps an inactive branch in its cycles, which holds the angles at its two ends equal."""
+    """Before 1.4, PyPSA keeps an inactive branch in its cycles, which holds the angles at its ends equal."""
     if not CYCLES_HOLD_INACTIVE:
         return
     tables = Tables(network)

@@ -70,5 +70,5 @@ def _start(units: Assets, solve: Solve) -> tuple[FloatArray, FloatArray]:
     if earlier is None:
         return np.full(status.shape, np.nan), status
     before = units.during(earlier)
-    # PyPSA 1.2 reads a status here even for units that have none, and finds the zeros that it filled in.
+    # Old PyPSA reads a status here even for units that have none, and finds the zeros that it filled in.
     return before.power(), before.series("status", 1.0) if OLD_PYPSA else status
