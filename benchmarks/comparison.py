@@ -32,6 +32,7 @@ from pypsa_ward.results.verify import check_network
 
 _VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
 _METHODS = ("interior", "blocks", "sifted", "by_unit")
+_DIRECT = {"io_api": "direct"}  # on every route: HiGHS can fail on a quadratic model only by way of a file
 _OF_THE_MODEL = """
     linearized_unit_commitment transmission_losses include_objective_constant committable_big_m
     meshed_thresholds"""
@@ -46,7 +47,7 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
         post_processing()
 
     n.optimize.post_processing = with_reactances
-    arguments = arguments | {"io_api": "direct"}
+    arguments = arguments | _DIRECT
     try:
         if outages is None:
             return n.optimize(**arguments)
@@ -112,7 +113,7 @@ class Comparison:
         n, parts = clone(self.original), self.recipe.parts
         arguments = self.recipe.arguments(n) | {"formulation": "btheta" if "btheta" in parts else "ptdf"}
         with _warnings() as said, forced(**{method: method in parts for method in _METHODS}):
-            outcome = optimize(n, **arguments, branch_outages=self.recipe.outages)
+            outcome = optimize(n, **arguments, **_DIRECT, branch_outages=self.recipe.outages)
         note = n.meta.get("pypsa_ward_solution", {})
         self.row |= {"route": note.get("route"), "reason": note.get("reason")}
         self.row["differs"] += [f"optimize: {what}" for what in self._differences(outcome, n) + said]

@@ -84,6 +84,14 @@ def assert_same_series(solved, full, component, attribute):
     )
 
 
+def assert_angles_of_the_flows(solved, full):
+    """For one island. PyPSA's own angles are off wherever its dense inverse misses the singularity."""
+    angles, lines = solved.buses_t.v_ang, full.lines
+    across = angles[lines.bus0].to_numpy() - angles[lines.bus1].to_numpy()
+    np.testing.assert_allclose(across, full.lines_t.p0[lines.index] * lines.x_pu_eff, atol=1e-7)
+    np.testing.assert_allclose(angles.mean(axis=1), 0.0, atol=1e-9)  # PyPSA's reference
+
+
 def both_routes(n, prices=False, options=None, **arguments):
     """Check `ward_reduce` and `optimize` against stock PyPSA, and return the three solved networks."""
     full = stock(n, **arguments)

@@ -10,6 +10,7 @@ from tests.grids import (
     KINDS,
     add_pocket,
     add_shedding,
+    assert_angles_of_the_flows,
     assert_same_optimum,
     assert_same_series,
     first_hours,
@@ -75,14 +76,9 @@ def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, 
     for shape in ("mesh", "flat"):
         solved = through_reduction(n, {"shape": shape})
         assert_same_optimum(solved, full, prices=True)
-        for component, attribute in (
-            ("Generator", "p"),
-            ("Line", "p0"),
-            ("Line", "p1"),
-            ("Bus", "p"),
-            ("Bus", "v_ang"),
-        ):
+        for component, attribute in (("Generator", "p"), ("Line", "p0"), ("Line", "p1"), ("Bus", "p")):
             assert_same_series(solved, full, component, attribute)
+        assert_angles_of_the_flows(solved, full)
 
 
 @pytest.mark.slow_beyond_one

@@ -6,12 +6,13 @@ import numpy as np
 import pypsa
 import pytest
 
-from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
+from pypsa_ward.adapters.pypsa.compat import HAS_CURVES, OLD_PYPSA
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.results.verify import Report, check_network, verify
 from tests.results.studies import solved, triangle, with_investment, with_news, with_operation, without_model
 
 needs_news = pytest.mark.skipif(not HAS_CURVES, reason="PyPSA 1.2 lacks this rule")
+needs_land = pytest.mark.skipif(OLD_PYPSA, reason="this PyPSA ignores such a limit without a period")
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +68,7 @@ def test_the_good_schedule_passes_with_nothing_left_out(good):
         ("Bus", "c", "nom_max_sun", 19.99, "capacity per bus"),
         ("GlobalConstraint", "co2", "constant", 99.99, "global constraint"),
         ("GlobalConstraint", "fuel", "constant", 224.99, "global constraint"),
-        pytest.param("GlobalConstraint", "land", "constant", 19.99, "global constraint", marks=needs_news),
+        pytest.param("GlobalConstraint", "land", "constant", 19.99, "global constraint", marks=needs_land),
         ("GlobalConstraint", "km", "constant", 15.01, "global constraint"),
         ("GlobalConstraint", "budget", "constant", 10.01, "global constraint"),
         pytest.param("Generator", "serviced", "maintenance_events", 2, "maintenance", marks=needs_news),

@@ -13,6 +13,7 @@ from tests.grids import (
     KINDS,
     add_pocket,
     add_shedding,
+    assert_angles_of_the_flows,
     assert_same_optimum,
     assert_same_series,
     note,
@@ -39,8 +40,9 @@ def test_every_formulation_gives_the_stock_linear_solution(seed, kind):
         solved = through_optimize(n, **way)
         assert note(solved)["route"] == way["formulation"]
         assert_same_optimum(solved, full, prices=True)
-        for component, attribute in (("Generator", "p"), ("Line", "p0"), ("Bus", "v_ang"), ("Load", "p")):
+        for component, attribute in (("Generator", "p"), ("Line", "p0"), ("Load", "p")):
             assert_same_series(solved, full, component, attribute)
+        assert_angles_of_the_flows(solved, full)
 
 
 @pytest.mark.slow_beyond_one
