@@ -52,13 +52,13 @@ def complaints(
 def _doubt(record: dict[str, Any], source: Tables, target: Tables, note: dict[str, Any]) -> Doubt | None:
     if _prices_clear_shedding(source, target, note):
         return None
-    if not np.array_equal(_last_rows(target, note), target.rows):  # only the last one's cost is on record
+    if not np.array_equal(last_rows(target, note), target.rows):  # only the last one's cost is on record
         return Doubt("In a solve by windows, nothing rules out that shedding at a removed bus pays.", [])
     left_out = target.names("Generator").difference(source.names("Generator"))
     return doubt_about_shedding(source.network, target, left_out, record["branch_outages"] or None)
 
 
-def _last_rows(target: Tables, note: dict[str, Any]) -> IntArray:
+def last_rows(target: Tables, note: dict[str, Any]) -> IntArray:
     """The positions of the latest solve's snapshots; all with results, where that is not known."""
     return from_ranges(note["snapshots"]) if note.get("snapshots") else target.rows
 
@@ -89,7 +89,7 @@ def _advice(
     kinds = set(report.violations["kind"])
     if "left out" in kinds:
         return "Solve with reduced.optimize(extra_functionality=add_commitment_constraints)."
-    of_units, last = kinds - {"limit", "outage", "shedding"}, _last_rows(target, note)
+    of_units, last = kinds - {"limit", "outage", "shedding"}, last_rows(target, note)
     if of_units and not edits and (np.setdiff1d(target.rows, last) > last[0]).any():
         return "Older results follow the snapshots that were solved last; solve those again too."
     if edits or of_units:

@@ -27,8 +27,8 @@ from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, solved_sn
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError, WardWarning
-from pypsa_ward.reduce.complaints import complaints
-from pypsa_ward.results.prices import expand_prices
+from pypsa_ward.reduce.complaints import complaints, last_rows
+from pypsa_ward.results.prices import expand_prices, restore_older_prices
 from pypsa_ward.results.verify import check, check_network
 from pypsa_ward.results.verify.solve import read_solve
 
@@ -98,6 +98,7 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
     else:
         branches, flows = write_flows(target)
         expand_prices(record, source, target, branches, flows)
+        restore_older_prices(Tables(network, snapshots), target, last_rows(target, note))
         report = check(target, branches, flows, record["branch_outages"] or None)
     describe_islands(target)
     for complaint in complaints(record, source, target, report, edits, note):

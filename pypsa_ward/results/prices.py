@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pypsa_ward.adapters.pypsa.solution import Flows
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.elimination.prices import recover_prices
 from pypsa_ward.errors import WardWarning
-from pypsa_ward.grid import ActiveLimits, FloatArray
+from pypsa_ward.grid import ActiveLimits, FloatArray, IntArray
 from pypsa_ward.grid.outages import Outages
 
 # How close to its limit a branch counts as binding. The later ones are for interior-point solutions.
@@ -65,6 +66,19 @@ def expand_prices(
     if any(source.network.c[c].dynamic["mu_upper"].size for c in ("Generator", "Link", *PASSIVE)):
         duals *= weights[:, None]
         write_branch_duals(target, branches, np.where(free, np.nan, duals))
+
+
+def restore_older_prices(original: Tables, target: Tables, last: IntArray) -> None:
+    """A reduction keeps an older dispatch and drops its prices. `last` are the rows of the latest solve."""
+    older = np.tile(~np.isin(target.rows, last), target.n_scenarios)
+    if not older.any() or not original.network.c.buses.dynamic["marginal_price"].size:
+        return
+    older &= ~np.nan_to_num(target.dense("Bus", "marginal_price", 0.0)).any(axis=1)
+    older &= (original.dense("Generator", "p", 0.0) == target.dense("Generator", "p", 0.0)).all(axis=1)
+    for component, attribute in (("Bus", "marginal_price"), *product(PASSIVE, ("mu_lower", "mu_upper"))):
+        if older.any() and original.network.c[component].dynamic[attribute].size:
+            then, now = (tables.dense(component, attribute, 0.0) for tables in (original, target))
+            target.write(component, attribute, np.where(older[:, None], then, now))
 
 
 def _room(

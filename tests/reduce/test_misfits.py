@@ -10,7 +10,15 @@ from benchmarks.features import backup, round_trip, voltage_levels
 from pypsa_ward import WardWarning, expand, optimize, read_case, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
 from pypsa_ward.files import write_network
-from tests.grids import assert_same_optimum, random_grid, solve, stock, through_reduction, triangle
+from tests.grids import (
+    assert_same_optimum,
+    assert_same_series,
+    random_grid,
+    solve,
+    stock,
+    through_reduction,
+    triangle,
+)
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +99,16 @@ def test_older_results_keep_the_flows_that_their_solve_chose(branch):
     solved = through_reduction(n, {"shape": "mesh"}, **window)
     assert solved.objective == pytest.approx(1000)
     assert solved.lines_t.p0["ab"].iloc[0] == pytest.approx(n.lines_t.p0["ab"].iloc[0])
+
+
+def test_older_results_keep_their_prices():
+    n = stock(triangle(), assign_all_duals=True)
+    n.generators.loc["dear", "marginal_cost"] = 70.0
+    arguments = {"snapshots": n.snapshots[1:], "assign_all_duals": True}
+    solved, full = through_reduction(n, **arguments), stock(n, **arguments)
+    assert full.buses_t.marginal_price["b"].tolist() == pytest.approx([100, 70])
+    assert_same_series(solved, full, "Bus", "marginal_price")
+    assert_same_series(solved, full, "Line", "mu_upper")
 
 
 def test_a_value_that_a_series_overrides_may_be_lost_in_a_file(tmp_path):
