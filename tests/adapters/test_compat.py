@@ -66,3 +66,13 @@ def test_an_inactive_branch_gets_a_warning_just_where_stock_pypsa_is_wrong(call,
         warnings.simplefilter("always", WardWarning)
         call(n)
     assert any("wrong voltage law" in str(warning.message) for warning in seen) == stock_is_wrong
+
+
+def test_a_clone_and_its_original_each_keep_their_own_sub_networks():
+    n = triangle()
+    n.determine_network_topology()
+    twin = compat.clone(n)
+    for network in (n, twin):
+        assert network.sub_networks["obj"].iloc[0].n is network
+    twin.sub_networks["carrier"] = "DC"
+    assert n.sub_networks["carrier"].tolist() == ["AC"]

@@ -128,6 +128,9 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     deep = not ((share_series or _COPIES_ON_WRITE) and can_share_frames())
     for c in network.components:
         memo |= {id(frame): frame.copy(deep=deep) for frame in c.dynamic.values()}
+    if "obj" in (subs := network.c.sub_networks.static) and len(subs):
+        # pandas would share these objects, and PyPSA 1.3 would then point them at the copy.
+        memo[id(subs)] = subs.assign(obj=[_belonging_to(network, sub) for sub in subs["obj"]])
     copied = copy.deepcopy(network, memo)
     # Copying loses the name of a MultiIndex, without which PyPSA 1.2 cannot build a multi-period model.
     copied._snapshots_data.index.name = "snapshot"
