@@ -32,7 +32,7 @@ from pypsa_ward.results.verify import check_network
 
 _VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
 _METHODS = ("interior", "blocks", "sifted", "by_unit")
-_DIRECT = {"io_api": "direct"}  # on every route: HiGHS can fail on a quadratic model only by way of a file
+_DIRECT = {"io_api": "direct"}  # on every route, since it can decide whether HiGHS solves a quadratic model
 _OF_THE_MODEL = """
     linearized_unit_commitment transmission_losses include_objective_constant committable_big_m
     meshed_thresholds"""
