@@ -190,8 +190,8 @@ class Comparison:
         try:
             with forced(interior=False, blocks=False, sifted="sifted" in recipe.parts):
                 return stock(reduced, arguments, secured), reduced
-        except (ValueError, IndexError) as refusal:
-            if "losses" not in recipe.parts:  # PyPSA refuses those on a line without a rating
+        except (ValueError, IndexError, RuntimeError) as refusal:
+            if "losses" not in recipe.parts:  # PyPSA refuses those on a line with no rating or a large one
                 raise
             return ("error", f"{refusal!r:.80}"), reduced
 
