@@ -57,9 +57,8 @@ def changes(tables: Tables, record: dict[str, Any]) -> Iterator[str]:
     compared = {"static": stored["static"]}
     if stored["periods"] == current["periods"]:
         compared["series"] = stored["series"]
-        if (
-            not tables.scenarios
-        ):  # a series' sum covers each static value in force; a file may lose the others
+        # A series' sum covers each static value in force; a file may lose the others.
+        if not tables.scenarios:
             compared["static"] = {k: v for k, v in stored["static"].items() if k not in stored["series"]}
     changed = {
         key: None
