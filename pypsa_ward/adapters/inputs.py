@@ -32,6 +32,12 @@ def own_names(given: Any, names: Any, option: str) -> Any:
     return converted_names(given, names, option)
 
 
+def own_outages(given: Any, outages: Any) -> str | list[Any] | None:
+    """`own_names` for ``branch_outages``, which may be an iterator or an index, as a list."""
+    outages = own_names(given, outages, "branch_outages")
+    return outages if isinstance(outages, str | None) else list(outages)
+
+
 def as_solved_network(given: Any) -> Network:
     """A PyPSA network as it is, or the solved network behind the result tables of a pandapower net."""
     if isinstance(given, Network):

@@ -16,6 +16,7 @@ import numpy as np
 
 from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
+from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.adapters.pypsa.record import FORMAT, check_format
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.elimination import Skeleton
@@ -115,6 +116,7 @@ class Plan:
         """
         started = time.perf_counter()
         network = as_network(scenario, time_series)
+        warn_of_known_faults(network, self._layout.notes["branch_outages"])
         study = read_study(network, last_resort=self._last_resort)
         _require_hard_limits(study)
         reduced = build(network, study, self._envelope.admit(study), self._layout, started)

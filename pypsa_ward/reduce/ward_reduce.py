@@ -7,12 +7,12 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names
+from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names, own_outages
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
-from pypsa_ward.adapters.pypsa.security import BranchOutages, warn_of_false_outage_factors
+from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
+from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
-from pypsa_ward.adapters.pypsa.voltage_law import warn_of_a_false_cycle
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.reduce.build import build, unreduced
 from pypsa_ward.reduce.layout import can_carry_outages, carried_outages, decide, kept_on_request, screen
@@ -95,11 +95,8 @@ def ward_reduce(
     started = time.perf_counter()
     keep, active = own_names(network, keep, "keep"), own_names(network, active, "active")
     given, network = network, as_network(network, time_series)
-    warn_of_a_false_cycle(network)
-    branch_outages = own_names(given, carried_outages(network, branch_outages), "branch_outages")
-    if not isinstance(branch_outages, str | None):
-        branch_outages = list(branch_outages)
-    warn_of_false_outage_factors(network, branch_outages)
+    branch_outages = own_outages(given, carried_outages(network, branch_outages))
+    warn_of_known_faults(network, branch_outages)
     keep = [keep] if isinstance(keep, str) else list(keep)
     options = Options(keep, screening, active, preset, shape, max_degree, max_fill, shedding, branch_outages)
     if schedule is not None and not options.needs_schedule:

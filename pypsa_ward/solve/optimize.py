@@ -12,22 +12,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pypsa_ward.adapters.inputs import as_network, own_names, require_choice
+from pypsa_ward.adapters.inputs import as_network, own_outages, require_choice
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
 from pypsa_ward.adapters.pypsa.compat import objective_constant
+from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.results import adopt
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
     EmergencyRatings,
-    warn_of_false_outage_factors,
     with_case,
 )
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
-from pypsa_ward.adapters.pypsa.voltage_law import warn_of_a_false_cycle
 from pypsa_ward.errors import WardError
 from pypsa_ward.solve.allow_list import admit
 from pypsa_ward.solve.callback_route import solve_with_callback
@@ -121,12 +120,9 @@ def optimize(
     started = time.perf_counter()
     require_choice("formulation", formulation, ("ptdf", "btheta"))
     given, network = network, as_network(network, time_series)
-    warn_of_a_false_cycle(network)
     branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
-    branch_outages = own_names(given, branch_outages, "branch_outages")
-    if not isinstance(branch_outages, str | None):
-        branch_outages = list(branch_outages)
-    warn_of_false_outage_factors(network, branch_outages)
+    branch_outages = own_outages(given, branch_outages)
+    warn_of_known_faults(network, branch_outages)
     named = {
         "multi_investment_periods": multi_investment_periods,
         "transmission_losses": transmission_losses,

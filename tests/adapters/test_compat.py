@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pypsa_ward
-from pypsa_ward import WardWarning, optimize, ward_reduce
+from pypsa_ward import WardWarning, optimize, ward_plan, ward_reduce
 from pypsa_ward.adapters.linopy import compat as linopy_compat
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.model.component_rows import ComponentModel
@@ -55,7 +55,7 @@ def test_a_name_that_a_newer_pypsa_lacks_sends_the_model_to_stock_pypsa(monkeypa
     assert (note(n)["reason"], n.objective) == ("unfamiliar_model", pytest.approx(9200))
 
 
-@pytest.mark.parametrize("call", [optimize, ward_reduce])
+@pytest.mark.parametrize("call", [optimize, ward_reduce, lambda n: ward_plan(n).apply(n)])
 @pytest.mark.parametrize("closes_a_loop", [True, False])
 def test_an_inactive_branch_gets_a_warning_just_where_stock_pypsa_is_wrong(call, closes_a_loop):
     n = triangle()

@@ -1,6 +1,5 @@
 """Outage lists and emergency ratings, as users give them."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -9,10 +8,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.branches import Branches
-from pypsa_ward.adapters.pypsa.compat import OUTAGES_BY_PERIOD
 from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.errors import WardError
 from pypsa_ward.grid import FloatArray, IntArray
 
 BranchOutages: TypeAlias = str | Iterable[Any] | None
@@ -30,20 +28,6 @@ def with_case(
         raise WardError("The case lists no outages; use branch_outages='all', or name the branches.")
     rated = any(Tables(network).has(component, _EMERGENCY) for component in PASSIVE)
     return list(network.meta["contingencies"]), _EMERGENCY if rated and emergency is None else emergency
-
-
-def warn_of_false_outage_factors(network: Network, outages: BranchOutages) -> None:
-    """Before version 1.4, PyPSA takes them from one grid for all investment periods."""
-    if OUTAGES_BY_PERIOD or not outages or not network.has_investment_periods:
-        return
-    tables = Tables(network)
-    if any((tables.flag(c, "active") & ~tables.active(c)).any() for c in PASSIVE):
-        warnings.warn(
-            "This PyPSA ignores build years and lifetimes in the flows after an outage, so its schedule may "
-            "be neither secure nor the optimum. Upgrade PyPSA.",
-            WardWarning,
-            stacklevel=3,
-        )
 
 
 def outage_positions(tables: Tables, branches: Branches, outages: BranchOutages) -> IntArray:

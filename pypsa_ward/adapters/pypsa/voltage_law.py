@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING
 
 import linopy
@@ -11,11 +10,8 @@ import scipy.sparse as sp
 import xarray as xr
 
 from pypsa_ward.adapters.linopy.rows import padded
-from pypsa_ward.adapters.pypsa.compat import CYCLES_HOLD_INACTIVE
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-from pypsa_ward.errors import WardWarning
-from pypsa_ward.grid.model import connected_parts
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -23,25 +19,6 @@ if TYPE_CHECKING:
 NAME = "Kirchhoff-Voltage-Law"
 _SCALE = 1e5  # PyPSA's
 _MOST_DENSE_TERMS = 20_000_000
-
-
-def warn_of_a_false_cycle(network: Network) -> None:
-    """Before 1.4, PyPSA keeps an inactive branch in its cycles, which holds the angles at its ends equal."""
-    if not CYCLES_HOLD_INACTIVE:
-        return
-    tables = Tables(network)
-    bus0, bus1 = (np.concatenate([tables.bus_numbers(c, end) for c in PASSIVE]) for end in ("bus0", "bus1"))
-    active = np.concatenate([tables.flag(component, "active") for component in PASSIVE])
-    if active.all() or min(bus0.min(), bus1.min()) < 0:
-        return
-    islands = [len(set(connected_parts(len(tables.buses), bus0[k], bus1[k]))) for k in (active, slice(None))]
-    if islands[0] - islands[1] < (~active).sum():  # each one that joins no two islands closes a loop
-        warnings.warn(
-            "This PyPSA builds a wrong voltage law round an inactive line or transformer, so its optimum is "
-            "not the grid's. Remove the inactive branches, or upgrade PyPSA.",
-            WardWarning,
-            stacklevel=3,
-        )
 
 
 def is_too_large_for_pypsa(study: Study) -> bool:

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_ward.adapters.inputs import as_network, own_names
+from pypsa_ward.adapters.inputs import as_network, own_outages
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.run import run
 from pypsa_ward.adapters.linopy.sheet import weighted_sum
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.adapters.pypsa.operating.reserves import reserve_names
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY, overload_penalty
 from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, with_case
@@ -78,9 +79,8 @@ def diagnose(
     if network.has_scenarios:
         raise WardError("diagnose takes one scenario at a time; pass network.get_scenario(name).")
     branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
-    branch_outages = own_names(given, branch_outages, "branch_outages")
-    if not isinstance(branch_outages, str | None):
-        branch_outages = list(branch_outages)
+    branch_outages = own_outages(given, branch_outages)
+    warn_of_known_faults(network, branch_outages)
     for_linopy, settings = solver_arguments(solver_name, solver_options, {}, (), started)
     named = {
         "multi_investment_periods": network.has_investment_periods,
