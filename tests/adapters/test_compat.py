@@ -1,6 +1,8 @@
 """The private names that we rely on are still there, and their loss sends a model to stock PyPSA."""
 
 import re
+import sys
+import threading
 import warnings
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from pypsa_ward import WardWarning, optimize, ward_plan, ward_reduce
 from pypsa_ward.adapters.linopy import compat as linopy_compat
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.model.component_rows import ComponentModel
-from tests.grids import note, stock, triangle
+from tests.grids import note, stock, through_reduction, triangle
 
 PRIVATE = re.compile(r"(?<!self)(?<!cls)\._(?!_)[a-z]\w*")
 
@@ -76,3 +78,12 @@ def test_a_clone_and_its_original_each_keep_their_own_sub_networks():
         assert network.sub_networks["obj"].iloc[0].n is network
     twin.sub_networks["carrier"] = "DC"
     assert n.sub_networks["carrier"].tolist() == ["AC"]
+
+
+def test_what_a_user_has_attached_to_the_network_need_not_be_copyable():
+    n, config = triangle(), {"solving": {"lock": threading.Lock()}}
+    n.config, n.meta = config, {"log": sys.stderr, "run": (run := {"name": "test"})}
+    assert through_reduction(n).objective == pytest.approx(9200)
+    assert optimize(n) == ("ok", "optimal")
+    assert (note(n)["route"], n.objective) == ("ptdf", pytest.approx(9200))
+    assert n.config is config and n.meta["log"] is sys.stderr and n.meta["run"] is run

@@ -120,6 +120,7 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     """A copy without the solver's model, which is large and cannot always be copied.
 
     With `share_series` the time series may hold the same memory: replace them, never write into them.
+    The user's own attributes are shared if one of them cannot be copied.
     """
     memo: dict[int, Any] = {id(getattr(network, attribute, None)): None for attribute in _OF_A_MODEL}
     for note in network.meta.values():  # thousands of small lists, which nobody changes
@@ -131,7 +132,10 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     if "obj" in (subs := network.c.sub_networks.static) and len(subs):
         # pandas would share these objects, and PyPSA 1.3 would then point them at the copy.
         memo[id(subs)] = subs.assign(obj=[_belonging_to(network, sub) for sub in subs["obj"]])
-    copied = copy.deepcopy(network, memo)
+    try:
+        copied = copy.deepcopy(network, dict(memo))
+    except Exception:  # an open file, a lock or any other object may refuse in its own way
+        copied = copy.deepcopy(network, memo | {id(value): value for value in _attached(network)})
     # Copying loses the name of a MultiIndex, without which PyPSA 1.2 cannot build a multi-period model.
     copied._snapshots_data.index.name = "snapshot"
     for c in copied.components if copied.has_investment_periods else ():
@@ -139,6 +143,12 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
             frame.index = series_index(copied, c.name, attribute, frame.index, empty=frame.empty)
     claim_sub_networks(copied)
     return copied
+
+
+def _attached(network: Network) -> list[Any]:
+    """What a user has put on the network, as PyPSA-Eur does with its configuration."""
+    own = vars(network).keys() - {*vars(pypsa.Network()), *_OF_A_SOLVE, *_OF_A_MODEL}
+    return [*(vars(network)[name] for name in own), *network.meta.values()]
 
 
 @cache

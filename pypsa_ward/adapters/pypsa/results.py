@@ -10,6 +10,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, Flows, run_power_flow
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, PASSIVE, Tables
 from pypsa_ward.grid import FloatArray
@@ -106,7 +107,7 @@ def adopt(solved: Network, network: Network) -> None:
     network.c.sub_networks.static = solved.c.sub_networks.static
     compat.claim_sub_networks(network)
     compat.copy_solve_state(solved, network, with_model=True)
-    network.meta = solved.meta
+    network.meta = network.meta | {SOLUTION: solved.meta[SOLUTION]}
 
 
 def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
