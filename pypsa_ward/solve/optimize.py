@@ -37,7 +37,6 @@ from pypsa_ward.solve.request import (
     Request,
     Security,
     chosen_snapshots,
-    leaves_the_constant_open,
     model_arguments,
     solver_arguments,
 )
@@ -130,9 +129,10 @@ def optimize(
     }
     ours = set(inspect.signature(optimize).parameters) - {"kwargs"}
     for_linopy, settings = solver_arguments(solver_name, solver_options, kwargs, ours, started)
+    for_the_model, constant_is_open = model_arguments(named, model_kwargs, kwargs, ours)
     request = Request(
         snapshots=chosen_snapshots(network, snapshots),
-        for_the_model=model_arguments(named, model_kwargs, kwargs),
+        for_the_model=for_the_model,
         for_linopy=for_linopy,
         settings=settings,
         extra_functionality=extra_functionality or None,
@@ -157,7 +157,7 @@ def optimize(
         adopt(ending.solved, network)
     if is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
-    if objective_constant(network) and leaves_the_constant_open(model_kwargs, kwargs):
+    if objective_constant(network) and constant_is_open:
         warnings.warn(
             "The objective leaves out the cost of existing capacity, which PyPSA 2.0 will count by default; "
             "pass include_objective_constant=True to keep this objective.",

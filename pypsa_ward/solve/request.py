@@ -35,6 +35,10 @@ _FOR_LINOPY = _parameters(linopy.Model.solve) - {"solver_name"} | {
     "compute_infeasibilities",
     "log_to_console",
 }
+_FOR_THE_MODEL = (
+    _FOR_PYPSA | _parameters(linopy.Model.__init__) | {"meshed_threshold"}
+)  # the last is outdated
+_CONSTANT = "include_objective_constant"
 _SILENCED = ("highs", "gurobi")  # the solvers that take log_to_console
 
 
@@ -97,9 +101,15 @@ def chosen_snapshots(network: Network, snapshots: Any) -> pd.Index:
 
 
 def model_arguments(
-    named: dict[str, Any], model_kwargs: dict[str, Any] | None, keywords: dict[str, Any]
-) -> dict[str, Any]:
-    """Those of ``create_model``. A `named` one that is false has not been given."""
+    named: dict[str, Any],
+    model_kwargs: dict[str, Any] | None,
+    keywords: dict[str, Any],
+    ours: Collection[str],
+) -> tuple[dict[str, Any], bool]:
+    """Those of ``create_model``, and whether the objective's constant is left to PyPSA's changing default.
+
+    A `named` one that is false has not been given.
+    """
     defaults = pypsa.options.params.optimize
     given = {name: value for name, value in named.items() if value}
     given |= {name: value for name, value in keywords.items() if name in _FOR_PYPSA and value is not None}
@@ -107,17 +117,13 @@ def model_arguments(
         if given.get(name, value) != value:
             raise WardError(f"{name} is given twice, as {given[name]!r} and as {value!r}; leave one out.")
     chosen = dict(defaults.model_kwargs if model_kwargs is None else model_kwargs) | given
-    if chosen.get("include_objective_constant") is None:
-        default = defaults.include_objective_constant
-        chosen["include_objective_constant"] = default is None or default
-    return chosen
-
-
-def leaves_the_constant_open(model_kwargs: dict[str, Any] | None, keywords: dict[str, Any]) -> bool:
-    """Whether the objective's constant is left to a default that PyPSA is going to change."""
-    defaults, name = pypsa.options.params.optimize, "include_objective_constant"
-    doors = (keywords, defaults.model_kwargs if model_kwargs is None else model_kwargs)
-    return getattr(defaults, name) is None and all(door.get(name) is None for door in doors)
+    for name in sorted(chosen.keys() - _FOR_THE_MODEL):
+        hint = _hint(name, {*ours, *_FOR_THE_MODEL, *_FOR_LINOPY}, "option of the model")
+        message = f"PyPSA does not know {name!r} in model_kwargs, so it is ignored.{hint}"
+        warnings.warn(message, WardWarning, stacklevel=3)
+        del chosen[name]
+    constant = getattr(defaults, _CONSTANT) if chosen.get(_CONSTANT) is None else chosen[_CONSTANT]
+    return chosen | {_CONSTANT: constant is None or constant}, constant is None
 
 
 def solver_arguments(
@@ -164,10 +170,7 @@ def _unusable(settings: Settings, keywords: set[str]) -> list[str]:
     if known is None:  # all that can be told is a slip in one of our own or PyPSA's keywords
         unknown = [name for name in options if get_close_matches(name, keywords, cutoff=0.85)]
     for name in unknown:
-        near = get_close_matches(name, [*keywords, *(known or ())], n=1)
-        hint = f" Did you mean {near[0]!r}?" if near else ""
-        if near == [name]:
-            hint = " It is a keyword of optimize, and no solver option."
+        hint = _hint(name, [*keywords, *(known or ())], "solver option")
         message = f"Neither PyPSA nor {solver} knows the option {name!r}, so it is ignored.{hint}"
         warnings.warn(message, WardWarning, stacklevel=4)
     refused = refused_values(solver, {name: options[name] for name in options if name not in unknown})
@@ -175,3 +178,10 @@ def _unusable(settings: Settings, keywords: set[str]) -> list[str]:
         message = f"{solver} does not accept {options[name]!r} for the option {name!r}, so it is ignored."
         warnings.warn(message, WardWarning, stacklevel=4)
     return unknown + refused
+
+
+def _hint(name: str, known: Collection[str], taken_for: str) -> str:
+    near = get_close_matches(name, known, n=1)
+    if near == [name]:
+        return f" It is a keyword of optimize, and no {taken_for}."
+    return f" Did you mean {near[0]!r}?" if near else ""

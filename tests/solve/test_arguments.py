@@ -119,6 +119,12 @@ def test_unknown_keywords_and_options_are_named_with_the_nearest_right_one():
     assert "does not accept 'maybe' for the option 'presolve'" in said
 
 
+def test_an_unknown_keyword_in_model_kwargs_is_named_too():
+    with pytest.warns(WardWarning, match="in model_kwargs.*Did you mean 'linearized_unit_commitment'"):
+        optimize(n := with_a_unit(), model_kwargs={"linearised_unit_commitment": True})
+    assert (note(n)["route"], n.objective) == ("ptdf", pytest.approx(20_000))
+
+
 def test_linearised_units_beside_an_integer_variable_stay_linearised():
     n = with_a_unit()
     n.lines["s_nom"] = 40.0

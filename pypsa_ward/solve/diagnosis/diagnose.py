@@ -86,9 +86,10 @@ def diagnose(
         "multi_investment_periods": network.has_investment_periods,
         "linearized_unit_commitment": linearized_unit_commitment,
     }
+    for_the_model, _ = model_arguments(named, None, {"include_objective_constant": False}, ())
     request = Request(
         snapshots=chosen_snapshots(network, snapshots),
-        for_the_model=model_arguments(named, None, {"include_objective_constant": False}),
+        for_the_model=for_the_model,
         for_linopy=for_linopy,
         settings=settings,
         extra_functionality=None,
