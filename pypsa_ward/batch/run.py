@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
+import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -19,8 +21,8 @@ from pypsa_ward.adapters.pypsa.export import unexported
 from pypsa_ward.batch.folder import Folder
 from pypsa_ward.batch.identity import question
 from pypsa_ward.batch.processes import SeparateProcesses
-from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario
-from pypsa_ward.errors import WardError
+from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario, this_process
+from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
 
 logger = logging.getLogger("pypsa_ward")
@@ -96,6 +98,8 @@ def optimize_batch(
         hidden = None if progress is None else not progress
         for name, row in tqdm(finished, total=len(scenarios), unit="scenario", disable=hidden):
             rows[name] = {"resumed": False} | row
+            for text in row.get("warnings", ()):
+                warnings.warn(f"Scenario {name!r}: {text}", WardWarning, stacklevel=2)
             if row["status"] != "ok":
                 logger.warning("Scenario %r has no result: %s", name, row.get("error", row["condition"]))
     finally:
@@ -179,7 +183,9 @@ class _Batch:
         known = (self.options.get("seed_limits", ()), *self.binding)
         seeds = list(dict.fromkeys(tuple(limit) for limits in known for limit in limits))
         try:
-            task = self.executor.submit(solve_scenario, network, options | {"seed_limits": seeds})
+            task = self.executor.submit(
+                partial(solve_scenario, home=this_process()), network, options | {"seed_limits": seeds}
+            )
         except BrokenExecutor as error:
             return _failure(error)
         self.in_flight[task] = name, asked

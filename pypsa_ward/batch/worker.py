@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 import threading
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.adapters.pypsa.export import exportable
 from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward.errors import WardWarning
 from pypsa_ward.solve.optimize import optimize
 
 if TYPE_CHECKING:
@@ -16,12 +22,25 @@ if TYPE_CHECKING:
 
 FIGURES = ("objective", "bound", "gap", "shed_mwh", "seconds")
 NETCDF_LOCK = threading.Lock()  # the netCDF library crashes when two threads use it
+_INTERPRETER = uuid.uuid4().hex
 
 
-def solve_scenario(network: Network, options: dict[str, Any]) -> tuple[dict[str, Any], bytes | None]:
-    """The outcome, and the solved network as netCDF if there is a checked schedule."""
-    status, condition = optimize(network, **options)
-    outcome = {"status": status, "condition": condition}
+def this_process() -> str:
+    """The number alone can repeat on another machine, and a fork inherits the rest."""
+    return f"{_INTERPRETER}-{os.getpid()}"
+
+
+def solve_scenario(
+    network: Network, options: dict[str, Any], home: str
+) -> tuple[dict[str, Any], bytes | None]:
+    """The outcome, and the solved network as netCDF if there is a checked schedule.
+
+    Away from the `home` process nobody may see a warning, so ours travel in the outcome.
+    """
+    said: list[str] = []
+    with nullcontext() if home == this_process() else _collecting(said):
+        status, condition = optimize(network, **options)
+    outcome: dict[str, Any] = {"status": status, "condition": condition, "warnings": said}
     if status != "ok":
         return outcome, None
     note = network.meta[SOLUTION]
@@ -30,3 +49,18 @@ def solve_scenario(network: Network, options: dict[str, Any]) -> tuple[dict[str,
         file = Path(scratch) / "solved.nc"
         exportable(network).export_to_netcdf(file)
         return outcome, file.read_bytes()
+
+
+@contextmanager
+def _collecting(said: list[str]) -> Iterator[None]:
+    show = warnings.showwarning
+
+    def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, WardWarning):
+            said.append(str(message))
+        else:
+            show(message, category, *place)
+
+    with warnings.catch_warnings(action="always", category=WardWarning):
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield

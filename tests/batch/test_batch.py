@@ -6,8 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pypsa_ward import WardError, demo_network, optimize_batch, read_case, verify
+from pypsa_ward import WardError, WardWarning, demo_network, optimize_batch, read_case, verify
 from pypsa_ward.batch.identity import question
+from tests.grids import triangle
 
 RELAXED = {"linearized_unit_commitment": True}
 
@@ -181,3 +182,10 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(scenarios, 
         )
     assert Path(marker).exists()
     assert table["objective"].to_dict() == stock
+
+
+def test_a_workers_warning_reaches_the_caller_and_comes_again_with_a_resumed_result(tmp_path):
+    for resumed in (False, True):
+        with pytest.warns(WardWarning, match="Scenario 'a': .* Did you mean 'linearized_unit_commitment'"):
+            table = optimize_batch({"a": triangle()}, tmp_path, linearised_unit_commitment=True)
+        assert table.loc["a", ["objective", "resumed"]].tolist() == [pytest.approx(9200), resumed]
