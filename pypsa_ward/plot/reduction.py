@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import OffsetFrom
 
 from pypsa_ward.adapters.inputs import as_network
-from pypsa_ward.adapters.pypsa.record import read_record
+from pypsa_ward.adapters.pypsa.record import is_helper, read_record
 from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
@@ -179,7 +179,7 @@ class _View:
         self.record, self.summary = read_record(reduced), summary(reduced)
         self.is_flat, self.is_unreduced = self.record["shape"] == "flat", "unreduced" in self.record
         before, self.after = Tables(network), Tables(reduced)
-        self.is_helper = np.asarray(self.after.buses.str.startswith(self.record["prefix"]), dtype=bool)
+        self.is_helper = is_helper(self.after, "Bus", self.record)
         own = self.after.buses[~self.is_helper]
         if len(before.buses) != self.record["sizes"]["buses"][0] or not own.isin(before.buses).all():
             raise WardError("The original is not the network that was reduced: its buses differ.")

@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
-from pypsa_ward.adapters.pypsa.record import unforeseen_outages, untouched_names
+from pypsa_ward.adapters.pypsa.record import is_helper, unforeseen_outages, untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.reduce.missing_shedding import missing_shedding
 
@@ -39,7 +39,7 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
     if not is_built(model):
         return
     terms = _own_terms(model, source)
-    helpers = source.names("Link")[source.names("Link").astype(str).str.startswith(record["prefix"])]
+    helpers = source.names("Link")[is_helper(source, "Link", record)]
     if place := _own_use(model, terms, "Link-p", helpers):
         yield f"{place} includes the helper links. Leave out the carrier 'ward', {_OR_OPTIMIZE}"
     for component in PASSIVE:

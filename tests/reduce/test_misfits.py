@@ -8,7 +8,7 @@ import pytest
 from benchmarks.callbacks import CALLBACKS
 from benchmarks.features import backup, round_trip, voltage_levels
 from pypsa_ward import WardWarning, expand, optimize, read_case, verify, ward_reduce
-from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
+from pypsa_ward.adapters.pypsa.compat import HAS_CURVES, SHIFTS_PHASE, clone
 from pypsa_ward.files import write_network
 from tests.grids import (
     assert_same_optimum,
@@ -19,6 +19,8 @@ from tests.grids import (
     through_reduction,
     triangle,
 )
+
+CONDUCTOR = "Al/St 240/40 4-bundle 380.0"
 
 
 @pytest.fixture(scope="module")
@@ -263,3 +265,88 @@ def test_types_single_precision_and_fewer_snapshots_are_no_edit(grid, tmp_path):
         with warnings.catch_warnings():
             warnings.simplefilter("error", WardWarning)
             expand(network, n)
+
+
+@pytest.fixture(scope="module")
+def typed():
+    """A network with standard types and a hub, and its solved reduction."""
+    n = triangle()
+    n.add("Bus", ["low", "far"], v_nom=[110.0, 380.0])
+    n.add("Transformer", "t", bus0="a", bus1="low", type="160 MVA 380/110 kV", s_nom=160)
+    n.add("Line", "spur", bus0="c", bus1="far", type=CONDUCTOR, length=30, s_nom=500)
+    n.lines.loc["ca", ["type", "length"]] = CONDUCTOR, 40.0
+    n.add("Generator", "hydro", bus="far", carrier="water", p_nom=5, marginal_cost=5)
+    n.add("Carrier", "coal", co2_emissions=1.0)
+    n.generators.loc["cheap", "carrier"] = "coal"
+    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=1e3)
+    return n, stock(ward_reduce(n, keep=["a", "b", "c", "low"], shape="mesh"))
+
+
+@pytest.mark.parametrize(
+    ("component", "name", "attribute", "value"),
+    [
+        ("Bus", "a", "v_nom", 220.0),
+        ("Bus", "a", "carrier", "DC"),
+        ("Line", "ab", "bus1", "c"),
+        ("Line", "ab", "lifetime", 10.0),
+        ("Line", "ca", "type", "Al/St 240/40 2-bundle 220.0"),
+        ("LineType", CONDUCTOR, "x_per_length", 0.5),
+        ("Transformer", "t", "tap_position", 3),
+        ("Link", "ward link 0", "p_set", 0.0),
+        ("Link", "ward link 0", "ramp_limit_up", 0.1),
+        ("Link", "ward link 0", "committable", True),
+    ],
+)
+def test_any_input_that_shapes_the_reduced_grid_is_watched(typed, component, name, attribute, value):
+    reduced = clone(typed[1])
+    reduced.c[component].static.loc[name, attribute] = value
+    with pytest.warns(WardWarning, match=f"{attribute} of {component} {name!r}"):
+        expand(reduced, typed[0])
+
+
+@pytest.mark.parametrize(
+    ("component", "name", "given"),
+    [
+        ("Generator", "idle", {"bus": "a", "p_nom_extendable": True, "p_nom_min": 5, "capital_cost": 9}),
+        ("Link", "toll", {"bus0": "a", "bus1": "c", "p_nom": 5, "p_min_pu": 1, "marginal_cost": 9}),
+        ("Carrier", "water", {"co2_emissions": 500.0}),
+    ],
+)
+def test_a_component_that_only_the_reduced_network_has_is_named(typed, component, name, given):
+    reduced = clone(typed[1])
+    reduced.add(component, name, **given)
+    with pytest.warns(WardWarning, match=f"the added {component} {name!r}"):
+        expand(reduced, typed[0])
+
+
+def test_a_declared_carrier_and_costs_of_fixed_capacity_are_no_edit(typed):
+    reduced = clone(typed[1])
+    reduced.add("Carrier", "water")
+    reduced.links["capital_cost"] = reduced.lines["capital_cost"] = 7.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WardWarning)
+        assert_same_optimum(expand(reduced, typed[0]), stock(typed[0]))
+
+
+@pytest.mark.skipif(not HAS_CURVES, reason="this PyPSA has no piecewise costs")
+def test_a_curve_that_was_taken_off_the_reduced_network_is_named():
+    n = triangle()
+    n.add("Generator", "stepped", bus="b", p_nom=20, marginal_cost={0.0: 8.0, 0.5: 8.0, 1.0: 60.0})
+    reduced = ward_reduce(n)
+    curves = reduced.c.generators.piecewise
+    curves["marginal_cost"] = curves["marginal_cost"].iloc[:0, :0]
+    solve(reduced)
+    with pytest.warns(WardWarning, match="the piecewise marginal_cost of a Generator"):
+        expand(reduced, n)
+
+
+@pytest.mark.skipif(not SHIFTS_PHASE, reason="this PyPSA optimises no phase shift")
+def test_a_phase_shifter_that_the_original_gained_after_the_reduction_is_named():
+    n = triangle()
+    n.remove("Line", "ca")
+    n.add("Transformer", "ca", bus0="c", bus1="a", x=0.03, s_nom=500)
+    solve(reduced := ward_reduce(n, shape="flat"))
+    n.transformers[["phase_shift_min", "phase_shift_max"]] = -30.0, 30.0
+    assert stock(n).objective < reduced.objective - 1
+    with pytest.warns(WardWarning, match="the original's kinds of branch"):
+        expand(reduced, n)

@@ -1,5 +1,6 @@
 """Notice edits to those parts of a reduced network and of its original that cannot be compared."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.injections import load_injection
-from pypsa_ward.adapters.pypsa.record import untouched_names
+from pypsa_ward.adapters.pypsa.record import is_helper, untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import BoolArray, FloatArray
 
@@ -17,25 +18,31 @@ _BRANCH = f"{LIMITS} x r length num_parallel active"
 _WATCHED = {
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} tap_ratio phase_shift",
-    "Link": "p_nom p_nom_extendable p_min_pu p_max_pu efficiency marginal_cost active",
+    "Link": "p_nom p_nom_extendable p_min_pu p_max_pu marginal_cost marginal_cost_quadratic active",
     "Load": "p_set sign active",
 }
 _SET_BY_A_TYPE = {"Line": "x r", "Transformer": "x r s_nom tap_ratio phase_shift"}  # at each solve
 _TOLERANCE = 1e-5  # a file may hold single precision
 
 
+def watched_attributes(tables: Tables, component: str) -> list[str]:
+    columns = tables.network.c[component].static.columns
+    shares = [name for name in columns if component == "Link" and re.fullmatch(r"efficiency\d*", str(name))]
+    return [*filter(columns.__contains__, _WATCHED[component].split()), *shares]
+
+
 def checksums(tables: Tables, record: dict[str, Any]) -> dict[str, Any]:
     """One number for each attribute, whatever the order of the rows and of the scenarios."""
     static, series = {}, {}
-    for component, attributes in _WATCHED.items():
+    for component in _WATCHED:
         table, dynamic = tables.static(component), tables.network.c[component].dynamic
         names = tables.names(component).astype(str)
-        watched = np.asarray(names.str.startswith(record["prefix"])) | (component in PASSIVE)
+        watched = is_helper(tables, component, record) | (component in PASSIVE)
         untouched = names.isin(untouched_names(record, component))
         weights = np.zeros(len(names))
         weights[watched] = _weights(names[watched])
         typed = table["type"].fillna("").to_numpy(dtype=object) != ""
-        for attribute in filter(table.columns.__contains__, attributes.split()):
+        for attribute in watched_attributes(tables, component):
             counted = watched & ~(typed & (attribute in _SET_BY_A_TYPE.get(component, "").split()))
             counted &= ~(untouched & (attribute in LIMITS.split()))
             key, column = f"{component} {attribute}", tables.network.c[component].static[attribute]
@@ -82,6 +89,7 @@ def original_checksums(
         "periods": original.n_periods,
         "ratings": _checksum(branches.grid.upper, gone, weights),
         "phase shifts": _checksum(branches.grid.bias, gone, weights),
+        "kinds of branch": _checksum(1.0 * branches.steerable[None], gone, weights),
         "loads": _checksum(load_injection(original, moved), every_bus, _weights(original.buses.astype(str))),
     }
 
@@ -93,7 +101,7 @@ def changes_to_the_original(
     stored = record.get("checksums", {}).get("original")
     if stored is not None and stored["periods"] == original.n_periods:
         for what, value in original_checksums(original, branches, reduced, record).items():
-            if abs(value - stored[what]) > _TOLERANCE:
+            if abs(value - stored.get(what, value)) > _TOLERANCE:
                 yield f"the original's {what}"
 
 

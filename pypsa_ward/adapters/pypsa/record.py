@@ -13,7 +13,7 @@ from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError
-from pypsa_ward.grid import IntArray
+from pypsa_ward.grid import BoolArray, IntArray
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -45,6 +45,11 @@ def read_solution(network: Network) -> dict[str, Any]:
     return (
         note if stored is not None and current is not None and np.isclose(stored, current, rtol=1e-12) else {}
     )
+
+
+def is_helper(reduced: Tables, component: str, record: dict[str, Any]) -> BoolArray:
+    """(names,): those that the reduction added."""
+    return np.asarray(reduced.names(component).astype(str).str.startswith(record["prefix"]), dtype=bool)
 
 
 def untouched_names(record: dict[str, Any], component: str) -> list[str]:
