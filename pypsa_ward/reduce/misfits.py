@@ -15,6 +15,7 @@ from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.record import is_helper, unforeseen_outages, untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.reduce.missing_shedding import missing_shedding
+from pypsa_ward.reduce.moved_loads import bound_from_moved_loads
 
 _OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
 
@@ -50,8 +51,17 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
                 f"{place} refers to a {component} that keep= does not name, and may miss those that were "
                 f"removed. Reduce again with each one in keep=, {_OR_OPTIMIZE}"
             )
+    modelled = _modelled(model, source)
+    full = Tables(target.network, modelled.snapshots)
+    if (own := _users_constraints(model, source)) and (
+        what := bound_from_moved_loads(model, own, modelled, full)
+    ):
+        yield (
+            f"{what}, which the reduction has changed. Read the loads from the original network, name their "
+            f"buses in keep=, {_OR_OPTIMIZE}"
+        )
     if record["shedding"]["left_out"]:
-        for what in missing_shedding(model, _modelled(model, source), target):
+        for what in missing_shedding(model, modelled, full):
             cure = f'Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
             yield f"{what} the shedding that was left out. {cure}"
 
@@ -62,6 +72,13 @@ def _outages(model: Any) -> set[tuple[str, ...]]:
         if match := re.search(r"-security-for-((Line|Transformer)-outage)", name):
             found |= {(match[2], str(branch)) for branch in model.constraints[name].coords[match[1]].values}
     return found
+
+
+def _users_constraints(model: Any, source: Tables) -> list[str]:
+    """A global constraint without a type is a user's way to get the dual of an own row."""
+    rows, limits = pd.Index(list(model.constraints), dtype=object), source.static("GlobalConstraint")
+    untyped = [f"GlobalConstraint-{name}" for name in limits.index[limits["type"] == ""]]
+    return list(rows[~are_known(rows, source) | rows.isin(untyped)])
 
 
 def _own_terms(model: Any, source: Tables) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import FloatArray, IntArray
 
 
-def missing_shedding(model: Any, modelled: Tables, expanded: Tables) -> Iterator[str]:
-    """Sentences that end before their object. `modelled` is the reduced network in the model's snapshots."""
+def missing_shedding(model: Any, modelled: Tables, full: Tables) -> Iterator[str]:
+    """Sentences that end before their object. Both networks' tables have the model's snapshots."""
     if name := _for_every_generator(model, modelled):
         yield f"The variable {name!r} covers all generators, but not"
     if "Generator-p" not in model.variables:
@@ -25,7 +25,6 @@ def missing_shedding(model: Any, modelled: Tables, expanded: Tables) -> Iterator
     labels = modelled.by_period(model.variables["Generator-p"].labels, "Generator", -1)
     if _discounts_all_costs(model, modelled, labels):
         yield "The objective was scaled down or replaced, so its prices cannot rule out"
-    full = Tables(expanded.network, modelled.snapshots)
     yield from _rows_on_outputs(model, modelled, full, labels)
 
 

@@ -1,0 +1,148 @@
+"""Signs that a callback took the bound of a row from loads, which the reduction has moved.
+
+What a callback reads leaves no trace but the numbers in its rows. A rule such as "each country generates
+70% of its demand" shows as a bound that is a round multiple of the load that is left in a zone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ward.adapters.pypsa.injections import load_injection
+from pypsa_ward.adapters.pypsa.shedding import shedding_of
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.grid import FloatArray, IntArray
+
+_ROWS_READ = 40  # of each constraint; one formula has made them all
+_DIGITS_OF_A_SHARE, _DIGITS_OF_A_CONSTANT = 3, 6
+
+
+@dataclass(frozen=True)
+class _Row:
+    bound: float
+    generators: IntArray
+    is_a_sum: bool  # and no balance between some generators and others
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Loads that a user may have added up for a row."""
+
+    column: str
+    value: Any
+    is_covered: bool = False  # a zone, of which the row takes every generator
+
+
+def bound_from_moved_loads(model: Any, constraints: list[str], reduced: Tables, full: Tables) -> str | None:
+    """The start of a sentence on the first of the `constraints` with such a bound.
+
+    Both tables have the model's snapshots.
+    """
+    loads = _Loads(reduced, full)
+    for name in constraints:
+        for row in _rows(model, name, reduced.names("Generator")):
+            for group in loads.groups(row):
+                now, then = loads.demands(group)
+                if not np.allclose(now, then) and _may_follow(row, group, now, then):
+                    return (
+                        f"The constraint {name!r} may have its bound from the loads with the "
+                        f"{group.column} {group.value!r}"
+                    )
+    return None
+
+
+def _may_follow(row: _Row, group: _Group, now: FloatArray, then: FloatArray) -> bool:
+    """A round bound is a round share of many numbers by chance. Any other has been computed from data."""
+    if row.bound == 0:
+        return group.is_covered and row.is_a_sum and not now.any()
+    as_now, as_then = (_is_round(row.bound / x[x != 0], _DIGITS_OF_A_SHARE).any() for x in (now, then))
+    if _is_round(np.array(row.bound), _DIGITS_OF_A_CONSTANT):
+        return bool(as_now and group.is_covered)
+    return bool(not as_then and (as_now or group.is_covered))
+
+
+def _is_round(values: FloatArray, digits: int) -> np.ndarray:
+    scaled = abs(values) / 10.0 ** (np.floor(np.log10(abs(values))) + 1 - digits)
+    return np.isclose(scaled, scaled.round(), rtol=1e-13, atol=0.0)
+
+
+def _rows(model: Any, name: str, generators: pd.Index) -> Iterator[_Row]:
+    """Some of the constraint's rows that have a term of a generator."""
+    constraint = model.constraints[name]
+    dims = constraint.labels.dims
+    bounds = constraint.rhs.transpose(*dims).to_numpy().ravel()
+    present = np.flatnonzero((constraint.labels.to_numpy().ravel() >= 0) & np.isfinite(bounds))
+    if not len(chosen := present[:: len(present) // _ROWS_READ + 1]):
+        return
+    labels, weights = (
+        part.broadcast_like(constraint.vars).transpose(*dims, ...).to_numpy().reshape(len(bounds), -1)[chosen]
+        for part in (constraint.vars, constraint.coeffs)
+    )
+    owners = np.where(abs(weights) > 0, _owners(model, labels, generators), -1)
+    for bound, owner, weight in zip(bounds[chosen], owners, weights, strict=True):
+        if (owner >= 0).any():
+            yield _Row(float(bound), np.unique(owner[owner >= 0]), len(set(weight[owner >= 0] > 0)) == 1)
+
+
+def _owners(model: Any, labels: IntArray, generators: pd.Index) -> IntArray:
+    """For each label of a variable, the position of its generator, or -1."""
+    owners = np.full(labels.shape, -1)
+    for name, variable in model.variables.items():
+        if name.startswith("Generator-") and "name" in variable.dims:
+            own = variable.labels.transpose(..., "name").to_numpy()
+            places = np.flatnonzero(own.ravel() >= 0)
+            at = pd.Index(own.ravel()[places]).get_indexer(labels.ravel()).reshape(labels.shape)
+            owner = generators.get_indexer(variable.indexes["name"])[places % own.shape[-1]]
+            owners[at >= 0] = owner[at[at >= 0]]
+    return owners
+
+
+class _Loads:
+    """The groups of loads in a reduced network and in its original."""
+
+    def __init__(self, reduced: Tables, full: Tables) -> None:
+        self._both = reduced, full
+        buses = reduced.static("Bus")
+        declared = reduced.network.c.buses.defaults.index.difference(["location"])
+        # A column of the user's own, such as the country, makes zones.
+        zones = buses.loc[:, buses.columns.isin(full.static("Bus").columns) & ~buses.columns.isin(declared)]
+        self._sites = zones.select_dtypes(exclude="bool").iloc[reduced.bus_numbers("Generator")]
+        self._ordinary = ~reduced.names("Generator").isin(full.names("Generator")[shedding_of(full)])
+        self._carriers = [_Group("carrier", carrier) for carrier in full.static("Load")["carrier"].unique()]
+        self._demands: dict[tuple[str, Any], list[FloatArray]] = {}
+
+    def groups(self, row: _Row) -> Iterator[_Group]:
+        """Those of the bus and the zones that all the row's generators share, and those of each carrier."""
+        if len(buses := self._sites.index[row.generators].unique()) == 1:
+            yield _Group("bus", buses[0])
+        for column, values in self._sites.items():
+            zone = values.iloc[row.generators[0]]
+            if isinstance(zone, str | np.number) and zone != "":
+                inside = (values == zone).to_numpy(dtype=bool, na_value=False)
+                if inside[row.generators].all():
+                    is_covered = np.isin(np.flatnonzero(inside & self._ordinary), row.generators).all()
+                    yield _Group(str(column), np.array(zone).item(), bool(is_covered))
+        yield from self._carriers
+
+    def demands(self, group: _Group) -> list[FloatArray]:
+        """After and before the reduction: the demand in each period, and each scenario's sums and energy."""
+        key = group.column, group.value
+        if key not in self._demands:
+            self._demands[key] = [_demand(tables, group) for tables in self._both]
+        return self._demands[key]
+
+
+def _demand(tables: Tables, group: _Group) -> FloatArray:
+    if group.column in ("bus", "carrier"):
+        keys = tables.static("Load")[group.column]
+    else:
+        keys = tables.static("Bus")[group.column].iloc[tables.bus_numbers("Load")]
+    power = -load_injection(tables, (keys == group.value).to_numpy(dtype=bool, na_value=False)).sum(axis=1)
+    weights = (1.0, tables.weighting("generators"), tables.weighting("objective"))
+    totals = [(power * weight).reshape(tables.n_scenarios, -1).sum(axis=1) for weight in weights]
+    return np.concatenate([power, *totals])
