@@ -6,6 +6,7 @@ from scipy.sparse.linalg import splu
 
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.solvers.matrix_program import Program, Rows
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 _ABSOLUTE = 1e-4
 _PRINTED = 1e-5  # of each term: some solvers hand over six digits
@@ -27,6 +28,20 @@ def is_feasible(program: Program, x: FloatArray) -> bool:
         and not ((x < program.lower - room) | (x > program.upper + room)).any()
         and (abs(whole - np.round(whole)) <= _ABSOLUTE).all()
     )
+
+
+def require_regular(program: Program) -> None:
+    """Raise `UnsupportedError` unless every solver reads `program` alike, and duals can prove its optimum."""
+    rows = program.rows
+    ends = (program.lower, program.upper, rows.lower, rows.upper)
+    if not all(np.isfinite(part).all() for part in (rows.matrix.data, program.cost)):
+        raise UnsupportedError(Reason.MISSING_NUMBERS, "a coefficient that is not finite")
+    if any(np.isnan(end).any() for end in ends):
+        raise UnsupportedError(Reason.MISSING_NUMBERS, "a bound that is NaN")
+    if rows.has_an_impossible_row():
+        raise UnsupportedError(Reason.MODEL_FEATURE, "a row without terms that cannot hold")
+    if not is_convex(program):
+        raise UnsupportedError(Reason.MODEL_FEATURE, "costs that are not convex")
 
 
 def is_convex(program: Program) -> bool:

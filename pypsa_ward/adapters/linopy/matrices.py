@@ -9,7 +9,7 @@ from linopy.constants import Result, Solution, Status
 
 from pypsa_ward.adapters.linopy import compat
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.solvers.certificates import is_convex
+from pypsa_ward.solvers.certificates import require_regular
 from pypsa_ward.solvers.matrix_program import Program, Rows
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -50,19 +50,10 @@ class Matrices:
 
     def require_plain(self) -> None:
         """Raise `UnsupportedError` unless `program` is the model, and one that every solver reads alike."""
-        program, rows = self.program, self.program.rows
-        ends = (program.lower, program.upper, rows.lower, rows.upper)
-        found = self._beyond | {
-            "a coefficient that is not finite": not all(
-                np.isfinite(part).all() for part in (rows.matrix.data, program.cost)
-            ),
-            "a bound that is NaN": any(np.isnan(end).any() for end in ends),
-            "a row without terms that cannot hold": rows.has_an_impossible_row(),
-            "costs that are not convex": not is_convex(program),
-        }
-        for what, present in found.items():
+        for what, present in self._beyond.items():
             if present:
                 raise UnsupportedError(Reason.MODEL_FEATURE, what)
+        require_regular(self.program)
 
     def extends(self, earlier: Matrices) -> bool:
         """Whether all rows and columns of `earlier` are still there, unchanged. The costs may differ."""

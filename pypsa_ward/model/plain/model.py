@@ -15,7 +15,7 @@ from pypsa_ward.grid import FloatArray
 from pypsa_ward.model.horizon import Horizon, Schedule
 from pypsa_ward.model.plain.assembler import Assembler, Family
 from pypsa_ward.model.plain.components import WRITERS, Group, efficiency_of
-from pypsa_ward.solvers.certificates import is_convex
+from pypsa_ward.solvers.certificates import require_regular
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 Labelled = Callable[[], dict[str, xr.DataArray]]  # on demand: the first array costs xarray a second
@@ -44,14 +44,9 @@ class PlainModel:
             )
         self._variables, self._constraints = assembler.variables, assembler.constraints
         program, injection = assembler.program(), assembler.injection()
-        numbers = (program.cost, program.rows.matrix.data, injection.data)
-        ends = (program.lower, program.upper, program.rows.lower, program.rows.upper)
-        if not all(np.isfinite(part).all() for part in numbers) or any(np.isnan(end).any() for end in ends):
-            raise UnsupportedError(Reason.MISSING_NUMBERS, "a number that is missing or not finite")
-        if program.rows.has_an_impossible_row():
-            raise UnsupportedError(Reason.MODEL_FEATURE, "a row without terms that cannot hold")
-        if not is_convex(program):
-            raise UnsupportedError(Reason.MODEL_FEATURE, "costs that are not convex")
+        require_regular(program)
+        if not np.isfinite(injection.data).all():
+            raise UnsupportedError(Reason.MISSING_NUMBERS, "an efficiency or a sign that is not finite")
         if not program.cost.any() and program.hessian is None:
             raise UnsupportedError(Reason.MODEL_FEATURE, "a network without costs")
         no_flows = np.broadcast_to(-1, study.grid.upper.shape)
