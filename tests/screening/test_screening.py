@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from pypsa_ward import BoxScreener, LPScreener, WardError, summary, ward_reduce
 from pypsa_ward.adapters.pypsa.study import read_study
-from tests.grids import assert_same_optimum, random_grid, stock, through_reduction
+from tests.grids import assert_same_optimum, random_grid, stock, through_reduction, triangle
 
 
 def extreme_flow(grid, period, branch, sign, enforced=None):
@@ -142,4 +142,10 @@ def test_screening_by_solving_keeps_the_linear_optimum_with_few_limits(seed, tie
     assert len(summary(ward_reduce(n, screening="solve")).active_branches) < len(
         summary(ward_reduce(n, screening="box")).active_branches
     )
+    assert_same_optimum(through_reduction(n, {"screening": "solve"}), stock(n))
+
+
+def test_screening_by_a_solve_takes_the_integer_one_where_pypsa_has_no_relaxation():
+    n = triangle()
+    n.generators.loc["cheap", ["committable", "p_nom_mod", "p_min_pu"]] = True, 50.0, 0.7
     assert_same_optimum(through_reduction(n, {"screening": "solve"}), stock(n))

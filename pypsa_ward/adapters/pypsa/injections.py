@@ -54,6 +54,14 @@ def has_integers(tables: Tables, *, linearized: bool) -> bool:
     return False
 
 
+def can_be_linearised(tables: Tables) -> bool:
+    """PyPSA refuses to relax a status that counts modules."""
+    return not any(
+        (tables.flag(c, "committable") & tables.flag(c, "p_nom_mod") & tables.flag(c, "active")).any()
+        for c in ("Generator", "Link", "Process")
+    )
+
+
 def dispatch_range(tables: Tables, component: str) -> Range:
     """The values that `p` of a generator, link or process can take."""
     lower, upper = _sized(tables, component, "p")
