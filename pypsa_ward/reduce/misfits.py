@@ -53,9 +53,7 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
             )
     modelled = _modelled(model, source)
     full = Tables(target.network, modelled.snapshots)
-    if (own := _users_constraints(model, source)) and (
-        what := bound_from_moved_loads(model, own, modelled, full)
-    ):
+    if what := bound_from_moved_loads(model, _users_constraints(model, source), modelled, full):
         yield (
             f"{what}, which the reduction has changed. Read the loads from the original network, name their "
             f"buses in keep=, {_OR_OPTIMIZE}"

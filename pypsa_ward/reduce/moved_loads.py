@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_ward.adapters.linopy.compat import label_counts
 from pypsa_ward.adapters.pypsa.injections import load_injection
 from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
@@ -43,9 +44,11 @@ def bound_from_moved_loads(model: Any, constraints: list[str], reduced: Tables, 
 
     Both tables have the model's snapshots.
     """
-    loads = _Loads(reduced, full)
+    if not constraints:
+        return None
+    loads, owners = _Loads(reduced, full), _owners(model, reduced.names("Generator"))
     for name in constraints:
-        for row in _rows(model, name, reduced.names("Generator")):
+        for row in _rows(model.constraints[name], owners):
             for group in loads.groups(row):
                 now, then = loads.demands(group)
                 if not np.allclose(now, then) and _may_follow(row, group, now, then):
@@ -71,9 +74,8 @@ def _is_round(values: FloatArray, digits: int) -> np.ndarray:
     return np.isclose(scaled, scaled.round(), rtol=1e-13, atol=0.0)
 
 
-def _rows(model: Any, name: str, generators: pd.Index) -> Iterator[_Row]:
+def _rows(constraint: Any, owners: IntArray) -> Iterator[_Row]:
     """Some of the constraint's rows that have a term of a generator."""
-    constraint = model.constraints[name]
     dims = constraint.labels.dims
     bounds = constraint.rhs.transpose(*dims).to_numpy().ravel()
     present = np.flatnonzero((constraint.labels.to_numpy().ravel() >= 0) & np.isfinite(bounds))
@@ -83,22 +85,19 @@ def _rows(model: Any, name: str, generators: pd.Index) -> Iterator[_Row]:
         part.broadcast_like(constraint.vars).transpose(*dims, ...).to_numpy().reshape(len(bounds), -1)[chosen]
         for part in (constraint.vars, constraint.coeffs)
     )
-    owners = np.where(abs(weights) > 0, _owners(model, labels, generators), -1)
-    for bound, owner, weight in zip(bounds[chosen], owners, weights, strict=True):
-        if (owner >= 0).any():
-            yield _Row(float(bound), np.unique(owner[owner >= 0]), len(set(weight[owner >= 0] > 0)) == 1)
+    for bound, owner, weight in zip(bounds[chosen], owners[labels], weights, strict=True):
+        if (used := (owner >= 0) & (abs(weight) > 0)).any():
+            yield _Row(float(bound), np.unique(owner[used]), len(set(weight[used] > 0)) == 1)
 
 
-def _owners(model: Any, labels: IntArray, generators: pd.Index) -> IntArray:
-    """For each label of a variable, the position of its generator, or -1."""
-    owners = np.full(labels.shape, -1)
+def _owners(model: Any, generators: pd.Index) -> IntArray:
+    """By the label of a variable: the position of its generator, or -1."""
+    owners = np.full(label_counts(model)[0] + 1, -1)
     for name, variable in model.variables.items():
         if name.startswith("Generator-") and "name" in variable.dims:
-            own = variable.labels.transpose(..., "name").to_numpy()
-            places = np.flatnonzero(own.ravel() >= 0)
-            at = pd.Index(own.ravel()[places]).get_indexer(labels.ravel()).reshape(labels.shape)
-            owner = generators.get_indexer(variable.indexes["name"])[places % own.shape[-1]]
-            owners[at >= 0] = owner[at[at >= 0]]
+            labels = variable.labels.transpose(..., "name").to_numpy()
+            owners[labels] = generators.get_indexer(variable.indexes["name"])
+    owners[-1] = -1  # where the label of what is masked lands
     return owners
 
 
@@ -107,11 +106,12 @@ class _Loads:
 
     def __init__(self, reduced: Tables, full: Tables) -> None:
         self._both = reduced, full
-        buses = reduced.static("Bus")
+        buses = full.static("Bus")
         declared = reduced.network.c.buses.defaults.index.difference(["location"])
-        # A column of the user's own, such as the country, makes zones.
-        zones = buses.loc[:, buses.columns.isin(full.static("Bus").columns) & ~buses.columns.isin(declared)]
-        self._sites = zones.select_dtypes(exclude="bool").iloc[reduced.bus_numbers("Generator")]
+        # A zone is several buses with one value in a column of the user's own, such as the country.
+        own = buses.columns.difference(declared).intersection(reduced.static("Bus").columns)
+        zones = {column: _zones(buses[column]) for column in own}
+        self._sites = pd.DataFrame(zones, buses.index).reindex(reduced.static("Generator")["bus"])
         self._ordinary = ~reduced.names("Generator").isin(full.names("Generator")[shedding_of(full)])
         self._carriers = [_Group("carrier", carrier) for carrier in full.static("Load")["carrier"].unique()]
         self._demands: dict[tuple[str, Any], list[FloatArray]] = {}
@@ -121,12 +121,10 @@ class _Loads:
         if len(buses := self._sites.index[row.generators].unique()) == 1:
             yield _Group("bus", buses[0])
         for column, values in self._sites.items():
-            zone = values.iloc[row.generators[0]]
-            if isinstance(zone, str | np.number) and zone != "":
-                inside = (values == zone).to_numpy(dtype=bool, na_value=False)
-                if inside[row.generators].all():
-                    is_covered = np.isin(np.flatnonzero(inside & self._ordinary), row.generators).all()
-                    yield _Group(str(column), np.array(zone).item(), bool(is_covered))
+            inside = values.to_numpy() == (zone := values.iloc[row.generators[0]])
+            if inside[row.generators].all():
+                is_covered = np.isin(np.flatnonzero(inside & self._ordinary), row.generators).all()
+                yield _Group(str(column), zone, bool(is_covered))
         yield from self._carriers
 
     def demands(self, group: _Group) -> list[FloatArray]:
@@ -135,6 +133,13 @@ class _Loads:
         if key not in self._demands:
             self._demands[key] = [_demand(tables, group) for tables in self._both]
         return self._demands[key]
+
+
+def _zones(values: pd.Series) -> pd.Series:
+    """The names and numbers that several buses share, and NaN for the others."""
+    values = values.astype(object)
+    values = values.where([type(value) in (str, int, float) and value != "" for value in values])
+    return values.where(values.duplicated(keep=False))
 
 
 def _demand(tables: Tables, group: _Group) -> FloatArray:

@@ -14,6 +14,7 @@ def countries():
     n = triangle(rating=500)
     n.add("Bus", "d", v_nom=380.0)
     n.buses["country"] = ["west", "east", "west", "east"]
+    n.buses["people"], n.buses["tags"] = [5.5, 7.0, 3.0, 2.0], [["old"], [], ["new"], []]
     n.add("Line", "cd", bus0="c", bus1="d", x=7.0, r=1.0, s_nom=500)
     n.add("Generator", "wind", bus="b", p_nom=50, marginal_cost=70)
     n.add("Load", "far", bus="d", p_set=pd.Series([31.0, 47.0]) / 0.93)
@@ -75,6 +76,7 @@ def test_a_bound_from_loads_that_have_moved_is_named(countries, rule, options):
         (RULES["equity"], ["a", "b", "c"]),
         (RULES["less inflow"], ["b", "d"]),
         (lambda n, read: output(n, ["wind"]) >= 20, ["a", "b", "c"]),
+        (lambda n, read: output(n, ["wind"]) >= 2**4.5, ["a", "b", "c"]),
         (lambda n, read: output(n, ["wind"]) - 0.3 * output(n, ["dear", "cheap"]) >= 0, ["a"]),
     ],
 )

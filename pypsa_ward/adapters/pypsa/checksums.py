@@ -89,7 +89,7 @@ def original_checksums(
         "periods": original.n_periods,
         "ratings": _checksum(branches.grid.upper, gone, weights),
         "phase shifts": _checksum(branches.grid.bias, gone, weights),
-        "kinds of branch": _checksum(1.0 * branches.steerable[None], gone, weights),
+        "kinds of branch": _checksum(branches.steerable[None].astype(float), gone, weights),
         "loads": _checksum(load_injection(original, moved), every_bus, _weights(original.buses.astype(str))),
     }
 

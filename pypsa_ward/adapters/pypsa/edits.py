@@ -23,9 +23,7 @@ _COSTS = """
     shut_down_cost capital_cost overnight_cost fom_cost discount_rate"""
 _LEFT_BY_A_ROLLING_HORIZON = ("state_of_charge_initial", "e_initial")
 _OF_UNTOUCHED = f"{LIMITS} s_nom_mod s_nom_set"
-_OF_ANY_BRANCH = (
-    "tap_position build_year lifetime phase_shift_min phase_shift_max"  # no reduction changes these
-)
+_OF_ANY_BRANCH = f"{_COSTS} tap_position build_year lifetime phase_shift_min phase_shift_max"
 _TYPES = {"LineType": "Line", "TransformerType": "Transformer"}
 _NOT_IN_THE_MODEL = ("q_set", "weight", "terrain_factor", "g", "b", "v_ang_min")
 
@@ -115,8 +113,11 @@ def _edits(source: Tables, target: Tables, record: dict[str, Any]) -> Iterator[E
             differs = ~_close(new[:, theirs], old[:, ours]).all(axis=0)
             if differs.any() and component in MULTI_PORTS:
                 differs &= ~_is_of_an_unused_port(target, component, attribute)[ours]
-            compared = f"{_COSTS} {_OF_ANY_BRANCH}".split()
-            if component in PASSIVE and attribute not in compared and record["grid"] is not None:
+            if (
+                component in PASSIVE
+                and attribute not in _OF_ANY_BRANCH.split()
+                and record["grid"] is not None
+            ):
                 # The reduction itself changes the impedances of branches, and the limits of most.
                 differs &= names.isin(untouched_names(record, component)) & (
                     attribute in _OF_UNTOUCHED.split()
