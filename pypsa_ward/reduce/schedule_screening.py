@@ -9,7 +9,7 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.compat import clone
-from pypsa_ward.adapters.pypsa.injections import can_be_linearised, dispatch_range
+from pypsa_ward.adapters.pypsa.injections import dispatch_range
 from pypsa_ward.adapters.pypsa.operating.inventory import differences
 from pypsa_ward.adapters.pypsa.record import fingerprint, grid_difference
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, run_power_flow
@@ -46,7 +46,7 @@ def screen_with_schedule(
     if by_cost:
         _require_cost_floor(study.tables)
     if schedule is None:
-        schedule = _find_schedule(network, options, integer=by_cost or not can_be_linearised(study.tables))
+        schedule = _find_schedule(network, options, integer=by_cost)
     solved = _read_schedule(study, schedule, options)
     needed = needed | solved.tables.flag("Generator", "p")[study.sheds]
     grid = study.grid.with_units(study.grid.units + study.shedding[needed])

@@ -5,10 +5,12 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names, own_outages
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
+from pypsa_ward.adapters.pypsa.injections import can_be_linearised
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
@@ -114,6 +116,9 @@ def ward_reduce(
     if branch_outages and not can_carry_outages(study):
         why = "outages cannot be reduced beside angle limits or branches that have to stay as they are"
         return unreduced(network, options, why, started)
+
+    if screening == "solve" and schedule is None and not can_be_linearised(study.tables):
+        options = replace(options, screening="lp")
 
     needed = kept_on_request(study, options).buses[study.shedding.bus]
     if shedding == "last-resort":
