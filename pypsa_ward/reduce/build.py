@@ -125,7 +125,8 @@ def _sizes(study: Study, after: Tables, equivalent: Equivalent) -> dict[str, lis
 
 def _problem(before: Tables, after: Tables) -> dict[str, list[int]]:
     counts = zip(problem_size(before), problem_size(after), strict=True)
-    return dict(zip(("variables", "constraints", "non-zeros"), map(list, counts), strict=True))
+    kinds = ("variables", "constraints", "non-zeros")
+    return {kind: [int(old), int(new)] for kind, (old, new) in zip(kinds, counts, strict=True)}
 
 
 def _without_effect(study: Study, after: Tables) -> dict[str, int]:

@@ -18,11 +18,13 @@ from pypsa_ward.grid import BoolArray, IntArray
 
 _DISPATCHED = ("Generator", "Link", "Process")
 
+Count = int | np.integer
+
 
 class Size(NamedTuple):
-    variables: int = 0
-    constraints: int = 0
-    non_zeros: int = 0
+    variables: Count = 0
+    constraints: Count = 0
+    non_zeros: Count = 0
 
 
 def problem_size(tables: Tables) -> Size:
@@ -31,7 +33,7 @@ def problem_size(tables: Tables) -> Size:
     for component in (*_DISPATCHED, *PASSIVE):
         if component in tables.network.all_components and len(tables.names(component)):
             parts += _power(tables, component)
-    return Size(*(int(total) for total in np.sum(parts, axis=0)))
+    return Size(*(int(sum(counts)) for counts in zip(*parts, strict=True)))
 
 
 def _power(tables: Tables, component: str) -> Iterator[Size]:

@@ -94,7 +94,7 @@ def through_the_interior(
 
 
 def has_very_many_units(program: Program) -> bool:
-    return program.blocks is not None and (program.blocks.owner >= 0).sum() >= BY_UNIT_FROM
+    return program.blocks is not None and int((program.blocks.owner >= 0).sum()) >= BY_UNIT_FROM
 
 
 def _for_the_interior(horizon: Horizon, strategy: Strategy, settings: Settings) -> Structure | None:

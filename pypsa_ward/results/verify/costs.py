@@ -45,7 +45,7 @@ def read_costs(solve: Solve) -> Costs:
         turnover += abs(term).sum(axis=(1, 2)).max()
     investment = -constant
     for term in _investments(solve):
-        investment += probability @ term.sum(axis=(1, 2))
+        investment += float(probability @ term.sum(axis=(1, 2)))
         turnover += abs(term).sum(axis=(1, 2)).max()
     remaining = operation[:, ::-1].cumsum(axis=1)[:, ::-1]
     expected = probability @ remaining

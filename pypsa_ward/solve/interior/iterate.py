@@ -119,7 +119,7 @@ class Iterate:
         structure, program, rows = self.structure, self.structure.program, self.structure.program.rows
         margin = mu / np.maximum(abs(program.cost), self.price)
         injects = np.bincount(structure.injection.indices, minlength=self.n) > 0
-        share = 2 * max(abs(self.network.surplus).sum() / max(injects.sum(), 1), 1.0)
+        share = 2 * max(abs(self.network.surplus).sum() / max(int(injects.sum()), 1), 1.0)
         margin[injects] = np.minimum(margin[injects], share)
         if isinstance(structure.coupling, Bands):
             margin[structure.coupling.timeless] = 10 * POWER
