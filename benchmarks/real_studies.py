@@ -1,12 +1,17 @@
 """Weeks and years on congested grids, beside stock PyPSA: the studies of `studies/recipes.py`."""
 
+import json
 import runpy
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 
 from benchmarks.harness import SHARED, Results, geometric_mean, parser, stopwatch
-from pypsa_ward import expand, optimize, optimize_with_rolling_horizon, verify, ward_reduce
+from pypsa_ward import expand, optimize, optimize_with_rolling_horizon, read_case, verify, ward_reduce
 
 Study = tuple[Any, ...]  # a recipe's name, then its arguments
 WEEKS = [("saved", "eur-640"), ("scigrid", 7), ("saved", "earth-386"), ("saved", "eur-254", 168)]
@@ -21,8 +26,20 @@ PAIRS = {  # a short study, a long one, and the gap
         (("scigrid", 7), ("scigrid", 365), 1e-3),
     ],
 }
-PARTS = ["weeks", "interior", "one-liner", "growth", "years", "threads", "rolling"]
+PARTS = ["weeks", "agreement", "interior", "one-liner", "growth", "years", "threads", "rolling"]
 QUIET = {"log_to_console": False, "progress": False}
+WHOLE = [("saved", name) for name in ("eur-640", "earth-386", "eur-254")]
+HIPO = {"solver": "hipo", "run_crossover": "off", "ipm_optimality_tolerance": 1e-9}  # needs highspy[extras]
+
+
+def through_the_command_line(network: Any) -> tuple[Any, str]:
+    """The solved network as it was saved, and the condition."""
+    with TemporaryDirectory() as folder:
+        case, solved = Path(folder) / "case.nc", Path(folder) / "solved.nc"
+        network.export_to_netcdf(case)
+        command = [sys.executable, "-m", "pypsa_ward", "solve", str(case), "-o", str(solved), "--json"]
+        facts = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+        return read_case(solved), facts["condition"]
 
 
 def solve(study: Study, route: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -36,6 +53,8 @@ def solve(study: Study, route: str, options: dict[str, Any]) -> dict[str, Any]:
             reduced = ward_reduce(network)
             _, row["condition"] = reduced.optimize(**QUIET, **options)
             network = expand(reduced, network)
+        elif route == "command line":
+            network, row["condition"] = through_the_command_line(network)
         elif route == "rolling":
             optimize_with_rolling_horizon(network, **options)
         else:
@@ -74,6 +93,14 @@ def main() -> None:
                 f"{part}: stock, optimize",
                 [(s, run(s, "stock", **method), run(s, "optimize")) for s in WEEKS],
             )
+        elif part == "agreement":
+            routes = {"optimize": {}, "command line": {}, "one-liner": HIPO, "stock": HIPO}
+            rows = {(s[1], route): run(s, route, **routes[route]) for s in WHOLE for route in routes}
+            table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=["objective", "verified"])
+            table["off stock"] = (
+                table["objective"] / table["objective"].xs("stock", level=1).reindex(table.index, level=0) - 1
+            )
+            print(table.to_string())
         elif part == "one-liner":
             report("stock, one-liner", [(s, run(s, "stock"), run(s, "one-liner")) for s in WEEKS])
         elif part == "threads":
