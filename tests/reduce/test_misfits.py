@@ -350,3 +350,12 @@ def test_a_phase_shifter_that_the_original_gained_after_the_reduction_is_named()
     assert stock(n).objective < reduced.objective - 1
     with pytest.warns(WardWarning, match="the original's kinds of branch"):
         expand(reduced, n)
+
+
+def test_a_callbacks_series_for_one_scenario_gains_no_other():
+    n = triangle()
+    n.add("Generator", "g0", bus="a", p_nom=5)
+    n.set_scenarios({"wet": 0.5, "dry": 0.5})
+    arguments = {"extra_functionality": CALLBACKS["bookkeeping"](n)}
+    solved, full = through_reduction(n, **arguments), stock(n, **arguments)
+    assert solved.generators_t["marked"].to_dict() == full.generators_t["marked"].to_dict()

@@ -128,7 +128,12 @@ def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
             for_all = not custom or source.names(component).isin(named).all()
             held = target.names(component).isin(named) | ((position < 0) & for_all)
             values = np.where(position >= 0, source.dense(component, attribute, 0.0)[:, position], 0.0)
+            before = ours.dynamic.get(attribute, frame).columns
             target.write(component, attribute, values[:, held], target.names(component)[held])
+            if custom and source.scenarios:  # a user's own series may be for some scenarios only
+                labels = ours.dynamic[attribute].columns
+                absent = labels.get_level_values(-1).isin(named) & ~labels.isin([*frame.columns, *before])
+                ours.dynamic[attribute] = ours.dynamic[attribute].loc[:, ~absent]
     shared: pd.Index = ours.static.index.intersection(theirs.static.index)
     for column in theirs.static.columns:
         if (column == "mu" or str(column).endswith("_opt")) and len(shared):
