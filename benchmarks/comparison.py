@@ -13,6 +13,7 @@ from unittest.mock import patch
 import numpy as np
 import pypsa
 
+from benchmarks.price_check import saving_at_the_prices
 from benchmarks.random_studies import Recipe
 from pypsa_ward import (
     WardError,
@@ -27,6 +28,7 @@ from pypsa_ward import (
     ward_reduce,
 )
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.record import REDUCTION
 from pypsa_ward.files import write_network
 from pypsa_ward.results.verify import check_network
 
@@ -146,6 +148,8 @@ class Comparison:
             found = [what for what in found if not what.startswith("table of")]
         if recipe.continues:  # `expand` checks the seam to the older results too
             said = [warning for warning in said if "Older results follow" not in warning]
+        if reduced.meta[REDUCTION]["untouched"] and any(text.startswith("The prices") for text in said):
+            self.row["unpriced"], said = True, [text for text in said if not text.startswith("The prices")]
         if not recipe.fits_a_reduced_network:
             said = [warning for warning in said if not warning.startswith("The prices")]
             if said or (found and outcome[0] != "ok"):
@@ -202,7 +206,13 @@ class Comparison:
             return [f"{outcome} for {self.expected}"]
         if outcome[0] != "ok":
             return []
-        return differences(solved, self.full) + self._violations(solved)
+        return differences(solved, self.full) + self._violations(solved) + self._false_prices(solved)
+
+    def _false_prices(self, solved: pypsa.Network) -> list[str]:
+        if self.full.model.type != "LP" or len(self.full.model.variables.sos):
+            return []
+        self.row["priced"], saving = True, saving_at_the_prices(solved, self.full)
+        return [f"prices at which trade saves {saving}"] * (saving > 1e-6 * abs(self.full.objective) + 1e-3)
 
     def _violations(self, solved: pypsa.Network) -> list[str]:
         recipe = self.recipe

@@ -23,6 +23,7 @@ _EXCUSES = {
     "needed_shedding": "infeasible without the shedding that was left out",
     "needed_keep": "that broke a limit in a later window, and agreed under the keep= that expand advised",
     "misfit": "warned or failed on a study that needs the full network",
+    "unpriced": "with NaN for a price or a dual that a kept branch may hide",
     "quadratic_failure": "on which HiGHS's quadratic solver gave up",
 }
 
@@ -72,6 +73,7 @@ def main() -> None:
     solved = [row for row in rows.values() if row["stock"] == "optimal"]
     print(f"{len(rows)} studies, of which stock PyPSA solves {len(solved)}")
     print("routes:", dict(Counter(row.get("reason") or row.get("route") for row in solved)))
+    print("linear, and so checked in their prices:", sum("priced" in row for row in solved))
     for key, what in _EXCUSES.items():
         print(f"one-liner {what}:", sum(key in row for row in solved))
     print("seeds that differ:", [seed for seed, row in rows.items() if row["differs"]])

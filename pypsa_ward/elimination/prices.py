@@ -3,6 +3,9 @@
 At an optimum ``laplacian @ prices == branch_matrix.T @ duals``, with a dual only on a branch at its
 limit. Any duals of the right sign that explain the known prices are optimal for the full grid too, so
 nothing about the shape of the equivalent has to be stored, and no dual of the reduced network is needed.
+
+The exception is a branch whose dual the limits do not account for, such as one in a user's row. Its true dual
+is unknown here, and can hide that of a limit in the same loop.
 """
 
 import numpy as np
@@ -10,9 +13,11 @@ import scipy.sparse as sp
 from scipy.optimize import nnls
 
 from pypsa_ward.grid import ActiveLimits, BoolArray, FloatArray, Grid, IntArray, PowerFlow, blocks
+from pypsa_ward.grid.arrays import sum_by
 from pypsa_ward.grid.model import connected_parts
 
 _EXPLAINED = 1e-5  # of the largest price
+_NO_EFFECT = 1e-9  # of a branch's susceptance
 
 
 def recover_prices(
@@ -21,7 +26,8 @@ def recover_prices(
     """Extend `prices` (periods, known) to all buses.
 
     `free` holds the two ends, both known, of each branch whose dual may be anything.
-    Returns the prices, the branch duals, and for each period whether those explain the known prices.
+    Returns the prices, the branch duals, and for each period whether the known prices settle those.
+    The dual of a branch between known buses is NaN where a free one may hide it.
     """
     flow = PowerFlow(grid, known)
     given = np.zeros(grid.fixed.shape)
@@ -39,8 +45,7 @@ def recover_prices(
     branches = np.flatnonzero(binding.branches)
     effects = [sp.csr_array((0, len(weight)))]
     for block in blocks(branches, grid.n_buses):
-        pushed = flow.branch_matrix[block].toarray().T - flow.laplacian @ flow.ptdf_rows(block).T
-        effect = np.asarray(equations @ pushed).T
+        effect = np.asarray(equations @ _pushes(flow, block)).T
         effects.append(sp.csr_array(np.where(abs(effect) > 1e-13, effect, 0.0)))
     effect_of = sp.csr_array(sp.vstack(effects))
 
@@ -57,4 +62,41 @@ def recover_prices(
             np.add.at(duals[period], branches[rows], signs * fit)
             unexplained[period, touched] -= matrix @ fit
     full = spread + flow.solve(np.asarray(flow.branch_matrix.T @ duals.T).T)
-    return full, duals, abs(unexplained).max(axis=1, initial=0.0) <= tolerance
+    settled = abs(unexplained).max(axis=1, initial=0.0) <= tolerance
+    if len(free[0]) and len(branches):
+        shown, inner = (
+            _Shown(flow, branches, known, group),
+            np.isin([grid.bus0, grid.bus1], known).all(axis=0),
+        )
+        for period, at_limit in enumerate((binding.lower | binding.upper)[:, branches]):
+            hidden = shown.count_hidden(at_limit & inner[branches])
+            settled[period] &= shown.count_hidden(at_limit) == hidden
+            if hidden:
+                duals[period, branches[at_limit & inner[branches]]] = np.nan
+    return full, duals, settled
+
+
+def _pushes(flow: PowerFlow, branches: IntArray) -> FloatArray:
+    """(buses, branches): what a unit of each dual leaves in the equations of the known buses."""
+    return np.asarray(flow.branch_matrix[branches].toarray().T - flow.laplacian @ flow.ptdf_rows(branches).T)
+
+
+class _Shown:
+    """How the duals of `branches` show at each known bus, and at each `group` of them."""
+
+    def __init__(self, flow: PowerFlow, branches: IntArray, known: IntArray, group: IntArray) -> None:
+        pushes = [_pushes(flow, block)[known] for block in blocks(branches, flow.grid.n_buses)]
+        self._by_bus = (np.hstack(pushes) / flow.grid.susceptance[branches]).T
+        self._by_group = sum_by(self._by_bus, group, group.max() + 1)
+        self._counts: dict[bytes, int] = {}
+
+    def count_hidden(self, chosen: BoolArray) -> int:
+        """How many combinations of the `chosen` duals show at the buses and not at the groups."""
+        if (key := chosen.tobytes()) not in self._counts:
+            self._counts[key] = _rank(self._by_bus[chosen]) - _rank(self._by_group[chosen])
+        return self._counts[key]
+
+
+def _rank(effects: FloatArray) -> int:
+    effects = effects[:, (abs(effects) > _NO_EFFECT).any(axis=0)]
+    return int(np.linalg.matrix_rank(effects, _NO_EFFECT)) if effects.size else 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
-from pypsa_ward.adapters.pypsa.results import write_branch_duals
+from pypsa_ward.adapters.pypsa.results import write_branch_duals, write_branches
 from pypsa_ward.adapters.pypsa.security import outage_positions
 from pypsa_ward.adapters.pypsa.solution import Flows
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -36,7 +36,8 @@ def expand_prices(
     free = np.isin(np.arange(len(branches.labels)), outage_positions(target, branches, record["untouched"]))
     tied = np.flatnonzero(branches.active.all(axis=0) & ~branches.steerable)
     grid = branches.grid.part(np.arange(len(target.buses)), tied)
-    ends = branches.grid.bus0[free], branches.grid.bus1[free]
+    in_law = free & ~branches.lawless
+    ends = branches.grid.bus0[in_law], branches.grid.bus1[in_law]
     below, above = (room[:, tied] for room in _room(record, target, branches, flows))
     size = np.maximum(np.where(np.isfinite(grid.upper), abs(grid.upper), 0.0), 10.0)
 
@@ -57,15 +58,31 @@ def expand_prices(
     else:
         warnings.warn(
             f"The prices at {target.period(open_periods[0])} and {len(open_periods) - 1} more snapshots "
-            "do not follow from the limits that bind, so they are NaN at removed buses. If your own "
-            "constraints refer to a branch, pass it in keep=.",
+            "do not follow from the limits that bind, so they are NaN at removed buses. Pass in keep= "
+            "each bus whose price you need, and each branch that your own constraints refer to.",
             WardWarning,
             stacklevel=3,
         )
     target.write("Bus", "marginal_price", full)
     if any(source.network.c[c].dynamic["mu_upper"].size for c in ("Generator", "Link", *PASSIVE)):
-        duals *= weights[:, None]
-        write_branch_duals(target, branches, np.where(free, np.nan, duals))
+        _write_duals(source, target, branches, np.where(free, np.nan, duals * weights[:, None]))
+
+
+def _write_duals(source: Tables, target: Tables, branches: Branches, duals: FloatArray) -> None:
+    """Where one is NaN, a branch that stayed has its own from the solve."""
+    write_branch_duals(target, branches, duals)
+    gone = np.concatenate([~target.names(component).isin(source.names(component)) for component in PASSIVE])
+    if (unknown := np.isnan(duals) & gone).any():
+        for attribute in ("mu_lower", "mu_upper"):
+            written = np.hstack([target.dense(component, attribute) for component in PASSIVE])
+            write_branches(target, branches, attribute, np.where(unknown, np.nan, written))
+        name = branches.name(int(unknown.any(axis=0).argmax()))
+        warnings.warn(
+            f"The prices do not tell the dual of {name!r} from that of a kept branch, so it is NaN. "
+            "Pass it in keep= too.",
+            WardWarning,
+            stacklevel=4,
+        )
 
 
 def restore_older_prices(original: Tables, target: Tables, last: IntArray) -> None:
