@@ -64,15 +64,13 @@ def recover_prices(
     full = spread + flow.solve(np.asarray(flow.branch_matrix.T @ duals.T).T)
     settled = abs(unexplained).max(axis=1, initial=0.0) <= tolerance
     if len(free[0]) and len(branches):
-        shown, inner = (
-            _Shown(flow, branches, known, group),
-            np.isin([grid.bus0, grid.bus1], known).all(axis=0),
-        )
-        for period, at_limit in enumerate((binding.lower | binding.upper)[:, branches]):
-            hidden = shown.count_hidden(at_limit & inner[branches])
-            settled[period] &= shown.count_hidden(at_limit) == hidden
+        shown = _Shown(flow, branches, known, group)
+        inner = np.isin(grid.bus0[branches], known) & np.isin(grid.bus1[branches], known)
+        for when, at_limit in enumerate((binding.lower | binding.upper)[:, branches]):
+            hidden = shown.count_hidden(at_limit & inner)
+            settled[when] &= shown.count_hidden(at_limit) == hidden
             if hidden:
-                duals[period, branches[at_limit & inner[branches]]] = np.nan
+                duals[when, branches[at_limit & inner]] = np.nan
     return full, duals, settled
 
 
