@@ -85,7 +85,7 @@ class _Shown:
     def __init__(self, flow: PowerFlow, branches: IntArray, known: IntArray, group: IntArray) -> None:
         pushes = [_pushes(flow, block)[known] for block in blocks(branches, flow.grid.n_buses)]
         self._by_bus = (np.hstack(pushes) / flow.grid.susceptance[branches]).T
-        self._by_group = sum_by(self._by_bus, group, group.max() + 1)
+        self._by_group = sum_by(self._by_bus, group, int(group.max()) + 1)
         self._counts: dict[bytes, int] = {}
 
     def count_hidden(self, chosen: BoolArray) -> int:
