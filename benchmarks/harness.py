@@ -9,7 +9,7 @@ import resource
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -93,7 +93,8 @@ def _isolated(
 def _child(
     pipe: Connection, job: Callable[..., dict[str, Any]], inputs: tuple[Any, ...], memory: float
 ) -> None:
-    resource.setrlimit(resource.RLIMIT_AS, (int(memory * 2**30),) * 2)
+    with suppress(ValueError):  # the shell's limit is lower, and stays
+        resource.setrlimit(resource.RLIMIT_AS, (int(memory * 2**30),) * 2)
     for name, level in {"pypsa": logging.ERROR, "linopy": logging.ERROR, "pypsa_ward": logging.INFO}.items():
         logging.getLogger(name).setLevel(level)
     warnings.simplefilter("ignore")
