@@ -15,6 +15,8 @@ from pypsa_ward.files.pypsa_formats import check_replaceable, write_csv_folder, 
 def write_network(network: pypsa.Network, path: str | os.PathLike[str]) -> None:
     """Save a network so that a failure leaves what was at `path` untouched.
 
+    A dual with a column for each piece of a curve or each outage is saved as one series for each.
+
     Parameters
     ----------
     network

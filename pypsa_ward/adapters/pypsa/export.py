@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa.adding import unused_names
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 
@@ -47,7 +49,35 @@ def has_other_impedances(tables: Tables, scenario: str) -> bool:
 
 
 def exportable(network: Network) -> Network:
-    """`network` or a copy that means the same. PyPSA drops a series of defaults, whatever it overrides."""
+    """`network`, or a copy that means the same and still does after PyPSA has written and read it."""
+    return _with_plain_series(_without_overridden_values(network))
+
+
+def _with_plain_series(network: Network) -> Network:
+    """A dual can have a column for each piece of a curve or each outage, which a file takes for scenarios.
+
+    So each piece or outage gets a series of its own, with its label at the end of the name.
+    """
+    nested = [
+        (c.name, attribute)
+        for c in network.components
+        for attribute, frame in c.dynamic.items()
+        if frame.columns.nlevels > 1 and not network.has_scenarios  # beside those, PyPSA assigns no such dual
+    ]
+    network = clone(network, share_series=True) if nested else network
+    for component, attribute in nested:
+        series = network.c[component].dynamic
+        frame = series.pop(attribute)
+        codes, labels = frame.columns.droplevel(0).to_flat_index().factorize()
+        frame = frame.set_axis(frame.columns.get_level_values(0).rename("name"), axis=1)
+        names = (re.sub(r"\W+", "_", f"{attribute}_{label}").rstrip("_") for label in labels)
+        for code, name in enumerate(unused_names(names, series)):
+            series[name] = frame.loc[:, codes == code]
+    return network
+
+
+def _without_overridden_values(network: Network) -> Network:
+    """PyPSA drops a series of defaults, whatever it overrides."""
     overridden = []
     for c in network.components:
         for attribute in c.static.columns.intersection(list(c.dynamic)).intersection(c.defaults.index):

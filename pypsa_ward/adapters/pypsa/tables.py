@@ -54,7 +54,8 @@ class Tables:
         static = self.network.c[component].static
         if static.index.nlevels == 1 or static.empty:
             return static
-        return static.xs(self.scenarios[0], level="scenario").reindex(self.names(component))
+        first = self.scenarios[0] if self.scenarios else static.index[0][0]  # a file can leave false ones
+        return static.xs(first, level="scenario").reindex(self.names(component))
 
     def has(self, component: str, attribute: str) -> bool:
         c = self.network.c[component]
@@ -72,7 +73,9 @@ class Tables:
         count = len(labels) // self.n_scenarios
         values = np.full(len(labels), default)
         if attribute in c.static and count:
-            column = c.static[attribute].reindex(labels) if self.scenarios else c.static[attribute]
+            column = (
+                c.static[attribute].reindex(labels) if self.scenarios else self.static(component)[attribute]
+            )
             values = column.to_numpy(dtype=float, na_value=np.nan)
         table = np.broadcast_to(values, (len(self.rows), len(labels)))
         frame = None if attribute == "active" else c.dynamic.get(attribute)  # as PyPSA reads it

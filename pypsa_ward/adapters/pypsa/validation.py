@@ -29,6 +29,11 @@ class GapError(WardError):
 def validate(tables: Tables) -> None:
     """Raise `GapError` for a missing number, and for a series or a column where PyPSA expects none."""
     for c in tables.network.components:
+        if c.static.index.nlevels > 1 and len(c.static) and not tables.scenarios:
+            raise GapError(
+                f"The table {c.list_name!r} has scenarios, though the network has none; "
+                "drop that level of its index, or open the file with pypsa_ward.read_case."
+            )
         _require_static(tables, c.name)
     for component in NOMINAL:
         _require_declared(tables, component)

@@ -29,7 +29,15 @@ def read_netcdf(path: Path) -> pypsa.Network:
         check_curves_are_readable([str(name) for name in dataset.dims if str(name).endswith("_attr_i")])
         claim_filled_series(dataset, network)
     network.import_from_netcdf(path.resolve())
+    _drop_false_scenarios(network)
     return network
+
+
+def _drop_false_scenarios(network: pypsa.Network) -> None:
+    """PyPSA reads a dual by piece or outage as one by scenario, and repeats each table of defaults."""
+    for c in () if network.has_scenarios else network.components:
+        if c.static.index.nlevels > 1:
+            c.static = c.static.droplevel(0).loc[lambda table: ~table.index.duplicated()]
 
 
 def _claim_variables(path: Path) -> None:
