@@ -8,9 +8,10 @@ import argparse
 import gc
 import json
 import logging
+import signal
 import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from benchmarks.comparison import compare
 from benchmarks.random_studies import Recipe
 
 RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
+_MOST_SECONDS = 240  # of one study, which takes a few
 _EXCUSES = {
     "warned": "warned of shedding",
     "needed_shedding": "infeasible without the shedding that was left out",
@@ -45,7 +47,17 @@ def _quiet() -> None:
 
 
 def _compare_seed(seed: int) -> dict[str, Any]:
-    return compare(Recipe.draw(seed))
+    """A route that never ends differs too."""
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.alarm(_MOST_SECONDS)
+    try:
+        return compare(Recipe.draw(seed))
+    except KeyboardInterrupt:
+        if signal.alarm(0):  # time was left, so this is the user's Ctrl-C
+            raise
+        return {"seed": seed, "stock": "unknown", "differs": [f"no end in {_MOST_SECONDS} s"]}
+    finally:
+        signal.alarm(0)
 
 
 def main() -> None:
@@ -67,9 +79,13 @@ def main() -> None:
     wanted = range(chosen.first, chosen.first + chosen.count)
     seeds = [k for k in wanted if k not in rows or (chosen.again and rows[k]["differs"])]
     with ProcessPoolExecutor(chosen.workers, initializer=_quiet) as pool, RESULTS.open("a") as file:
-        for row in pool.map(_compare_seed, seeds):
-            rows[row["seed"]] = row
-            print(json.dumps(row), file=file, flush=True)
+        try:
+            for task in as_completed([pool.submit(_compare_seed, seed) for seed in seeds]):
+                row = task.result()
+                rows[row["seed"]] = row
+                print(json.dumps(row), file=file, flush=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
     solved = [row for row in rows.values() if row["stock"] == "optimal"]
     print(f"{len(rows)} studies, of which stock PyPSA solves {len(solved)}")
     print("routes:", dict(Counter(row.get("reason") or row.get("route") for row in solved)))
