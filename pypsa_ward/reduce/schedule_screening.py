@@ -18,15 +18,14 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import ActiveLimits, BoolArray, Grid
 from pypsa_ward.reduce.options import Options
+from pypsa_ward.reduce.trial_solve import solve_for_a_trial
 from pypsa_ward.results.verify import verify
 from pypsa_ward.screening import CostScreener, LPScreener
-from pypsa_ward.solve.optimize import optimize
 
 if TYPE_CHECKING:
     from pypsa import Network
 
 _NEARLY_BINDING = 0.05  # of the limit
-_SCHEDULE_GAP = 0.02  # a closer schedule drops few more limits, and takes much longer
 _OTHER_COSTS = (
     "marginal_cost_quadratic marginal_cost_storage spill_cost stand_by_cost start_up_cost shut_down_cost "
     "capital_cost overnight_cost fom_cost"
@@ -60,15 +59,7 @@ def screen_with_schedule(
 
 def _find_schedule(network: Network, options: Options, *, integer: bool) -> Network:
     schedule = clone(network)
-    status, condition = optimize(
-        schedule,
-        multi_investment_periods=network.has_investment_periods,
-        linearized_unit_commitment=not integer,
-        solver_name="highs",
-        solver_options={"mip_rel_gap": _SCHEDULE_GAP},
-        include_objective_constant=False,
-        branch_outages=options.branch_outages,
-    )
+    status, condition = solve_for_a_trial(schedule, options.branch_outages, integer=integer)
     if status != "ok":
         raise WardError(
             f"screening={options.screening!r} needs a schedule, but the network is {condition}; use 'lp'."

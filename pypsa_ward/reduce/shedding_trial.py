@@ -19,6 +19,7 @@ from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray
+from pypsa_ward.reduce.trial_solve import solve_for_a_trial
 from pypsa_ward.screening.merit_order import near_penalty
 from pypsa_ward.solve.optimize import optimize
 
@@ -44,18 +45,10 @@ def shedding_in_a_relaxation(network: Network, study: Study, branch_outages: Bra
     """Which of the study's shedding the linearised optimum uses or nearly wants; all, if it fails."""
     trial = compat.clone(network)
     try:
-        status, _ = optimize(
-            trial,
-            multi_investment_periods=network.has_investment_periods,
-            linearized_unit_commitment=True,
-            include_objective_constant=False,
-            solver_name="highs",
-            solver_options={},
-            branch_outages=branch_outages,
-        )
+        _, condition = solve_for_a_trial(trial, branch_outages, integer=False)
     except (WardError, ValueError):  # such as modular units, which PyPSA will not linearise
-        status = "error"
-    if status != "ok":
+        condition = "error"
+    if condition != "optimal":
         return np.ones(len(study.shedding), dtype=bool)
     solved = Tables(trial)
     prices = solved.dense("Bus", "marginal_price", np.inf)

@@ -186,3 +186,11 @@ def test_a_later_window_is_tried_from_the_state_that_its_solve_had():
 def test_capacities_that_differ_by_scenario_raise_no_doubt():
     row = compare(Recipe(2629, ("units", "shedding", "scenarios", "varied scenarios")))
     assert (row["stock"], row["differs"]) == ("optimal", [])
+
+
+def test_the_trial_before_a_reduction_ends_where_highs_would_circle_for_ever():
+    parts = "shedding outages Generator Generator.marginal_cost_quadratic Line Line.s_nom_extendable"
+    recipe = Recipe(9198, (*parts.split(), "costs edited"))
+    row = compare(recipe)
+    assert (row["stock"], row["reason"], row["differs"]) == ("optimal", "extendable_branches", [])
+    assert "quadratic_failure" not in row
