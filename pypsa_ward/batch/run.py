@@ -16,7 +16,7 @@ import pypsa
 from tqdm import tqdm
 
 from pypsa_ward.adapters.inputs import as_network, own_names
-from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.compat import clone, make_picklable
 from pypsa_ward.adapters.pypsa.export import unexported
 from pypsa_ward.batch.folder import Folder
 from pypsa_ward.batch.identity import question
@@ -180,6 +180,7 @@ class _Batch:
             logger.warning(
                 "The file of scenario %r cannot hold %s; set that again after reading.", name, what
             )
+        make_picklable(network)
         known = (self.options.get("seed_limits", ()), *self.binding)
         seeds = list(dict.fromkeys(tuple(limit) for limits in known for limit in limits))
         try:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pypsa_ward
-from pypsa_ward import WardWarning, optimize, ward_plan, ward_reduce
+from pypsa_ward import WardWarning, optimize, optimize_batch, ward_plan, ward_reduce
 from pypsa_ward.adapters.linopy import compat as linopy_compat
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.model.component_rows import ComponentModel
@@ -87,3 +87,14 @@ def test_what_a_user_has_attached_to_the_network_need_not_be_copyable():
     assert optimize(n) == ("ok", "optimal")
     assert (note(n)["route"], n.objective) == ("ptdf", pytest.approx(9200))
     assert n.config is config and n.meta["log"] is sys.stderr and n.meta["run"] is run
+
+
+@pytest.mark.parametrize("options", [{}, {"transmission_losses": 2}, {"branch_outages": ["ab"]}])
+def test_a_solved_network_reaches_the_worker_of_a_batch(tmp_path, options):
+    expected = triangle(rating=200)
+    if "branch_outages" in options:
+        expected.optimize.optimize_security_constrained(branch_outages=expected.lines.index[:1])
+    else:
+        expected.optimize(**options)
+    table = optimize_batch({"again": stock(triangle(rating=200))}, tmp_path, **options)
+    assert table.objective["again"] == pytest.approx(expected.objective)

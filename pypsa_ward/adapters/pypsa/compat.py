@@ -180,6 +180,11 @@ def claim_sub_networks(network: Network) -> None:
         static["obj"] = [_belonging_to(network, sub) for sub in static["obj"]]
 
 
+def make_picklable(network: Network) -> None:
+    """Drop the objects of the sub-networks, as a file does. PyPSA 1.2 cannot pickle them."""
+    network.c.sub_networks.static["obj"] = float("nan")
+
+
 def _belonging_to(network: Network, sub: Any) -> Any:
     if not hasattr(sub, "find_bus_controls"):  # a file holds no objects
         return sub
