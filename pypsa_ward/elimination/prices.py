@@ -10,7 +10,7 @@ is unknown here, and can hide that of a limit in the same loop.
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from pypsa_ward.grid import ActiveLimits, BoolArray, FloatArray, Grid, IntArray, PowerFlow, blocks
 from pypsa_ward.grid.arrays import sum_by
@@ -58,7 +58,7 @@ def recover_prices(
         if len(touched):
             matrix = effect_of[rows][:, touched].toarray().T * signs
             size = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
-            fit = nnls(matrix / size, unexplained[period, touched], maxiter=30 * len(rows))[0] / size
+            fit = _non_negative_fit(matrix / size, unexplained[period, touched]) / size
             np.add.at(duals[period], branches[rows], signs * fit)
             unexplained[period, touched] -= matrix @ fit
     full = spread + flow.solve(np.asarray(flow.branch_matrix.T @ duals.T).T)
@@ -72,6 +72,13 @@ def recover_prices(
             if hidden:
                 duals[when, branches[at_limit & inner]] = np.nan
     return full, duals, settled
+
+
+def _non_negative_fit(matrix: FloatArray, target: FloatArray) -> FloatArray:
+    try:
+        return np.asarray(nnls(matrix, target, maxiter=30 * matrix.shape[1])[0])
+    except (np.linalg.LinAlgError, RuntimeError):  # dependent columns in SciPy 1.13, or too many steps
+        return np.asarray(lsq_linear(matrix, target, (0.0, np.inf), method="bvls", tol=1e-14).x)
 
 
 def _pushes(flow: PowerFlow, branches: IntArray) -> FloatArray:

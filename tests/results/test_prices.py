@@ -47,3 +47,15 @@ def test_a_dual_that_a_kept_branch_may_hide_is_not_guessed():
         assert expand(reduced, n).lines_t.mu_upper["twin"].isna().all()
     solved = through_reduction(n, {"keep": ["ab", "twin"], "shape": "mesh"}, **duals)
     assert_same_series(solved, stock(n, **duals), "Line", "mu_upper")
+
+
+def test_prices_are_found_where_scipys_first_method_fails(monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError("Matrix is singular.")
+
+    monkeypatch.setattr("pypsa_ward.elimination.prices.nnls", fail)
+    n = with_a_detour()
+    n.add("Line", "twin", bus0="c", bus1="a", x=10.0, r=1.0, s_nom=20)
+    n.loads["p_set"] = 150.0
+    assert "c" not in ward_reduce(n, preset="paper").buses.index
+    assert_same_series(through_reduction(n, {"preset": "paper"}), stock(n), "Bus", "marginal_price")
