@@ -7,6 +7,7 @@ import netCDF4
 import pypsa
 import xarray as xr
 
+from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.dataset import check_curves_are_readable, claim_filled_series
 from pypsa_ward.files.limits import CELL_BYTES, COPIES, LABEL_BYTES, claim
@@ -37,7 +38,7 @@ def _drop_false_scenarios(network: pypsa.Network) -> None:
     """PyPSA reads a dual by piece or outage as one by scenario, and repeats each table of defaults."""
     for c in () if network.has_scenarios else network.components:
         if c.static.index.nlevels > 1:
-            c.static = c.static.droplevel(0).loc[lambda table: ~table.index.duplicated()]
+            c.static = Tables(network).static(c.name)
 
 
 def _claim_variables(path: Path) -> None:
