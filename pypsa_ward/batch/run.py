@@ -13,7 +13,6 @@ from typing import Any
 
 import pandas as pd
 import pypsa
-from tqdm import tqdm
 
 from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.compat import clone, make_picklable
@@ -24,6 +23,7 @@ from pypsa_ward.batch.processes import SeparateProcesses
 from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario, this_process
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
+from pypsa_ward.solve.progress import Bar
 
 logger = logging.getLogger("pypsa_ward")
 
@@ -96,7 +96,7 @@ def optimize_batch(
     try:
         finished = batch.run(scenarios, workers or os.cpu_count() or 1)
         hidden = None if progress is None else not progress
-        for name, row in tqdm(finished, total=len(scenarios), unit="scenario", disable=hidden):
+        for name, row in Bar(finished, total=len(scenarios), unit="scenario", disable=hidden):
             rows[name] = {"resumed": False} | row
             for text in row.get("warnings", ()):
                 warnings.warn(f"Scenario {name!r}: {text}", WardWarning, stacklevel=2)

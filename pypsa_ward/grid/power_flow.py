@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
 from pypsa_ward.errors import WardError
-from pypsa_ward.grid.arrays import FloatArray, IntArray
+from pypsa_ward.grid.arrays import FloatArray, IntArray, probe
 from pypsa_ward.grid.many_solves import ManySolves
 from pypsa_ward.grid.model import Grid
 
@@ -80,6 +80,16 @@ class PowerFlow:
     def flows_at(self, angles: FloatArray) -> FloatArray:
         """The flows that each row of `angles` drives, leaving phase shifts out."""
         return np.asarray(self.branch_matrix @ angles.T).T
+
+    def rounding_error(self) -> float:
+        """Return the largest mismatch at a bus in a trial power flow, as a share of the largest flow.
+
+        Across a very small reactance the two angles agree in nearly all digits, so few are left for the flow.
+        """
+        injection = probe(self.grid.n_buses)[None]
+        flows = self.flows_at(self.solve(injection))
+        mismatch = (self.grid.outflow(flows) - injection)[0, self._free]
+        return float(abs(mismatch).max(initial=0.0) / abs(flows).max(initial=1.0))
 
     def ptdf_rows(self, branches: IntArray) -> FloatArray:
         """(len(branches), buses): the flow per MW injected at each bus."""

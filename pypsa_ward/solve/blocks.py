@@ -11,6 +11,8 @@ from pypsa_ward.grid import IntArray
 from pypsa_ward.grid.model import connected_parts
 from pypsa_ward.model.horizon import TIMELESS, Answer, Horizon, Schedule
 
+_MOST_PERIODS = 200  # each costs time before the solver starts, in which Ctrl-C cannot end a thread
+
 
 @dataclass(frozen=True)
 class Block:
@@ -45,6 +47,7 @@ def split(horizon: Horizon, size: int) -> list[Block]:
 
     n_parts = part[: grid.n_periods].max() + 1  # those with a period come first; the others join block 0
     counts = np.bincount(part[node], minlength=n_parts)[:n_parts]
+    counts = np.maximum(counts, np.bincount(part[: grid.n_periods]) * size // _MOST_PERIODS)
     number = np.unique((np.cumsum(counts) - counts) // size, return_inverse=True)[1]
     block = np.append(number, 0)[part.clip(max=n_parts)]
     groups = (

@@ -10,8 +10,6 @@ from pypsa_ward.solve.sessions import open_session
 from pypsa_ward.solvers import Goal, Session, Settings
 from pypsa_ward.solvers.matrix_program import Program
 
-logger = logging.getLogger("pypsa_ward")
-
 
 def solve_linear(
     problem: Problem,
@@ -30,11 +28,11 @@ def solve_linear(
         if session is None:
             program = problem.program().relaxed()
             session = opener(program) if opener else open_session(program, settings)
-        outcome = session.solve(Goal(settings.remaining, stop=stop))
+        outcome = session.solve(Goal(settings.remaining, stop=stop or settings.cancelled))
         if outcome.x is None:
             return outcome.condition, None
         if (wanted := problem.pooled_in_use(outcome.x)).any():
-            logger.log(
+            settings.log(
                 level,
                 "%s round %d: load shedding returns in %d periods",
                 stage,
@@ -46,7 +44,7 @@ def solve_linear(
             continue
         flows = problem.flows(outcome.x)
         violated = problem.monitor.violated(flows, set(problem.limits))
-        logger.log(
+        settings.log(
             level,
             "%s round %d: %d limits added to %d, bound %.10g, %.1f s",
             *(stage, number, len(violated), len(problem.limits), outcome.objective, settings.elapsed),

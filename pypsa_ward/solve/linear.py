@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -10,7 +11,6 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pypsa_ward.model.horizon import Answer, Horizon
 from pypsa_ward.solve.blocks import Block, Joiner, split
@@ -18,11 +18,9 @@ from pypsa_ward.solve.first_problem import Strategy, first_problem
 from pypsa_ward.solve.interior import Structure, find_structure, follow_path
 from pypsa_ward.solve.lazy_loop import solve_linear
 from pypsa_ward.solve.progress import progress_bar
-from pypsa_ward.solve.threads import allowed_threads
+from pypsa_ward.solve.threads import allowed_threads, one_blas_thread
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.matrix_program import Program
-
-logger = logging.getLogger("pypsa_ward")
 
 BLOCK_COLUMNS = 20_000
 INTERIOR_FROM = 10_000  # columns; below that the simplex method is as quick, and ends at a vertex
@@ -38,10 +36,10 @@ def solve_horizon(
         blocks = split(horizon, BLOCK_COLUMNS)
     # The dense work comes in small pieces, on which BLAS threads only get in each other's way.
     large = horizon.program.n_columns >= INTERIOR_FROM
-    with progress_bar(progress) as advance, threadpool_limits(1, "blas") if large else nullcontext():
+    with progress_bar(progress) as advance, one_blas_thread() if large else nullcontext():
         if len(blocks) < 2:
             return solve_block(horizon, strategy, settings, advance)
-        logger.info("Solving %d independent blocks of snapshots.", len(blocks))
+        settings.log(logging.INFO, "Solving %d independent blocks of snapshots.", len(blocks))
         joiner = Joiner(horizon)
         with closing(_answers(horizon, blocks, strategy, settings, executor)) as answers:
             for done, (block, answer) in enumerate(answers, start=1):
@@ -85,7 +83,7 @@ def through_the_interior(
     answer = follow_path(
         horizon, structure, settings, strategy.gap, advance or (lambda share: None), as_guide=as_guide
     )
-    logger.log(
+    settings.log(
         logging.DEBUG if advance is None else logging.INFO,
         "Interior point: %s with %d limits, %.1f s",
         *(answer.condition, answer.n_limits, settings.elapsed),
@@ -115,7 +113,7 @@ def _for_the_interior(horizon: Horizon, strategy: Strategy, settings: Settings) 
 def _answers(
     horizon: Horizon, blocks: list[Block], strategy: Strategy, settings: Settings, executor: Executor | None
 ) -> Generator[tuple[Block, Answer], None, None]:
-    """As they finish. Closing the iterator cancels what has not started."""
+    """As they finish. Closing the iterator cancels what has not started, and ends our own threads."""
 
     def part(block: Block) -> Horizon:
         return horizon.part(block.periods, block.columns, block.rows)
@@ -131,6 +129,9 @@ def _answers(
         if settings.solver == "highs"
         else settings
     )
+    closed = threading.Event()
+    if executor is None:
+        alone = replace(alone, cancelled=closed.is_set)
     running: dict[Future[Answer], Block] = {}
     try:
         while waiting or running:
@@ -144,10 +145,11 @@ def _answers(
             if running and settings.remaining <= 0:
                 yield blocks[0], Answer("time_limit")
     finally:
+        closed.set()
         for task in running:
             task.cancel()
         if executor is None:
-            pool.shutdown(wait=False)
+            pool.shutdown()
 
 
 def _threads(settings: Settings, blocks: list[Block]) -> int:

@@ -86,7 +86,7 @@ class Request:
     def for_a_stock_solve(self, *, integer: bool) -> dict[str, Any]:
         """The keywords of ``Model.solve``, with the time that is left."""
         settings = self.settings
-        options = {"log_to_console": False} if settings.solver in _SILENCED else {}
+        options = {"log_to_console": settings.log_to_console} if settings.solver in _SILENCED else {}
         options |= settings.native_options(settings.remaining, settings.gap if integer else None)
         return options | {
             name: value for name, value in self.for_linopy.items() if name != "compute_infeasibilities"
@@ -147,13 +147,12 @@ def solver_arguments(
     overruled = set(map(bare, keywords))
     given = {name: value for name, value in given.items() if bare(name) not in overruled} | keywords
     for_linopy = {name: value for name, value in given.items() if name in _FOR_LINOPY and value is not None}
-    log_file = for_linopy.get("log_fn")
     settings = Settings.read(
         solver,
         {name: value for name, value in given.items() if name not in _FOR_LINOPY},
         started,
-        log_to_console=bool(for_linopy.get("log_to_console")),
-        log_file=None if log_file is None else str(log_file),
+        log_to_console=for_linopy.get("log_to_console"),
+        log_file=for_linopy.get("log_fn"),
         env=for_linopy.get("env"),
     )
     for name in _unusable(settings, {*ours, *_FOR_PYPSA, *_FOR_LINOPY}):

@@ -2,9 +2,12 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.interrupts import interruptibly
@@ -14,6 +17,30 @@ B = TypeVar("B")
 Stop = Callable[[], bool]
 
 _MOST = 4  # they share the interpreter
+
+
+class _SharedBlasLimit:
+    """The limit holds for the whole process, so the last of several overlapping solves lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._solves, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._solves:
+                self._limit.enter_context(threadpool_limits(1, "blas"))
+            self._solves += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._solves -= 1
+                if not self._solves:
+                    self._limit.close()
+
+
+one_blas_thread = _SharedBlasLimit()
 
 
 def allowed_threads(settings: Settings) -> int:

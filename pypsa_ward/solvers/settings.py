@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +15,8 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.solvers.matrix_program import Outcome, Rows
 from pypsa_ward.solvers.options import DIALECTS, Dialect, bare
+
+logger = logging.getLogger("pypsa_ward")
 
 _ABSOLUTE_GAP = 1e-6
 _YES = ("true", "on", "t", "1")  # as HiGHS reads a switch
@@ -35,11 +39,29 @@ class Settings:
     log_to_console: bool = False
     log_file: str | None = None
     env: Any = None  # Gurobi's
+    cancelled: Callable[[], bool] | None = None  # once it is true, no time remains
 
     @classmethod
-    def read(cls, solver: str, options: dict[str, Any], started: float, **logging: Any) -> Settings:
-        """An option that is None counts as not given."""
+    def read(
+        cls,
+        solver: str,
+        options: dict[str, Any],
+        started: float,
+        *,
+        log_to_console: bool | None = None,
+        log_file: Any = None,
+        env: Any = None,
+    ) -> Settings:
+        """An option that is None counts as not given. The solver's own options may ask for a log too."""
         rest = {name: value for name, value in options.items() if value is not None}
+        by_bare_name = {bare(name): value for name, value in rest.items()}
+        output = by_bare_name.get("outputflag")
+        on_console = _is_on(
+            by_bare_name.get("logtoconsole", output if log_to_console is None else log_to_console)
+        )
+        log_file = log_file or by_bare_name.get("logfile")
+        if output is not None and not _is_on(output) and solver in ("highs", "gurobi"):
+            on_console, log_file = False, None
 
         def take(names: tuple[str, ...], default: float) -> float:
             given = {key: rest.pop(key) for key in list(rest) if bare(key) in map(bare, names)}
@@ -47,7 +69,17 @@ class Settings:
 
         dialect = DIALECTS.get(solver, Dialect())
         gap, absolute_gap = take(dialect.gap, dialect.default_gap), take(dialect.absolute_gap, _ABSOLUTE_GAP)
-        return cls(solver, rest, gap, absolute_gap, started, take(dialect.time_limit, np.inf), **logging)
+        time_limit, log_file = take(dialect.time_limit, np.inf), str(log_file) if log_file else None
+        return cls(solver, rest, gap, absolute_gap, started, time_limit, on_console, log_file, env)
+
+    def log(self, level: int, message: str, *values: Any) -> None:
+        """Report progress to the package's logger, and to wherever the user wants the solver's log."""
+        logger.log(level, message, *values)
+        if self.log_to_console:
+            print(message % values, flush=True)
+        if self.log_file:
+            with Path(self.log_file).open("a", encoding="utf-8") as file:
+                print(message % values, file=file)
 
     def native_options(self, seconds: float, gap: float | None) -> dict[str, Any]:
         """All options in the solver's own words, for a solve of `seconds`. No `gap` is for a linear one."""
@@ -65,7 +97,7 @@ class Settings:
     @property
     def relaxes(self) -> bool:
         """Whether the user has told the solver to ignore integrality."""
-        return self.solver == "highs" and str(self.options.get("solve_relaxation")).lower() in _YES
+        return self.solver == "highs" and _is_on(self.options.get("solve_relaxation"))
 
     @property
     def elapsed(self) -> float:
@@ -73,7 +105,7 @@ class Settings:
 
     @property
     def remaining(self) -> float:
-        return self.time_limit - self.elapsed
+        return 0.0 if self.cancelled and self.cancelled() else self.time_limit - self.elapsed
 
 
 @dataclass(frozen=True)
@@ -96,6 +128,10 @@ class Session(Protocol):
     def add(self, rows: Rows) -> None: ...
 
     def solve(self, goal: Goal) -> Outcome: ...
+
+
+def _is_on(switch: Any) -> bool:
+    return str(switch).lower() in _YES
 
 
 def _not_negative(name: str, value: Any) -> float:

@@ -81,7 +81,7 @@ def weighted_sum(model: linopy.Model, weights: FloatArray, labels: IntArray) -> 
 
 def add_term(model: linopy.Model, constraint: str, weight: float, labels: xr.DataArray) -> None:
     """Put one more variable into each row of `constraint`. `labels` may lack dimensions and names."""
-    rows = model.constraints[constraint]
+    rows = model.constraints[constraint].mutable()  # a copy, if the constraint is frozen
     if "name" in labels.dims:
         labels = labels.reindex(name=rows.labels.indexes["name"], fill_value=-1)
     if "snapshot" in labels.dims:
@@ -99,3 +99,4 @@ def add_term(model: linopy.Model, constraint: str, weight: float, labels: xr.Dat
         rows.update(lhs=widened)
     else:
         rows.lhs = widened
+    model.constraints.add(rows)

@@ -21,7 +21,7 @@ from pypsa_ward.solvers import Settings
 Finder = Callable[[Settings], tuple[IntArray, FloatArray] | None]  # the variables' labels and values
 
 _FINDERS: WeakKeyDictionary[linopy.Model, Finder] = WeakKeyDictionary()
-_READ = ("mip_rel_gap", "mip_abs_gap", "time_limit", "threads")
+_READ = ("mip_rel_gap", "mip_abs_gap", "time_limit", "threads", "solve_relaxation")
 
 
 def offer_start(model: linopy.Model, find: Finder) -> None:
@@ -45,7 +45,7 @@ class _WithStart(linopy.Model):
         if find is None or args or not _takes_a_start(solver_name, options):
             return self.solve(solver_name, *args, **options)
         settings = Settings.read("highs", {name: options.get(name) for name in _READ}, time.perf_counter())
-        start = find(settings)
+        start = find(settings) if "MI" in self.type and not settings.relaxes else None
         if options.get("time_limit") is not None:
             options["time_limit"] = max(settings.remaining, 0.0)
         if start is None:

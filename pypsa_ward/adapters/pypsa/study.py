@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 CARRIER = "ward"  # of every component that the reduction adds
+_ACCURACY = 1e-8  # of the flows. Real grids of up to 25,000 buses reach 1e-10 or better.
 
 
 @dataclass(frozen=True)
@@ -139,13 +140,36 @@ def read_study(
 
 
 def power_flow(grid: Grid, tables: Tables) -> PowerFlow:
+    """Factorise `grid`, or raise `GapError` if its reactances do not give accurate flows."""
     try:
-        return PowerFlow(grid)
+        flow = PowerFlow(grid)
     except SingularIslandError as error:
-        raise GapError(
-            f"Bus {tables.buses[error.bus]!r}: its island is singular, because positive and negative "
-            "reactances cancel, so the flows are not determined; correct the reactances."
-        ) from None
+        inside = grid.susceptance[grid.island[grid.bus0] == grid.island[error.bus]]
+        if (inside < 0).any() and abs(inside).min() > _ACCURACY * abs(inside).max():
+            raise GapError(
+                f"Bus {tables.buses[error.bus]!r}: its island is singular, because positive and negative "
+                "reactances cancel, so the flows are not determined; correct the reactances."
+            ) from None
+    else:
+        if flow.rounding_error() <= _ACCURACY:
+            return flow
+    least = abs(grid.susceptance).argmax()
+    raise GapError(
+        f"{_branch_between(tables, grid.bus0[least], grid.bus1[least])}: its impedance is so much smaller than "
+        "the others that rounding errors spoil the flows; give it a larger one, or merge its buses."
+    )
+
+
+def _branch_between(tables: Tables, bus0: int, bus1: int) -> str:
+    """Name the branch with the least reactance between two buses."""
+    found = [
+        (abs(reactance), f"{component} {name!r}")
+        for component in PASSIVE
+        for name, reactance in tables.static(component)["x_pu_eff"][
+            (tables.bus_numbers(component, "bus0") == bus0) & (tables.bus_numbers(component, "bus1") == bus1)
+        ].items()
+    ]
+    return min(found)[1]
 
 
 def find_names(

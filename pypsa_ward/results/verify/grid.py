@@ -32,10 +32,20 @@ class SolvedGrid:
 
     def intact(self) -> Findings:
         yield Finding("balance", "Bus", self.tables.buses, abs(self.flows.imbalance), self._island_noise)
+        yield self._current_law()
         if self.lossy:
             yield "the size of the transmission losses"
         for assets, columns in self._parts():
             yield from self._branches(assets, columns)
+
+    def _current_law(self) -> Finding:
+        """Whether the computed flows balance at each bus, which shows any error of the power flow itself."""
+        grid, flows = self.branches.grid, self.flows
+        surplus = flows.injection - flows.imbalance - grid.outflow(flows.flows)
+        if self.lossy:
+            surplus -= sum(sum_by(self.losses / 2, end, grid.n_buses) for end in (grid.bus0, grid.bus1))
+        largest = abs(flows.flows).max(axis=1, initial=0.0, keepdims=True)
+        return Finding("balance", "Bus", self.tables.buses, abs(surplus), lambda: _RELATIVE * largest)
 
     def after_outages(self, lost: IntArray, rating: FloatArray) -> Findings:
         rating = with_overloads(self.tables, rating)

@@ -23,8 +23,6 @@ from pypsa_ward.solvers.cuts.rounding import rounding_cuts
 from pypsa_ward.solvers.matrix_program import Program, Rows
 from pypsa_ward.solvers.sifting import SiftedSession
 
-logger = logging.getLogger("pypsa_ward")
-
 _CUTS_PER_PERIOD = 2.5  # in a round
 _TERMS_PER_PERIOD = 25_000  # in a round: dense cuts slow every pivot
 _SPARSE = 40  # terms
@@ -94,7 +92,8 @@ class Relaxation:
         violated = problem.monitor.violated(problem.flows(outcome.x), set(problem.limits))
         self.new_limits += violated
         self._add(problem.add(violated), np.zeros(len(violated), dtype=bool))
-        logger.debug(
+        settings.log(
+            logging.DEBUG,
             "Cuts: %d added, %d sparse, %d terms, bound %.10g, %.1f s",
             len(cuts),
             sparse.sum(),

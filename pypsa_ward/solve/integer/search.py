@@ -27,8 +27,6 @@ from pypsa_ward.solvers.diving import WHOLE
 from pypsa_ward.solvers.fixed import WithoutFixed
 from pypsa_ward.solvers.matrix_program import Outcome, Rows
 
-logger = logging.getLogger("pypsa_ward")
-
 _NEARLY_BINDING = 0.03  # of the limit
 _ON_CONGESTED = 0.15  # the same for a branch that binds in some period
 _NODES = 200  # for the solver's own try near the relaxation
@@ -249,7 +247,8 @@ class IntegerSearch:
 
     def _log(self, name: str) -> None:
         self.round += 1
-        logger.info(
+        self.settings.log(
+            logging.INFO,
             "Integer round %d (%s): %d limits, bound %.10g, incumbent %.10g, %.1f s",
             *(
                 self.round,

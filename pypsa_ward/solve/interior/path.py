@@ -14,13 +14,12 @@ from pypsa_ward.solve.interior.step import Step
 from pypsa_ward.solve.interior.structure import Structure
 from pypsa_ward.solvers import Settings
 
-logger = logging.getLogger("pypsa_ward")
-
 EXACT = 2e-9  # the proven relative gap that counts as the optimum
 _FEASIBLE = 1e-5  # MW
 _AT_THE_BOUND = 1e-7  # MW
 _MOST_STEPS = 300
 _PATIENCE = 20  # steps without progress
+_STEP = "Interior step %d: %d network rows, violation %.1e, gap %.1e, %.1f s"
 
 
 def follow_path(
@@ -50,7 +49,7 @@ def follow_path(
                 iterate.watch_limits()
                 now = iterate.residuals()
                 facts = number, len(network), now.violation, now.gap, settings.elapsed
-                logger.debug("Interior step %d: %d network rows, violation %.1e, gap %.1e, %.1f s", *facts)
+                settings.log(logging.DEBUG, _STEP, *facts)
                 if (now.infeasibility if as_guide else now.violation) <= _FEASIBLE and now.gap <= gap:
                     return _answer(horizon, iterate, now)
                 advance(float(np.clip(np.log(now.progress) / np.log(gap), 0, 1)))

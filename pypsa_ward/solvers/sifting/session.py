@@ -22,8 +22,6 @@ from pypsa_ward.solvers.sifting.master import Master, SharedState
 from pypsa_ward.solvers.sifting.pricer import Pricer
 from pypsa_ward.solvers.simplex import Simplex, Vertex
 
-logger = logging.getLogger("pypsa_ward")
-
 _TRUST = 0.2  # of the usual price, at first
 _GROWTH = 10.0
 _MOST_ROUNDS = 60
@@ -113,7 +111,7 @@ class SiftedSession:
                 return outcome
             if perf_counter() >= self._deadline:
                 return Outcome("time_limit")
-            logger.debug("Solving all blocks together.")
+            self._settings.log(logging.DEBUG, "Solving all blocks together.")
             self._whole = HighsSession(self._given.with_rows(self.added), self._settings)
         return self._whole.solve(replace(goal, seconds=deadline - perf_counter()))
 
@@ -149,7 +147,9 @@ class SiftedSession:
             objective = own.value(vertex.x)
             bound = objective + paid - gain.sum() + cost[waiting] @ (own.upper - own.lower)[waiting]
             facts = self._core.sum(), len(gain), wanted.sum(), state.gives_way.sum(), bound
-            logger.debug("Sifting: %d of %d blocks, %d wanted, %d rows give way, bound %.10g", *facts)
+            self._settings.log(
+                logging.DEBUG, "Sifting: %d of %d blocks, %d wanted, %d rows give way, bound %.10g", *facts
+            )
             resting = ~self._core & ~wanted
             vertex.duals[resting[layout.row_owner]] = best.duals[resting[layout.row_owner]]
             if not (wanted.any() or waiting.any() or state.gives_way.any()):
