@@ -15,7 +15,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_ward.adapters.inputs import as_network, own_names
-from pypsa_ward.adapters.pypsa.compat import clone, make_picklable
+from pypsa_ward.adapters.pypsa.compat import make_picklable
 from pypsa_ward.adapters.pypsa.export import unexported
 from pypsa_ward.batch.folder import Folder
 from pypsa_ward.batch.identity import question
@@ -23,6 +23,7 @@ from pypsa_ward.batch.processes import SeparateProcesses
 from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario, this_process
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
+from pypsa_ward.reduce.attach import clone_with_its_grid
 from pypsa_ward.solve.progress import Bar
 
 logger = logging.getLogger("pypsa_ward")
@@ -135,7 +136,7 @@ def _series_by_scenario(time_series: Any, scenarios: Mapping[Any, Any]) -> Mappi
 def _read(scenario: Any, time_series: Any) -> pypsa.Network:
     """A network of the scenario that the batch may change."""
     if not isinstance(scenario, str | os.PathLike):
-        return clone(as_network(scenario, time_series))
+        return clone_with_its_grid(as_network(scenario, time_series))
     if time_series is not None:
         raise WardError("time_series= is for pandapower nets, not for paths; load the net and pass that.")
     return read_case(scenario)

@@ -37,6 +37,7 @@ def _reduce(arguments: Namespace, console: Console) -> Result:
         shape=arguments.shape,
         shedding=arguments.shedding,
         branch_outages=_outages(arguments, network),
+        accelerate=False,  # the file is solved without its full grid
     )
     console.step("Writing")
     return (

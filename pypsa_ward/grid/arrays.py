@@ -29,6 +29,12 @@ def sum_by(values: FloatArray, group: IntArray, n_groups: int) -> FloatArray:
     return np.asarray(member @ values.T).T
 
 
+def is_round(values: FloatArray, digits: int) -> BoolArray:
+    """Tell which values, none of them zero, have at most so many significant digits."""
+    scaled = abs(values) / 10.0 ** (np.floor(np.log10(abs(values))) + 1 - digits)
+    return np.isclose(scaled, scaled.round(), rtol=1e-13, atol=0.0)
+
+
 def probe(size: int) -> FloatArray:
     """Weights that vectors which differ are unlikely to add up alike under."""
     return np.random.default_rng(0).uniform(1.0, 2.0, size)

@@ -17,6 +17,7 @@ from pypsa_ward.adapters.pypsa.record import FORMAT, REDUCTION, SOLUTION, finger
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.elimination import Equivalent, build_equivalent, flatten
+from pypsa_ward.full_grid.sentinels import add_sentinels
 from pypsa_ward.grid import Grid
 from pypsa_ward.reduce.layout import Layout
 from pypsa_ward.reduce.options import Options
@@ -30,16 +31,23 @@ if TYPE_CHECKING:
 logger = logging.getLogger("pypsa_ward")
 
 
-def build(network: Network, study: Study, grid: Grid, layout: Layout, started: float) -> Network:
+def build(
+    network: Network, study: Study, grid: Grid, layout: Layout, started: float, *, accelerate: bool
+) -> Network:
     """The reduced network for the data in `grid`, with its record."""
     equivalent = build_equivalent(grid, layout.skeleton, layout.active)
     if layout.flat:
         equivalent = flatten(equivalent, grid.units.bus, layout.skeleton.anchored)
-    reduced, prefix = assemble(network, study, equivalent, layout.untouched)
+    # An edit of a limit that was lifted to infinity could not be carried over to the full grid.
+    reduced, prefix = assemble(network, study, equivalent, layout.untouched | accelerate)
 
     before, after = study.tables, Tables(reduced)
-    _harden_all_but_untouched(after, study, layout)
     left_out = len(before.names("Generator")) - len(after.names("Generator"))
+    without_effect = _without_effect(study, after)
+    if accelerate:
+        add_sentinels(after, before, prefix)
+    else:
+        _harden_all_but_untouched(after, study, layout)
     removed = Counter(gone.step for gone in layout.skeleton.eliminations)
     removed["flattened"] = len(layout.skeleton.kept) - len(equivalent.kept)
     reduced.meta.pop(SOLUTION, None)
@@ -54,7 +62,7 @@ def build(network: Network, study: Study, grid: Grid, layout: Layout, started: f
         "problem": _problem(before, after),
         "removed": {step: count for step, count in removed.items() if count},
         "shedding": {"kept": len(study.shedding) - left_out, "left_out": left_out},
-        "without_effect": _without_effect(study, after),
+        "without_effect": without_effect,
         "seconds": time.perf_counter() - started,
     }
     logger.info("%s", Summary(reduced).headline)

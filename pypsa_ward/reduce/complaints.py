@@ -20,6 +20,10 @@ from pypsa_ward.reduce.shedding_trial import Doubt, doubt_about_shedding
 from pypsa_ward.results.verify import Report
 
 _REDUCE_AGAIN = "Change the original network, then reduce it again."
+SECURE_SOLVE = (
+    "Solve with reduced.optimize.optimize_security_constrained("
+    "branch_outages=summary(reduced).branch_outages)."
+)
 
 
 def complaints(
@@ -95,9 +99,6 @@ def _advice(
     if edits or of_units:
         return f"The data changed after the reduction{': ' * bool(edits)}{'; '.join(edits)}. {_REDUCE_AGAIN}"
     if "outage" in kinds:
-        return (
-            "Solve with reduced.optimize.optimize_security_constrained("
-            "branch_outages=summary(reduced).branch_outages)."
-        )
+        return SECURE_SOLVE
     keep = list(dict.fromkeys([*record["keep"], *report.keep]))
     return f"Reduce again with keep={keep!r}, or use pypsa_ward.optimize, which does so by itself."

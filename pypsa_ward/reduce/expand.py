@@ -13,23 +13,36 @@ from pypsa_ward.adapters.pypsa.checksums import changes, changes_to_the_original
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.edits import take_edits
 from pypsa_ward.adapters.pypsa.export import has_other_impedances
+from pypsa_ward.adapters.pypsa.injections import has_integers
 from pypsa_ward.adapters.pypsa.islands import describe_islands
 from pypsa_ward.adapters.pypsa.operating.inventory import differences, expected_results, forget_results
 from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload
-from pypsa_ward.adapters.pypsa.record import SOLUTION, as_ranges, fingerprint, grid_difference, read_record
+from pypsa_ward.adapters.pypsa.record import (
+    REDUCTION,
+    SOLUTION,
+    as_ranges,
+    as_unreduced,
+    fingerprint,
+    grid_difference,
+    read_record,
+)
 from pypsa_ward.adapters.pypsa.results import (
     take_dispatch,
     take_grid_results,
     write_flows,
+    write_no_duals,
 )
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError, WardWarning
-from pypsa_ward.reduce.complaints import complaints, last_rows
+from pypsa_ward.full_grid import FullGrid, full_grid_of, full_network
+from pypsa_ward.full_grid.changes import copy_components
+from pypsa_ward.reduce.attach import without_reduction
+from pypsa_ward.reduce.complaints import SECURE_SOLVE, complaints, last_rows
 from pypsa_ward.results.prices import expand_prices, restore_older_prices
-from pypsa_ward.results.verify import check, check_network
+from pypsa_ward.results.verify import check, check_network, verify
 from pypsa_ward.results.verify.solve import read_solve
 
 if TYPE_CHECKING:
@@ -38,23 +51,24 @@ if TYPE_CHECKING:
 logger = logging.getLogger("pypsa_ward")
 
 
-def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Network:
-    """Carry the solution of a reduced network over to the original grid, and check it there.
+def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -> Network:
+    """Return the full network with the solution of a reduced one, which has been checked on the full grid.
 
     Parameters
     ----------
     reduced : pypsa.Network
         The result of `ward_reduce`, solved. It may have been saved, loaded and solved elsewhere.
-    original : pypsa.Network or pandapowerNet
-        What it was reduced from. It is not changed.
+    original : pypsa.Network or pandapowerNet, optional
+        What it was reduced from. It is not changed. Only a reduced network that was read from a file needs it.
     time_series : mapping of DataFrames, optional
         For a pandapower net, those that it was reduced with.
 
     Returns
     -------
     pypsa.Network
-        A copy of `original` with dispatch, status, flows, angles and prices in PyPSA's usual tables.
-        It has the costs that `reduced` was solved with.
+        A plain network with dispatch, status, flows, angles and prices in PyPSA's usual tables. Without
+        `original` it has all the edits that `reduced` was solved with. Otherwise it is a copy of `original`
+        with the costs that `reduced` was solved with.
 
     Warns
     -----
@@ -71,12 +85,28 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
             "The reduced network is not solved; call reduced.optimize() and check its status first."
             + hint * bool(record["shedding"]["left_out"])
         )
-    network = as_network(original, time_series)
+    grid = full_grid_of(reduced)
+    on_full_grid = grid is not None and (grid.is_in_place or grid.made_the_results_of(reduced))
+    if original is not None:
+        network = as_network(original, time_series)
+    elif grid is None:
+        raise WardError(
+            "This reduced network has no full grid, as happens to one that is read from a file; "
+            "call expand(reduced, original) with the network that was reduced."
+        )
+    elif on_full_grid:
+        return _from_its_full_grid(reduced, grid)
+    else:
+        network = grid.original
     if not snapshots.isin(network.snapshots).all() or set(reduced.scenarios) != set(network.scenarios):
         raise _wrong_original("its snapshots or scenarios differ, as they do without a net's time_series=")
     source, target = Tables(reduced, snapshots), prepared_tables(clone(network), snapshots)
+    target.network.meta.pop(REDUCTION, None)
     source.scenarios = target.scenarios  # files do not keep their order
     changed = _compare_with_the_record(record, source, target)
+    if on_full_grid:  # its results are complete, and the two full networks can be compared directly
+        reduced, record, changed = full_network(reduced), as_unreduced(record), []
+        source = Tables(reduced, snapshots)
     _require_same_units(record, source, target)
     carried, edits = take_edits(source, target, record)
     edits += [*differences(source, target), *changes(Tables(reduced), record), *changed]
@@ -86,6 +116,7 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
         logger.warning("The expanded network has these costs of the reduced one: %s.", "; ".join(carried))
 
     forget_results(target)
+    _add_own_global_constraints(source, target)
     take_dispatch(source, target)
     target.network.meta[SOLUTION] = note = _note(record, source, target)
     write_reserve_prices(target, multi_period=note["multi_period"])
@@ -100,10 +131,36 @@ def expand(reduced: Network, original: Any, *, time_series: Any = None) -> Netwo
         expand_prices(record, source, target, branches, flows)
         restore_older_prices(Tables(network, snapshots), target, last_rows(target, note))
         report = check(target, branches, flows, record["branch_outages"] or None)
+    if (
+        has_integers(target, linearized=note["linearized"])
+        and not target.dense("Bus", "marginal_price", 0.0).any()
+    ):
+        logger.warning(
+            "An integer solve by stock PyPSA has no prices, so they are NaN. pypsa_ward.optimize has them."
+        )
+        write_no_duals(target)
     describe_islands(target)
     for complaint in complaints(record, source, target, report, edits, note):
         warnings.warn(complaint, WardWarning, stacklevel=2)
     return target.network
+
+
+def _from_its_full_grid(reduced: Network, grid: FullGrid) -> Network:
+    """The solve has checked the result, unless it left out the outages that the reduction was made for."""
+    full, outages = without_reduction(reduced), grid.record["branch_outages"] or None
+    if outages or not grid.made_the_results_of(reduced):
+        report = verify(full, branch_outages=outages)
+        if not report.ok:
+            advice = f" {SECURE_SOLVE}" * ("outage" in set(report.violations["kind"]))
+            warnings.warn(f"{report}{advice}", WardWarning, stacklevel=3)
+    return full
+
+
+def _add_own_global_constraints(source: Tables, target: Tables) -> None:
+    """One without a type is a user's way to get the dual of an own constraint."""
+    limits = source.static("GlobalConstraint")
+    own = limits.index[limits["type"] == ""].difference(target.names("GlobalConstraint"), sort=False)
+    copy_components(source.network, target.network, "GlobalConstraint", own)
 
 
 def _note(record: dict[str, Any], source: Tables, target: Tables) -> dict[str, Any]:

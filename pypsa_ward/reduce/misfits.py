@@ -41,11 +41,11 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
         return
     terms = _own_terms(model, source)
     helpers = source.names("Link")[is_helper(source, "Link", record)]
-    if place := _own_use(model, terms, "Link-p", helpers):
+    if place := own_use(model, terms, "Link-p", helpers):
         yield f"{place} includes the helper links. Leave out the carrier 'ward', {_OR_OPTIMIZE}"
     for component in PASSIVE:
         others = source.names(component).difference(untouched_names(record, component), sort=False)
-        place = _own_use(model, terms, f"{component}-s", others) or _edit(model, source, component, others)
+        place = own_use(model, terms, f"{component}-s", others) or _edit(model, source, component, others)
         if place:
             yield (
                 f"{place} refers to a {component} that keep= does not name, and may miss those that were "
@@ -53,7 +53,7 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
             )
     modelled = _modelled(model, source)
     full = Tables(target.network, modelled.snapshots)
-    if what := bound_from_moved_loads(model, _users_constraints(model, source), modelled, full):
+    if what := bound_from_moved_loads(model, users_constraints(model, source), modelled, full):
         yield (
             f"{what}, which the reduction has changed. Read the loads from the original network, name their "
             f"buses in keep=, {_OR_OPTIMIZE}"
@@ -72,7 +72,7 @@ def _outages(model: Any) -> set[tuple[str, ...]]:
     return found
 
 
-def _users_constraints(model: Any, source: Tables) -> list[str]:
+def users_constraints(model: Any, source: Tables) -> list[str]:
     """A global constraint without a type is a user's way to get the dual of an own row."""
     rows, limits = pd.Index(list(model.constraints), dtype=object), source.static("GlobalConstraint")
     untyped = [f"GlobalConstraint-{name}" for name in limits.index[limits["type"] == ""]]
@@ -87,7 +87,7 @@ def _own_terms(model: Any, source: Tables) -> dict[str, Any]:
     return terms | {"The objective": model.objective.expression}
 
 
-def _own_use(model: Any, terms: dict[str, Any], variable: str, names: pd.Index) -> str | None:
+def own_use(model: Any, terms: dict[str, Any], variable: str, names: pd.Index) -> str | None:
     """Which of the `terms` has a weight on `variable` at one of the `names`."""
     if variable not in model.variables or not len(names):
         return None

@@ -17,7 +17,9 @@ from pypsa_ward.adapters.linopy.compat import label_counts
 from pypsa_ward.adapters.pypsa.injections import load_injection
 from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.zones import zones
 from pypsa_ward.grid import FloatArray, IntArray
+from pypsa_ward.grid.arrays import is_round
 
 _ROWS_READ = 40  # of each constraint; one formula has made them all
 _DIGITS_OF_A_SHARE, _DIGITS_OF_A_CONSTANT = 3, 6
@@ -39,10 +41,13 @@ class _Group:
     is_covered: bool = False  # a zone, of which the row takes every generator
 
 
-def bound_from_moved_loads(model: Any, constraints: list[str], reduced: Tables, full: Tables) -> str | None:
+def bound_from_moved_loads(
+    model: Any, constraints: list[str], reduced: Tables, full: Tables, *, saw_all_loads: bool = False
+) -> str | None:
     """The start of a sentence on the first of the `constraints` with such a bound.
 
-    Both tables have the model's snapshots.
+    Both tables have the model's snapshots. If the code that added the constraints `saw_all_loads`, it takes
+    a round share of the moved loads to suspect it.
     """
     if not constraints:
         return None
@@ -51,7 +56,7 @@ def bound_from_moved_loads(model: Any, constraints: list[str], reduced: Tables, 
         for row in _rows(model.constraints[name], owners):
             for group in loads.groups(row):
                 now, then = loads.demands(group)
-                if not np.allclose(now, then) and _may_follow(row, group, now, then):
+                if not np.allclose(now, then) and _may_follow(row, group, now, then, saw_all_loads):
                     return (
                         f"The constraint {name!r} may have its bound from the loads with the "
                         f"{group.column} {group.value!r}"
@@ -59,19 +64,14 @@ def bound_from_moved_loads(model: Any, constraints: list[str], reduced: Tables, 
     return None
 
 
-def _may_follow(row: _Row, group: _Group, now: FloatArray, then: FloatArray) -> bool:
+def _may_follow(row: _Row, group: _Group, now: FloatArray, then: FloatArray, saw_all_loads: bool) -> bool:
     """A round bound is a round share of many numbers by chance. Any other has been computed from data."""
     if row.bound == 0:
-        return group.is_covered and row.is_a_sum and not now.any()
-    as_now, as_then = (_is_round(row.bound / x[x != 0], _DIGITS_OF_A_SHARE).any() for x in (now, then))
-    if _is_round(np.array(row.bound), _DIGITS_OF_A_CONSTANT):
-        return bool(as_now and group.is_covered)
-    return bool(not as_then and (as_now or group.is_covered))
-
-
-def _is_round(values: FloatArray, digits: int) -> np.ndarray:
-    scaled = abs(values) / 10.0 ** (np.floor(np.log10(abs(values))) + 1 - digits)
-    return np.isclose(scaled, scaled.round(), rtol=1e-13, atol=0.0)
+        return group.is_covered and row.is_a_sum and not now.any() and not saw_all_loads
+    as_now, as_then = (is_round(row.bound / x[x != 0], _DIGITS_OF_A_SHARE).any() for x in (now, then))
+    if is_round(np.array(row.bound), _DIGITS_OF_A_CONSTANT):
+        return bool(as_now and group.is_covered and not (saw_all_loads and as_then))
+    return bool(not as_then and (as_now or (group.is_covered and not saw_all_loads)))
 
 
 def _rows(constraint: Any, owners: IntArray) -> Iterator[_Row]:
@@ -106,12 +106,8 @@ class _Loads:
 
     def __init__(self, reduced: Tables, full: Tables) -> None:
         self._both = reduced, full
-        buses = full.static("Bus")
-        declared = reduced.network.c.buses.defaults.index.difference(["location"])
-        # A zone is several buses with one value in a column of the user's own, such as the country.
-        own = buses.columns.difference(declared).intersection(reduced.static("Bus").columns)
-        zones = {column: _zones(buses[column]) for column in own}
-        self._sites = pd.DataFrame(zones, buses.index).reindex(reduced.static("Generator")["bus"])
+        sites = zones(full).filter(reduced.static("Bus").columns)
+        self._sites = sites.reindex(reduced.static("Generator")["bus"])
         self._ordinary = ~reduced.names("Generator").isin(full.names("Generator")[shedding_of(full)])
         self._carriers = [_Group("carrier", carrier) for carrier in full.static("Load")["carrier"].unique()]
         self._demands: dict[tuple[str, Any], list[FloatArray]] = {}
@@ -133,13 +129,6 @@ class _Loads:
         if key not in self._demands:
             self._demands[key] = [_demand(tables, group) for tables in self._both]
         return self._demands[key]
-
-
-def _zones(values: pd.Series) -> pd.Series:
-    """The names and numbers that several buses share, and NaN for the others."""
-    values = values.astype(object)
-    values = values.where([type(value) in (str, int, float) and value != "" for value in values])
-    return values.where(values.duplicated(keep=False))
 
 
 def _demand(tables: Tables, group: _Group) -> FloatArray:

@@ -28,5 +28,5 @@ def why_it_does_not_pay(grid: Grid) -> str | None:
         return None
     return (
         f"a reduced one would solve no sooner: {hubs} of {grid.n_buses} buses have a unit, "
-        f"and up to {limits} branches may be congested. pypsa_ward.optimize does not depend on that"
+        f"and up to {limits} branches may be congested. The speed of its optimize() does not depend on that"
     )

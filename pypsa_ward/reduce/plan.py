@@ -27,7 +27,9 @@ from pypsa_ward.files.causes import blamed_on
 from pypsa_ward.files.json_text import parse_json
 from pypsa_ward.files.limits import memory_limit
 from pypsa_ward.files.npz import read_arrays
+from pypsa_ward.full_grid import FullGrid
 from pypsa_ward.grid import ActiveLimits
+from pypsa_ward.reduce.attach import attach, without_reduction
 from pypsa_ward.reduce.build import build
 from pypsa_ward.reduce.layout import Layout, carried_outages, decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
@@ -72,7 +74,7 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, *
         raise WardError(f"margin must be a share of zero or more, not {margin}.")
     # Where an outage will force shedding cannot be told for a whole range of scenarios.
     last_resort = chosen.sets_shedding_apart and chosen.branch_outages is None
-    studies = [read_study(as_network(*pair), last_resort=last_resort) for pair in pairs]
+    studies = [read_study(without_reduction(as_network(*pair)), last_resort=last_resort) for pair in pairs]
     for study in studies:
         _require_hard_limits(study)
     first = studies[0]
@@ -106,8 +108,10 @@ class Plan:
     def __init__(self, envelope: Envelope, layout: Layout, last_resort: bool) -> None:
         self._envelope, self._layout, self._last_resort = envelope, layout, last_resort
 
-    def apply(self, scenario: Any, *, time_series: Any = None) -> Network:
+    def apply(self, scenario: Any, *, time_series: Any = None, accelerate: bool = True) -> Network:
         """Reduce `scenario` without screening or elimination. A pandapower net may come with `time_series`.
+
+        The result keeps hold of its full grid, and `accelerate` means what it does for `ward_reduce`.
 
         Raises
         ------
@@ -115,14 +119,16 @@ class Plan:
             If it is on another grid or outside the range.
         """
         started = time.perf_counter()
-        network = as_network(scenario, time_series)
+        network = without_reduction(as_network(scenario, time_series))
         warn_of_known_faults(network, self._layout.notes["branch_outages"])
         study = read_study(network, last_resort=self._last_resort)
         _require_hard_limits(study)
-        reduced = build(network, study, self._envelope.admit(study), self._layout, started)
+        reduced = build(
+            network, study, self._envelope.admit(study), self._layout, started, accelerate=accelerate
+        )
         if not has_same_big_m(network, reduced):
             raise WardError(f"The plan does not fit: {UNCAPPED}. Give it a p_nom_max.")
-        return reduced
+        return attach(reduced, FullGrid(reduced, network, accelerated=accelerate))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as a NumPy ``.npz`` archive."""

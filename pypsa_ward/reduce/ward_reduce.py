@@ -16,6 +16,8 @@ from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.full_grid import FullGrid, full_network
+from pypsa_ward.reduce.attach import attach, without_reduction
 from pypsa_ward.reduce.build import build, unreduced
 from pypsa_ward.reduce.layout import can_carry_outages, carried_outages, decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
@@ -43,12 +45,14 @@ def ward_reduce(
     shedding: str = "last-resort",
     branch_outages: BranchOutages = None,
     time_series: Any = None,
+    accelerate: bool = True,
 ) -> Network:
-    """Reduce a network to a small one of stock PyPSA components that has the same optimum.
+    """Return a smaller network of stock PyPSA components whose ``optimize`` finds the same optimum faster.
 
-    The result is valid for the data that it was reduced with, under lossless DC flows. Solve it with
-    PyPSA, then call `expand` for the results on the original grid and for the check. With the default
-    options, a grid on which reducing would not save time comes back as it is, with a line in the log.
+    The network keeps hold of its full grid. Each solve runs on that grid, with the edits that were made
+    since, by the methods of `optimize`, and is checked there. `expand` returns the full network with the
+    results. With the default options, a grid from which little could be removed keeps all its buses, and is
+    solved just as fast.
 
     Parameters
     ----------
@@ -81,7 +85,11 @@ def ward_reduce(
         Make the reduction exact under the loss of any one of these branches. Solve the result with
         ``optimize.optimize_security_constrained(branch_outages=summary(reduced).branch_outages)``.
     time_series : mapping of DataFrames, optional
-        For a pandapower net, as for `from_pandapower`. Give `expand` the same.
+        For a pandapower net, as for `from_pandapower`.
+    accelerate : bool
+        If false, the network keeps PyPSA's own accessor, which solves the reduced model as the paper does.
+        That model is valid for the data that it was reduced with, under lossless DC flows, and only
+        `expand` checks its result. The same holds for any reduced network that is read from a file.
 
     Returns
     -------
@@ -90,13 +98,13 @@ def ward_reduce(
 
     Examples
     --------
-    >>> reduced = ward_reduce(network)
-    >>> reduced.optimize()
-    >>> solved = expand(reduced, network)
+    >>> network = ward_reduce(network)
+    >>> network.optimize()
+    >>> full = expand(network)
     """
     started = time.perf_counter()
     keep, active = own_names(network, keep, "keep"), own_names(network, active, "active")
-    given, network = network, as_network(network, time_series)
+    given, network = network, without_reduction(as_network(network, time_series))
     branch_outages = own_outages(given, carried_outages(network, branch_outages))
     warn_of_known_faults(network, branch_outages)
     keep = [keep] if isinstance(keep, str) else list(keep)
@@ -105,10 +113,18 @@ def ward_reduce(
         raise WardError(
             "schedule= is only used by screening='cost' and screening='solve'; choose one of those."
         )
+    reduced = _reduce(network, options, schedule, started, accelerate=accelerate)
+    return attach(reduced, FullGrid(reduced, network, accelerated=accelerate))
+
+
+def _reduce(
+    network: Network, options: Options, schedule: Network | None, started: float, *, accelerate: bool
+) -> Network:
+    screening, shedding, branch_outages = options.screening, options.shedding, options.branch_outages
     try:
         study = read_study(network, last_resort=options.sets_shedding_apart)
     except GapError as gap:
-        warnings.warn(f"{gap} The network is left unreduced.", WardWarning, stacklevel=2)
+        warnings.warn(f"{gap} The network is left unreduced.", WardWarning, stacklevel=3)
         return unreduced(network, options, "its data do not determine a grid", started)
     if options.are_default and (why := why_it_does_not_pay(study.grid)):
         kept_on_request(study, options)  # a wrong name is an error all the same
@@ -130,12 +146,12 @@ def ward_reduce(
             raise WardError(
                 f"screening={screening!r} leans on soft limits; use 'lp', or pypsa_ward.optimize."
             )
-        schedule = None if schedule is None else as_solved_network(schedule)
+        schedule = None if schedule is None else full_network(as_solved_network(schedule))
         grid, limits, notes = screen_with_schedule(network, study, needed, options, schedule)
     else:
         grid = study.grid.with_units(study.grid.units + study.shedding[needed])
         limits, notes = screen(study, grid, options), {}
     layout = decide(study, grid, grid, limits, options)
     layout.notes.update(notes)
-    reduced = build(network, study, grid, layout, started)
+    reduced = build(network, study, grid, layout, started, accelerate=accelerate)
     return reduced if has_same_big_m(network, reduced) else unreduced(network, options, UNCAPPED, started)

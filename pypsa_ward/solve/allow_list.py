@@ -29,14 +29,14 @@ _MODEL_ARGUMENTS = """
     force_dim_names solver_dir"""
 _LINOPY_ARGUMENTS = """
     io_api explicit_coordinate_names set_names slice_size progress sanitize_zeros sanitize_infinities
-    log_fn log_to_console env reformulate_sos"""
+    log_fn log_to_console env reformulate_sos compute_infeasibilities"""
 _HARMLESS = (Kept.EXTENDABLE, Kept.FOREIGN_CARRIER)  # reasons to keep a bus in a reduced network
 _MOSTLY_EXTENDABLE = 0.25  # of the branches; their flows all need rows, so there is little to gain
 
 
 def admit(network: Network, request: Request) -> Study:
     """The study for the fast route, or `UnsupportedError`."""
-    _admit_arguments(network, request)
+    admit_arguments(network, request)
     extendable = _admit_branches(Tables(network), request)
     # A user's rows may sum over all generators, and PyPSA needs some cost left to form an objective.
     pooled = request.reduce and request.extra_functionality is None and not extendable
@@ -76,7 +76,8 @@ def _admit_outages(study: Study, request: Request) -> None:
             raise UnsupportedError(Reason.BRANCH, "an outage in an island that is neither AC nor DC")
 
 
-def _admit_arguments(network: Network, request: Request) -> None:
+def admit_arguments(network: Network, request: Request) -> None:
+    """Raise `UnsupportedError` for an argument that the fast route cannot honour."""
     if request.for_the_model.get("transmission_losses"):
         raise UnsupportedError(Reason.LOSSES, "transmission losses, which a lossless equivalent cannot give")
     for given, handled in (

@@ -10,13 +10,17 @@ from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_flows
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.solve import whole_model
+from pypsa_ward.solve.allow_list import admit_arguments
+from pypsa_ward.solve.deferred_model import defer_infeasible_model
 from pypsa_ward.solve.finish import Ending, leave_note, void_duals
 from pypsa_ward.solve.outages import add_outage_rows, outages_of
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.search import facts, search_model
 from pypsa_ward.solve.stock_route import passes_check, solve_whole_model
+from pypsa_ward.solve.whole_model import WholeModel
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 if TYPE_CHECKING:
@@ -27,9 +31,15 @@ def solve_with_callback(network: Network, study: Study, request: Request) -> End
     """The callback gets the user's own network and PyPSA's whole model. Only the solve is ours."""
     outages, listed = outages_of(study, request)
     listed.report()
-    whole = whole_model.build(network, request, listed, study)
-    assert whole.stock is not None and whole.final is not None
+    return solve_extended_model(whole_model.build(network, request, listed, study), outages, request)
+
+
+def solve_extended_model(whole: WholeModel, outages: Outages | None, request: Request) -> Ending:
+    """Solve a model that the user has had, by our methods if the user has only added to it."""
+    network, study = whole.network, whole.study
+    assert study is not None and whole.stock is not None and whole.final is not None
     try:
+        admit_arguments(network, request)  # the solver may have been chosen after the model was built
         if whole.has_outage_rows:
             raise UnsupportedError(Reason.MODEL_SIZE, "a callback with few outages, whose rows it may use")
         whole.final.require_plain()
@@ -45,6 +55,8 @@ def solve_with_callback(network: Network, study: Study, request: Request) -> End
     whole_model.guard(whole)
     if found.schedule is None:
         whole.model.status, whole.model.termination_condition = "warning", found.condition
+        if found.condition.startswith("infeasible"):
+            defer_infeasible_model(network, request, lambda: whole.model)
         return Ending(found.condition)
 
     whole_model.assign_results(network, request, angles=False)
@@ -53,7 +65,11 @@ def solve_with_callback(network: Network, study: Study, request: Request) -> End
     if np.isnan(found.schedule.prices).any():
         void_duals(network, request)
     leave_note(
-        network, request, **facts(found, study, request), skipped_outages=listed.skipped, **whole.additions
+        network,
+        request,
+        **facts(found, study, request),
+        skipped_outages=whole.outages.skipped,
+        **whole.additions,
     )
     return Ending(found.condition, network) if passes_check(whole, request) else Ending("other")
 

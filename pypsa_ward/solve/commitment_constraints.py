@@ -20,7 +20,9 @@ from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.units.fleet import COMMITTABLE
 from pypsa_ward.model.units.tighten import tightening_rows
+from pypsa_ward.solve.deferred_model import built_model
 from pypsa_ward.solve.first_schedule import offer_first_schedule
+from pypsa_ward.solve.whole_model import was_handed_out
 from pypsa_ward.solvers.matrix_program import Rows
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
@@ -31,7 +33,9 @@ logger = logging.getLogger("pypsa_ward")
 
 
 def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
-    """Give PyPSA's own model the rows that `optimize` uses.
+    """Give PyPSA's own model the rows that `optimize` uses, for a solve by stock PyPSA.
+
+    `optimize` and the network that `ward_reduce` returns need no such callback, and lose no time if given it.
 
     Those are the network's reserves, start-up tiers and soft limits, and tighter rows for its committable
     units, which keep the optimum and prove it sooner. If HiGHS then solves a large commitment, it is first
@@ -50,11 +54,14 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
 
     Examples
     --------
+    >>> reduced = ward_reduce(network, accelerate=False)
     >>> reduced.optimize(extra_functionality=add_commitment_constraints)
     """
-    if not hasattr(network, "snapshots") or compat.model_of(network) is None:
+    if not hasattr(network, "snapshots") or (model := built_model(network)) is None:
         raise WardError("add_commitment_constraints needs a built model; pass it as extra_functionality.")
-    model = network.model
+    if was_handed_out(model):  # our own solve adds the tighter rows by itself
+        add_operating_rows(network)
+        return
     tightened = any(name.startswith(TIGHTENING) for name in model.constraints)
     committed = any(f"{component}-status" in model.variables for component in COMMITTABLE)
     lossy = "Line-loss" in model.variables or "Transformer-loss" in model.variables  # radial caps assume none

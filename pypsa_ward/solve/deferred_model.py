@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.linopy.compat import load_into_solver
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.grid import FloatArray, IntArray
@@ -38,30 +39,60 @@ class Recipe:
     duals: Labelled
 
     def __call__(self) -> linopy.Model:
-        network, request = compat.clone(self.network), replace(self.request, extra_functionality=None)
-        study = read_study(network, request.snapshots, last_resort=False, multi_period=request.multi_period)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*v_ang_min", DeprecationWarning)  # the solve has said so
-            whole = whole_model.build(network, request, outages_of(study, request)[1], study)
-        matrices = Matrices(whole.model)
+        whole = build_afterwards(self.network, self.request)
+        study, matrices = whole.study, whole.stock
+        assert study is not None and matrices is not None
         model = ComponentModel(study, matrices)
         x = np.nan_to_num(_gather(whole.model.variables, self.values(), matrices.column_of))
         columns = model.columns("Generator-p", "Generator")
         x[columns[columns >= 0]] = study.tables.dense("Generator", "p")[columns >= 0]
         duals = _gather(whole.model.constraints, self.duals(), matrices.row_of)
         matrices.assign(*model.solution(x, duals, self.schedule), self.schedule.objective, self.condition)
-        whole_model.guard(whole)
         return whole.model
+
+
+def build_afterwards(network: Network, request: Request) -> whole_model.WholeModel:
+    """Build the model that a solve did without, on a copy of `network`."""
+    network, request = compat.clone(network), replace(request, extra_functionality=None)
+    study = read_study(network, request.snapshots, last_resort=False, multi_period=request.multi_period)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*v_ang_min", DeprecationWarning)  # the solve has said so
+        whole = whole_model.build(network, request, outages_of(study, request)[1], study)
+    whole_model.guard(whole)
+    return whole_model.hand_out(whole, request)
+
+
+def defer_infeasible_model(network: Network, request: Request, build: Callable[[], linopy.Model]) -> None:
+    """Give `network` a model that can name its conflicting constraints, for which linopy needs the solver."""
+
+    def with_the_solver() -> linopy.Model:
+        model = build()
+        if model.solver_model is None:
+            settings = request.settings
+            load_into_solver(model, settings.solver, settings.options, settings.env)
+            model.status, model.termination_condition = "warning", "infeasible"
+        return model
+
+    compat.defer_model(network, DeferredModel(with_the_solver, request.settings.solver), request.snapshots)
+
+
+def built_model(network: Network) -> linopy.Model | None:
+    """Return the network's model. One that was deferred is built, and takes the place of its stand-in."""
+    model = compat.model_of(network)
+    if type(model) is DeferredModel:
+        compat.set_model(network, model := model._model())
+    return model
 
 
 class DeferredModel:
     """Stands in for the model that `recipe` builds, and builds it on first use."""
 
-    _recipe: Recipe
+    _recipe: Callable[[], linopy.Model]
+    _solver_name: str
     _built: linopy.Model | None
 
-    def __init__(self, recipe: Recipe) -> None:
-        vars(self).update(_recipe=recipe, _built=None)
+    def __init__(self, recipe: Callable[[], linopy.Model], solver_name: str) -> None:
+        vars(self).update(_recipe=recipe, _solver_name=solver_name, _built=None)
 
     def _model(self) -> linopy.Model:
         if self._built is None:
@@ -72,7 +103,7 @@ class DeferredModel:
         if name == "solver_model" and self._built is None:  # `Network.copy` asks
             return None
         if name == "solver_name":  # ours, until the user solves the model again
-            return getattr(self._built, name, None) or self._recipe.request.settings.solver
+            return getattr(self._built, name, None) or self._solver_name
         if name.startswith("__"):
             raise AttributeError(name)
         return getattr(self._model(), name)
@@ -95,7 +126,12 @@ class DeferredModel:
         return linopy.Model
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
-        return DeferredModel(self._recipe) if self._built is None else copy.deepcopy(self._built, memo)
+        if self._built is None:
+            return DeferredModel(self._recipe, self._solver_name)
+        return copy.deepcopy(self._built, memo)
+
+    def __copy__(self) -> linopy.Model:
+        return copy.copy(self._model())
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """Like a file, a pickle holds no model that nobody has asked for."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pypsa.consistency import check_big_m_exceeded
@@ -22,12 +22,15 @@ from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.plain import PlainModel, is_plain
 from pypsa_ward.model.plain.model import Labelled
 from pypsa_ward.results.verify import check
-from pypsa_ward.solve.deferred_model import DeferredModel, Recipe
+from pypsa_ward.solve.deferred_model import DeferredModel, Recipe, build_afterwards, defer_infeasible_model
 from pypsa_ward.solve.finish import Ending, leave_note, void_duals
 from pypsa_ward.solve.outages import outages_of
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.search import facts, search, search_model
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
+
+if TYPE_CHECKING:
+    from pypsa import Network
 
 _MOST_CHECKED = 20_000  # columns, or buses times periods: PyPSA's hints take as long as a large solve
 
@@ -40,7 +43,8 @@ class _Solved(NamedTuple):
     duals: Labelled = dict
 
 
-def solve_without_callback(study: Study, request: Request) -> Ending:
+def solve_without_callback(given: Network, study: Study, request: Request) -> Ending:
+    """Solve the `study` of the network that was `given`. The results go into the study's private copy."""
     outages, listed = outages_of(study, request)
     listed.report()
     if compat.LIMITS_ANGLES and any(
@@ -53,6 +57,10 @@ def solve_without_callback(study: Study, request: Request) -> Ending:
     plain = not request.assign_all_duals and is_plain(study)
     answer, values, duals = (_solve_plain if plain else _solve_built_by_pypsa)(study, outages, request)
     if (schedule := answer.schedule) is None:
+        if answer.condition.startswith("infeasible"):
+            defer_infeasible_model(
+                given, request, lambda: build_afterwards(study.tables.network, request).model
+            )
         return Ending(answer.condition)
 
     tables, network, security = study.tables, study.tables.network, request.security
@@ -77,7 +85,7 @@ def solve_without_callback(study: Study, request: Request) -> Ending:
     if not report.ok:
         raise UnsupportedError(Reason.UNSETTLED, f"a schedule that failed the check. {report}")
     recipe = Recipe(compat.clone(network), request, schedule, answer.condition, values, duals)
-    compat.defer_model(network, DeferredModel(recipe), request.snapshots)
+    compat.defer_model(network, DeferredModel(recipe, request.settings.solver), request.snapshots)
     return Ending(answer.condition, network)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,13 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.record import SOLUTION, as_ranges
+from pypsa_ward.adapters.pypsa.results import adopt, write_no_duals
+from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.solve.request import Request
 
 if TYPE_CHECKING:
     from pypsa import Network
+
+logger = logging.getLogger("pypsa_ward")
 
 
 @dataclass(frozen=True)
@@ -39,18 +45,41 @@ def leave_note(network: Network, request: Request, **facts: Any) -> None:
     }
 
 
-def void_duals(network: Network, request: Request) -> None:
+def void_duals(network: Network, request: Request, message: str | None = None) -> None:
     """Put NaN in place of every dual of this solve, and say so."""
-    warnings.warn(
+    unproven = (
         f"The duals from {request.settings.solver} do not prove the optimum, so the prices are NaN; "
-        "solve with HiGHS or Gurobi for prices.",
-        WardWarning,
-        stacklevel=5,
+        "solve with HiGHS or Gurobi for prices."
     )
-    rows = Tables(network, request.snapshots).rows
-    for c in network.components:
-        for attribute, frame in c.dynamic.items():
-            if frame.size and (attribute == "marginal_price" or attribute.startswith("mu_")):
-                c.dynamic[attribute] = voided = frame.copy()
-                voided.iloc[rows] = np.nan
-    network.c.global_constraints.static["mu"] = np.nan
+    warnings.warn(message or unproven, WardWarning, stacklevel=5)
+    write_no_duals(Tables(network, request.snapshots))
+
+
+def conclude(network: Network, request: Request, ending: Ending) -> tuple[str, str]:
+    """Put the results into the user's network, and return the status and the condition."""
+    settings = request.settings
+    if ending.solved is None:
+        infeasible = ending.condition.startswith("infeasible")
+        hint = " pypsa_ward.diagnose tells why." * infeasible
+        settings.log(logging.WARNING, "No schedule: the solve ended as %r.%s", ending.condition, hint)
+        if infeasible and request.for_linopy.get("compute_infeasibilities"):
+            _log_infeasibilities(network)
+        return "warning", ending.condition
+    tables, note = Tables(ending.solved, request.snapshots), ending.solved.meta[SOLUTION]
+    write_reserve_prices(tables, multi_period=request.multi_period)
+    note["shed_mwh"] = shed_energy(tables)
+    difference = abs(note["objective"] - note["bound"])
+    note["gap"] = difference / abs(note["objective"]) if note["objective"] else np.inf if difference else 0.0
+    note["seconds"] = settings.elapsed
+    figures = (note[key] for key in ("objective", "bound", "gap", "seconds"))
+    settings.log(logging.INFO, "Objective %.10g, bound %.10g, gap %.2g, %.1f s", *figures)
+    if ending.solved is not network:
+        adopt(ending.solved, network)
+    return "ok", ending.condition
+
+
+def _log_infeasibilities(network: Network) -> None:
+    try:
+        logger.warning("%s", network.model.format_infeasibilities())
+    except (NotImplementedError, ValueError, RuntimeError) as error:
+        logger.warning("compute_infeasibilities: %s", error)

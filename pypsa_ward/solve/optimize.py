@@ -3,36 +3,30 @@
 from __future__ import annotations
 
 import inspect
-import logging
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from pypsa_ward.adapters.inputs import as_network, own_outages, require_choice
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
-from pypsa_ward.adapters.pypsa.compat import objective_constant
+from pypsa_ward.adapters.pypsa.compat import objective_constant, with_pypsas_methods
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
-from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
-from pypsa_ward.adapters.pypsa.record import SOLUTION
-from pypsa_ward.adapters.pypsa.results import adopt
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
     EmergencyRatings,
     with_case,
 )
-from pypsa_ward.adapters.pypsa.shedding import shed_energy
-from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
+from pypsa_ward.full_grid import on_the_full_grid
 from pypsa_ward.solve.allow_list import admit
 from pypsa_ward.solve.callback_route import solve_with_callback
+from pypsa_ward.solve.commitment_constraints import add_commitment_constraints
 from pypsa_ward.solve.fast_route import solve_without_callback
-from pypsa_ward.solve.finish import Ending
-from pypsa_ward.solve.outages import warn_of_unforeseen_outages
+from pypsa_ward.solve.finish import Ending, conclude
+from pypsa_ward.solve.missing_grid import warn_of_a_missing_grid
 from pypsa_ward.solve.request import (
     Request,
     Security,
@@ -45,8 +39,6 @@ from pypsa_ward.solvers.unsupported import UnsupportedError
 
 if TYPE_CHECKING:
     from pypsa import Network
-
-logger = logging.getLogger("pypsa_ward")
 
 
 def optimize(
@@ -82,7 +74,8 @@ def optimize(
     Parameters
     ----------
     network : pypsa.Network or pandapowerNet
-        A pandapower net gets its ``res_`` tables filled as by ``rundcopp``.
+        A pandapower net gets its ``res_`` tables filled as by ``rundcopp``. What `ward_reduce` returned is
+        solved on its full grid.
     formulation : {"ptdf", "btheta"}
         PTDF rows added when they are violated, or angles at the kept buses with every possibly active limit.
     reduce : bool
@@ -119,59 +112,55 @@ def optimize(
     started = time.perf_counter()
     require_choice("formulation", formulation, ("ptdf", "btheta"))
     given, network = network, as_network(network, time_series)
-    branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
-    branch_outages = own_outages(given, branch_outages)
-    warn_of_known_faults(network, branch_outages)
     named = {
         "multi_investment_periods": multi_investment_periods,
         "transmission_losses": transmission_losses,
         "linearized_unit_commitment": linearized_unit_commitment,
     }
-    ours = set(inspect.signature(optimize).parameters) - {"kwargs"}
-    for_linopy, settings = solver_arguments(solver_name, solver_options, kwargs, ours, started)
-    for_the_model, constant_is_open = model_arguments(named, model_kwargs, kwargs, ours)
-    request = Request(
-        snapshots=chosen_snapshots(network, snapshots),
-        for_the_model=for_the_model,
-        for_linopy=for_linopy,
-        settings=settings,
-        extra_functionality=extra_functionality or None,
-        assign_all_duals=assign_all_duals,
-        security=Security(branch_outages, emergency_ratings),
-        formulation=formulation,
-        reduce=reduce,
-        seed_limits=list(seed_limits),
-        linear_gap=linear_gap or 0.0,
-        executor=executor,
-    )
-    warn_of_unforeseen_outages(network, request)
-    ending = _solve(network, request)
-    if ending.solved is None:
-        hint = " pypsa_ward.diagnose tells why." * ending.condition.startswith("infeasible")
-        logger.warning("No schedule: the solve ended as %r.%s", ending.condition, hint)
-        return "warning", ending.condition
-
-    write_reserve_prices(Tables(ending.solved, request.snapshots), multi_period=request.multi_period)
-    _complete_note(ending.solved, request)
-    if ending.solved is not network:
-        adopt(ending.solved, network)
-    if is_pandapower(given):
+    for_linopy, settings = solver_arguments(solver_name, solver_options, kwargs, KEYWORDS, started)
+    for_the_model, constant_is_open = model_arguments(named, model_kwargs, kwargs, KEYWORDS)
+    if extra_functionality is add_commitment_constraints:  # its constraints are ours in any case
+        extra_functionality = None
+    with on_the_full_grid(network), with_pypsas_methods(network):
+        branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
+        branch_outages = own_outages(given, branch_outages)
+        warn_of_known_faults(network, branch_outages)
+        request = Request(
+            snapshots=chosen_snapshots(network, snapshots),
+            for_the_model=for_the_model,
+            for_linopy=for_linopy,
+            settings=settings,
+            extra_functionality=extra_functionality or None,
+            assign_all_duals=assign_all_duals,
+            security=Security(branch_outages, emergency_ratings),
+            formulation=formulation,
+            reduce=reduce,
+            seed_limits=list(seed_limits),
+            linear_gap=linear_gap or 0.0,
+            executor=executor,
+        )
+        warn_of_a_missing_grid(network, request)
+        status, condition = conclude(network, request, _solve(network, request))
+    if status == "ok" and is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
-    if objective_constant(network) and constant_is_open:
+    if status == "ok" and objective_constant(network) and constant_is_open:
         warnings.warn(
             "The objective leaves out the cost of existing capacity, which PyPSA 2.0 will count by default; "
             "pass include_objective_constant=True to keep this objective.",
             FutureWarning,
             stacklevel=2,
         )
-    return "ok", ending.condition
+    return status, condition
+
+
+KEYWORDS = frozenset(inspect.signature(optimize).parameters) - {"kwargs"}
 
 
 def _solve(network: Network, request: Request) -> Ending:
     try:
         study = admit(network, request)
         if request.extra_functionality is None:
-            return solve_without_callback(study, request)
+            return solve_without_callback(network, study, request)
     except UnsupportedError as error:
         why = error
     else:
@@ -184,12 +173,3 @@ def _solve(network: Network, request: Request) -> Ending:
         if str(failure).startswith("Objective function could not be created"):
             raise WardError(f"{failure} Give the generators a marginal_cost.") from failure
         raise
-
-
-def _complete_note(solved: Network, request: Request) -> None:
-    note = solved.meta[SOLUTION]
-    note["shed_mwh"] = shed_energy(Tables(solved, request.snapshots))
-    difference = abs(note["objective"] - note["bound"])
-    note["gap"] = difference / abs(note["objective"]) if note["objective"] else np.inf if difference else 0.0
-    note["seconds"] = request.settings.elapsed
-    logger.info("Objective %(objective).10g, bound %(bound).10g, gap %(gap).2g, %(seconds).1f s", note)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,11 +13,9 @@ import scipy.sparse as sp
 
 from pypsa_ward.adapters.linopy.rows import add_rows
 from pypsa_ward.adapters.pypsa.branches import read_branches
-from pypsa_ward.adapters.pypsa.record import REDUCTION, unforeseen_outages
 from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, post_outage_rating
 from pypsa_ward.adapters.pypsa.study import Study, power_flow, prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
-from pypsa_ward.errors import WardWarning
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.formulation import NOISE
 from pypsa_ward.solve.request import Request
@@ -59,21 +56,6 @@ def list_outages(network: Network, snapshots: pd.Index | None, branch_outages: B
         splitting.update(present[outages.splitting].tolist())
     secured = [k for k in lost if k not in splitting and branches.active[:, k].any()]
     return OutageList(branches.labels[secured], [branches.name(k) for k in sorted(splitting)])
-
-
-def warn_of_unforeseen_outages(network: Network, request: Request) -> None:
-    """A reduced network has only the limits that can bind under the outages that it was reduced with."""
-    record, security = network.meta.get(REDUCTION), request.security
-    if not record or record["grid"] is None or security.branch_outages is None:
-        return
-    asked = list_outages(network, request.snapshots, security.branch_outages).secured
-    if security.emergency_ratings is not None or unforeseen_outages(record, asked):
-        warnings.warn(
-            "This network was not reduced for these outages or emergency ratings, so the result may not be "
-            "the original's secure optimum; pass the original to optimize.",
-            WardWarning,
-            stacklevel=3,
-        )
 
 
 def outages_of(study: Study, request: Request) -> tuple[Outages | None, OutageList]:

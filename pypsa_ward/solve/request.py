@@ -6,7 +6,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Collection
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
@@ -58,14 +58,14 @@ class Request:
     for_the_model: dict[str, Any]  # all keywords of `create_model`, which passes the rest on to linopy
     for_linopy: dict[str, Any]  # those of `Model.solve` that are not the solver's
     settings: Settings
-    extra_functionality: Callable[..., Any] | None
-    assign_all_duals: bool
-    security: Security
-    formulation: str
-    reduce: bool
-    seed_limits: list[Any]
-    linear_gap: float
-    executor: Executor | None
+    extra_functionality: Callable[..., Any] | None = None
+    assign_all_duals: bool = False
+    security: Security = field(default_factory=Security)
+    formulation: str = "ptdf"
+    reduce: bool = True
+    seed_limits: list[Any] = field(default_factory=list)
+    linear_gap: float = 0.0
+    executor: Executor | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.linear_gap, int | float) or not 0 <= self.linear_gap < 1:

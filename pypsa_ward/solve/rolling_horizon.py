@@ -11,6 +11,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.full_grid import on_the_full_grid
 from pypsa_ward.solve.optimize import optimize
 from pypsa_ward.solve.progress import progress_bar
 from pypsa_ward.solve.request import chosen_snapshots
@@ -72,7 +73,7 @@ def optimize_with_rolling_horizon(
     chosen = chosen_snapshots(network, snapshots)
     stride, seeds = horizon - overlap, list(options.pop("seed_limits", ()))
     options = {name: list(value) if hasattr(value, "__next__") else value for name, value in options.items()}
-    with progress_bar(options.pop("progress", None), "Rolling") as advance:
+    with on_the_full_grid(network), progress_bar(options.pop("progress", None), "Rolling") as advance:
         for start in range(0, len(chosen), stride):
             window = chosen[start : start + horizon]
             logger.info("Window from %s to %s", window[0], window[-1])

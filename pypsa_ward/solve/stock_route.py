@@ -11,17 +11,20 @@ from typing import TYPE_CHECKING
 import linopy
 import numpy as np
 
-from pypsa_ward.adapters.linopy.compat import solution
+from pypsa_ward.adapters.linopy.compat import has_discrete_sets, solution
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.run import run
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.study import prepared_tables, read_study
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.results.verify import check_network
+from pypsa_ward.solve.deferred_model import defer_infeasible_model
 from pypsa_ward.solve.finish import Ending, leave_note, void_duals
 from pypsa_ward.solve.outages import NO_OUTAGES, add_outage_rows, list_outages, outages_of
 from pypsa_ward.solve.request import Request
+from pypsa_ward.solve.sessions import open_session
 from pypsa_ward.solve.whole_model import WholeModel, assign_results, build
+from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -31,12 +34,20 @@ if TYPE_CHECKING:
 logger = logging.getLogger("pypsa_ward")
 
 _TRUE_DUALS = ("highs", "gurobi")
+_NO_PRICES = (
+    "The prices are NaN, since the dispatch could not be solved again with the integer decisions fixed. "
+    "That takes time within the limit, and a model without special ordered sets, scaling or a maximised objective."
+)
 
 
 def solve_with_pypsa(network: Network, request: Request, why: UnsupportedError) -> Ending:
     """Build and solve, on a private copy unless a callback may hold on to `network`."""
     own = clone(network) if request.extra_functionality is None else network
-    return solve_whole_model(build_for_pypsa(own, request, why), request, why)
+    whole = build_for_pypsa(own, request, why)
+    ending = solve_whole_model(whole, request, why)
+    if own is not network and ending.condition.startswith("infeasible"):
+        defer_infeasible_model(network, request, lambda: whole.model)
+    return ending
 
 
 def build_for_pypsa(
@@ -69,8 +80,6 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
     network, model = whole.network, whole.model
     integer = "MI" in model.type and not request.settings.relaxes
     ran = run(model, request.settings, request.for_a_stock_solve(integer=integer))
-    if ran.condition == "infeasible" and request.for_linopy.get("compute_infeasibilities"):
-        _log_infeasibilities(model)
     mocked = bool(request.for_linopy.get("mock_solve"))
     # At a limit, linopy says "ok" even for a solve that has found nothing feasible.
     if ran.status != "ok" or not (
@@ -78,13 +87,12 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
     ):
         return Ending(ran.condition)
     model.solver_model = None  # PyPSA refuses to copy a network that holds one
+    discrete = (integer or has_discrete_sets(model)) and not mocked
+    priced = discrete and _price_the_commitment(model, request.settings, ran.condition)
     assign_results(network, request, angles=True)
-    if (
-        not integer
-        and not mocked
-        and request.settings.solver not in _TRUE_DUALS
-        and not _has_true_duals(model)
-    ):
+    if discrete and not priced:
+        void_duals(network, request, _NO_PRICES)
+    elif not (discrete or mocked or request.settings.solver in _TRUE_DUALS or _has_true_duals(model)):
         void_duals(network, request)
     leave_note(
         network,
@@ -134,8 +142,17 @@ def _has_true_duals(model: linopy.Model) -> bool:
     return duals_prove(matrices.program, solved.sol, np.nan_to_num(solved.dual))
 
 
-def _log_infeasibilities(model: linopy.Model) -> None:
+def _price_the_commitment(model: linopy.Model, settings: Settings, condition: str) -> bool:
+    """Solve the dispatch again with the integers fixed, and leave it in the model with its duals."""
+    matrices = Matrices(model)
+    program, whole = matrices.program, np.flatnonzero(matrices.program.integer)
     try:
-        logger.warning("%s", model.format_infeasibilities())
-    except (NotImplementedError, ValueError) as error:
-        logger.warning("compute_infeasibilities: %s", error)
+        matrices.require_plain()
+        fixed = program.fixing(whole, np.round(solution(model)[whole])).relaxed()
+        outcome = open_session(fixed, settings).solve(Goal(settings.remaining))
+    except UnsupportedError:
+        return False
+    if outcome.condition != "optimal" or outcome.x is None or np.isnan(outcome.duals).any():
+        return False
+    matrices.assign(outcome.x, outcome.duals, outcome.objective, condition)
+    return True

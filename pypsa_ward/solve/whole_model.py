@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NoReturn
+from weakref import WeakKeyDictionary
 
 import linopy
 import numpy as np
 
 from pypsa_ward.adapters.linopy.matrices import Matrices
-from pypsa_ward.adapters.linopy.start import withdraw_start
 from pypsa_ward.adapters.pypsa import compat, voltage_law
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
@@ -19,6 +19,7 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.solve.outages import OutageList
 from pypsa_ward.solve.request import Request
+from pypsa_ward.solvers.unsupported import UnsupportedError
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -33,22 +34,25 @@ _NAMED_IN_OPTIMIZE = """
 class WholeModel:
     network: Network
     model: linopy.Model
+    snapshots: Any  # as PyPSA passes them to a callback
     outages: OutageList
     has_outage_rows: bool
-    stock: Matrices | None  # before the callback, if there is one
-    final: Matrices | None  # after it
+    study: Study | None = None  # unless the model is for stock PyPSA to solve
+    why_not_ours: UnsupportedError | None = None  # why there is no study, if that is known
+    stock: Matrices | None = None  # before the user had the model, if that is known
+    final: Matrices | None = None  # after the user had it
 
     @property
     def is_edited(self) -> bool:
-        """Whether the callback has changed or removed anything that PyPSA built, costs aside."""
-        return self.stock is not None and self.final is not None and not self.final.extends(self.stock)
+        """Whether the user may have changed or removed anything that PyPSA built, costs aside."""
+        return self.final is not None and (self.stock is None or not self.final.extends(self.stock))
 
     @property
     def additions(self) -> dict[str, bool]:
         """What `verify` cannot know of, for the note on the solution."""
-        if self.stock is None or self.final is None:
+        if self.final is None:
             return {"own_rows": False, "own_costs": False}
-        if self.is_edited:
+        if self.stock is None or self.is_edited:
             return {"own_rows": True, "own_costs": True}
         now, then = self.final.program, self.stock.program
         grown = len(now.rows) > len(then.rows) or now.n_columns > then.n_columns
@@ -56,6 +60,10 @@ class WholeModel:
             "own_rows": grown or not self.final.is_plain,
             "own_costs": not self.final.same_costs(self.stock),
         }
+
+
+# How each model that a user may extend was built. An entry must not refer to its model, or neither is freed.
+_BUILDS: WeakKeyDictionary[linopy.Model, tuple[WholeModel, Request]] = WeakKeyDictionary()
 
 
 class _BuiltError(Exception):
@@ -71,6 +79,12 @@ class _WithoutOutageRows(linopy.Model):
         raise WardError(
             "This model lacks the limits after outages, so it would give another optimum; "
             "call pypsa_ward.optimize again, with your additions as extra_functionality."
+        )
+
+    def compute_infeasibilities(self) -> NoReturn:
+        raise WardError(
+            "This model lacks the limits after outages, so it cannot name the conflict; "
+            "call pypsa_ward.diagnose with the same branch_outages."
         )
 
 
@@ -96,19 +110,14 @@ def build(
     built: list[WholeModel] = []
 
     def stop(network: Network, snapshots: Any) -> NoReturn:
-        model, stock, final = network.model, None, None
+        model = network.model
         if lean and study is not None:
             compat.restore_cycles(network)
             voltage_law.add_voltage_law(network, study)
         if loosen is not None:
             loosen(model)
         add_operating_rows(network)
-        if request.extra_functionality is not None:
-            stock = Matrices(model)
-            request.extra_functionality(network, snapshots)
-            withdraw_start(model)  # that of `add_commitment_constraints`, which is for stock PyPSA
-            final = Matrices(model)
-        built.append(WholeModel(network, model, outages, secured, stock, final))
+        built.append(WholeModel(network, model, snapshots, outages, secured, study))
         raise _BuiltError
 
     arguments = dict(request.for_the_model)
@@ -124,7 +133,37 @@ def build(
             compat.STOCK_OPTIMIZE(
                 network.optimize, request.snapshots, model_kwargs=arguments, extra_functionality=stop, **named
             )
-    return built[0]
+    return (
+        built[0]
+        if request.extra_functionality is None
+        else after_callback(hand_out(built[0], request), request)
+    )
+
+
+def hand_out(whole: WholeModel, request: Request) -> WholeModel:
+    """Record the model as PyPSA built it, before a user gets to change it."""
+    stock = Matrices(whole.model)
+    detached = replace(whole, network=None, model=None, stock=stock.of(None))
+    _BUILDS[whole.model] = detached, replace(request, extra_functionality=None, executor=None)
+    return replace(whole, stock=stock)
+
+
+def was_handed_out(model: Any) -> bool:
+    return model in _BUILDS
+
+
+def take_back(network: Network, model: linopy.Model) -> tuple[WholeModel, Request]:
+    """Return a model that `hand_out` recorded, with the request that it was built for."""
+    whole, request = _BUILDS[model]
+    assert whole.stock is not None
+    return replace(whole, network=network, model=model, stock=whole.stock.of(model)), request
+
+
+def after_callback(whole: WholeModel, request: Request) -> WholeModel:
+    """Run the callback, if there is one, and read the model as it then stands."""
+    if request.extra_functionality is not None:
+        request.extra_functionality(whole.network, whole.snapshots)
+    return replace(whole, final=Matrices(whole.model))
 
 
 def guard(whole: WholeModel) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import linopy
 import numpy as np
+from linopy.solvers import Solver
 
 # Each attribute of a model, read against linopy's source for how it reaches the solver.
 _IN_THE_MATRICES = "_variables _constraints _objective _relaxed_registry _piecewise_formulations"
@@ -36,6 +37,12 @@ def has_indicators(matrices: Any) -> bool:
     return bool(len(getattr(matrices, "indicator_b", ())))
 
 
+def has_discrete_sets(model: linopy.Model) -> bool:
+    """Whether special ordered sets or semi-continuous variables make the solver branch."""
+    variables = (variable for _, variable in model.variables.items())
+    return len(model.variables.sos) > 0 or any(variable.attrs.get("semi_continuous") for variable in variables)
+
+
 def is_scaled(model: linopy.Model, matrices: Any) -> bool:
     """Whether variables or the objective reach the solver in other units than the user's."""
     columns = getattr(matrices, "var_scaling", np.ones(1))
@@ -56,6 +63,16 @@ def solution(model: linopy.Model) -> Any:
 def native_model(model: linopy.Model) -> Any:
     """The solver's own model during and after a solve, or None."""
     return getattr(getattr(model, "solver", None), "solver_model", None)
+
+
+def load_into_solver(model: linopy.Model, solver: str, options: dict[str, Any], env: Any) -> None:
+    """Give the solver the model without solving it, if it is one of those that can name a conflict."""
+    if solver in ("highs", "gurobi", "xpress"):
+        model.constraints.sanitize_zeros()
+        model.constraints.sanitize_infinities()
+        quiet = {"output_flag": False} if solver == "highs" else {}
+        environment = {} if env is None else {"env": env}
+        model.solver = Solver.from_name(solver, model, "direct", quiet | options, **environment)
 
 
 def reported_bound(model: Any) -> float | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import linopy
 import numpy as np
 import scipy.sparse as sp
@@ -42,6 +44,12 @@ class Matrices:
             "scaled variables or a scaled objective": compat.is_scaled(model, matrices),
         }
         compat.forget_row_positions(model)
+
+    def of(self, model: linopy.Model | None) -> Matrices:
+        """Return the same matrices as those of another model, or of none."""
+        twin = copy.copy(self)
+        twin.model = model
+        return twin
 
     @property
     def is_plain(self) -> bool:

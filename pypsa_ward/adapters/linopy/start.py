@@ -31,7 +31,7 @@ def offer_start(model: linopy.Model, find: Finder) -> None:
         model.__class__ = _WithStart
 
 
-def withdraw_start(model: linopy.Model) -> Finder | None:
+def _withdraw_start(model: linopy.Model) -> Finder | None:
     if isinstance(model, _WithStart):
         model.__class__ = linopy.Model
     return _FINDERS.pop(model, None)
@@ -41,7 +41,7 @@ class _WithStart(linopy.Model):
     __slots__ = ()
 
     def solve(self, solver_name: str | None = None, *args: Any, **options: Any) -> tuple[str, str]:
-        find = withdraw_start(self)
+        find = _withdraw_start(self)
         if find is None or args or not _takes_a_start(solver_name, options):
             return self.solve(solver_name, *args, **options)
         settings = Settings.read("highs", {name: options.get(name) for name in _READ}, time.perf_counter())

@@ -21,7 +21,7 @@ _WATCHED = {
     "Link": "p_nom p_nom_extendable p_min_pu p_max_pu marginal_cost marginal_cost_quadratic active",
     "Load": "p_set sign active",
 }
-_SET_BY_A_TYPE = {"Line": "x r", "Transformer": "x r s_nom tap_ratio phase_shift"}  # at each solve
+SET_BY_A_TYPE = {"Line": "x r", "Transformer": "x r s_nom tap_ratio phase_shift"}  # at each solve
 _TOLERANCE = 1e-5  # a file may hold single precision
 
 
@@ -43,7 +43,7 @@ def checksums(tables: Tables, record: dict[str, Any]) -> dict[str, Any]:
         weights[watched] = _weights(names[watched])
         typed = table["type"].fillna("").to_numpy(dtype=object) != ""
         for attribute in watched_attributes(tables, component):
-            counted = watched & ~(typed & (attribute in _SET_BY_A_TYPE.get(component, "").split()))
+            counted = watched & ~(typed & (attribute in SET_BY_A_TYPE.get(component, "").split()))
             counted &= ~(untouched & (attribute in LIMITS.split()))
             key, column = f"{component} {attribute}", tables.network.c[component].static[attribute]
             if tables.scenarios:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -18,6 +18,7 @@ import pypsa
 from pypsa.network import graph
 from pypsa.optimization import abstract, constraints, variables
 from pypsa.optimization.optimize import OptimizationAccessor
+from pypsa.statistics import StatisticsAccessor
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -29,10 +30,12 @@ OUTAGES_BY_PERIOD = hasattr(abstract, "_add_security_constraints")  # from PyPSA
 # Before 1.4, PyPSA reads the state before a window, growth limits and overnight costs differently.
 OLD_PYPSA = not hasattr(constraints, "_status_history")
 HAS_CURVES = find_spec("pypsa.optimization.piecewise") is not None
+PICKLES_SUB_NETWORKS = "__getstate__" in vars(pypsa.SubNetwork)
 STOCK_OPTIMIZE = OptimizationAccessor.__call__  # a program may put ours in its place later
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _OF_A_SOLVE = ("_objective", "_objective_constant", "_multi_invest", "_linearized_uc", "_committable_big_m")
 _OF_A_MODEL = ("_model", "_optimize_window")
+_ATTACHABLE = ("optimize", "statistics", "pf", "lpf", "lpf_contingency", "copy", "equals")
 
 
 def is_called_by_stock_optimize(frame: FrameType | None) -> bool:
@@ -72,6 +75,10 @@ def is_multi_period(network: Network) -> bool:
 
 def model_of(network: Network) -> Any:
     return network._model
+
+
+def set_model(network: Network, model: Any) -> None:
+    network._model = model
 
 
 def defer_model(network: Network, stand_in: Any, snapshots: pd.Index) -> None:
@@ -117,12 +124,14 @@ def copy_solve_state(source: Network, target: Network, *, with_model: bool = Fal
 
 
 def clone(network: Network, *, share_series: bool = False) -> Network:
-    """A copy without the solver's model, which is large and cannot always be copied.
+    """A plain PyPSA copy without the solver's model, which is large and cannot always be copied.
 
     With `share_series` the time series may hold the same memory: replace them, never write into them.
     The user's own attributes are shared if one of them cannot be copied.
     """
     memo: dict[int, Any] = {id(getattr(network, attribute, None)): None for attribute in _OF_A_MODEL}
+    attached = attached_methods(network)
+    memo |= {id(method): None for method in attached.values()}
     for note in network.meta.values():  # thousands of small lists, which nobody changes
         if isinstance(note, dict) and "binding_limits" in note:
             memo[id(note["binding_limits"])] = note["binding_limits"]
@@ -142,7 +151,45 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
         for attribute, frame in c.dynamic.items():
             frame.index = series_index(copied, c.name, attribute, frame.index, empty=frame.empty)
     claim_sub_networks(copied)
+    restore_methods(copied, attached)
     return copied
+
+
+def attached_methods(network: Network) -> dict[str, Any]:
+    """Return the accessors and methods that `ward_reduce` has set on this one network."""
+    found = {name: vars(network).get(name) for name in _ATTACHABLE}
+    return {name: method for name, method in found.items() if hasattr(method, "_pypsa_ward")}
+
+
+def restore_methods(network: Network, names: Iterable[str]) -> None:
+    """Give the network PyPSA's own accessors and methods of these names."""
+    accessors = {"optimize": OptimizationAccessor, "statistics": StatisticsAccessor}
+    for name in names:
+        if name in accessors:
+            vars(network)[name] = accessors[name](network)
+        else:
+            del vars(network)[name]
+
+
+@contextmanager
+def with_pypsas_methods(network: Network) -> Iterator[None]:
+    """In here, PyPSA's calls to the network's accessor do not lead back to this package."""
+    attached = attached_methods(network)
+    restore_methods(network, attached)
+    try:
+        yield
+    finally:
+        vars(network).update(attached)
+
+
+def exchange_tables(first: Network, second: Network, components: Iterable[str]) -> None:
+    """Swap the tables of these components, and the description of their attributes."""
+    for component in components:
+        ours, theirs = vars(first.c[component]), vars(second.c[component])
+        for part in ours.keys() & {"static", "dynamic", "piecewise", "ctype"}:
+            ours[part], theirs[part] = theirs[part], ours[part]
+    claim_sub_networks(first)
+    claim_sub_networks(second)
 
 
 def _attached(network: Network) -> list[Any]:

@@ -24,13 +24,26 @@ SOLUTION = "pypsa_ward_solution"  # the key in a network that `expand` or `optim
 
 
 def read_record(network: Network) -> dict[str, Any]:
-    record = getattr(network, "meta", {}).get(REDUCTION)
+    held = getattr(getattr(network, "optimize", None), "_pypsa_ward", None)  # it outlives a replaced meta
+    record = getattr(network, "meta", {}).get(REDUCTION) or getattr(held, "record", None)
     if not isinstance(record, dict) or "format" not in record:
         raise WardError(
             f"This network has no reduction record in meta[{REDUCTION!r}]; pass the result of ward_reduce."
         )
     check_format(record["format"], "This network's record")
     return record
+
+
+def as_unreduced(record: dict[str, Any]) -> dict[str, Any]:
+    """Return the record for a reduced network's full grid, which lacks nothing."""
+    if record["grid"] is None:
+        return record
+    whole = {
+        "grid": None,
+        "unreduced": "it is being solved on its full grid",
+        "shedding": {"kept": 0, "left_out": 0},
+    }
+    return {key: value for key, value in record.items() if key != "checksums"} | whole
 
 
 def check_format(version: Any, what: str) -> None:

@@ -86,6 +86,17 @@ def write_branch_duals(tables: Tables, branches: Branches, duals: FloatArray) ->
         write_branches(tables, branches, attribute, np.where(np.isnan(duals), assigned, part))
 
 
+def write_no_duals(tables: Tables) -> None:
+    """Put NaN in place of the prices and of every other dual."""
+    tables.write("Bus", "marginal_price", np.full((tables.n_periods, len(tables.buses)), np.nan))
+    for c in tables.network.components:
+        for attribute, frame in c.dynamic.items():
+            if frame.size and attribute.startswith("mu_"):
+                c.dynamic[attribute] = voided = frame.copy()
+                voided.iloc[tables.rows] = np.nan
+    tables.network.c.global_constraints.static["mu"] = np.nan
+
+
 def adopt(solved: Network, network: Network) -> None:
     """Move the tables of `solved`, a private copy of `network`, into `network`."""
     for c in solved.components:

@@ -8,24 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pypsa import Network
 
-from pypsa_ward.adapters.pypsa.compat import declare_attributes
+from pypsa_ward.adapters.pypsa.ports import MAX_PORTS, declare_ports
 from pypsa_ward.adapters.pypsa.study import CARRIER, Study
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.elimination import Equivalent
 from pypsa_ward.elimination.equivalent import Band
 from pypsa_ward.grid import FloatArray
 
-# PyPSA's build time and memory grow with the widest link, so a hub with more ports gets a chain of links.
-_MAX_PORTS = 32
-_PORT_ATTRIBUTES = {
-    "bus": "bus1",
-    "efficiency": "efficiency",
-    "delay": "delay",
-    "cyclic_delay": "cyclic_delay",
-    "p": "p1",
-}
 _NOT_DEFAULT = 1e-12
 MARGIN = 0.01  # by which a link's bounds exceed what its hub can pass on, as a share and in MW
 _OUT_OF_REACH = 1e9  # MW; the open side of a limit where the capacity has no bound either
@@ -80,10 +70,10 @@ class Helpers:
                 # PyPSA pads each port to the bus that it most often leads to, so spread the gauges out.
                 ports = ports[turn % len(ports) :] + ports[: turn % len(ports)]
             start, limit = self.names[hub], equivalent.hub_bands.get(hub)
-            while len(ports) > _MAX_PORTS:
+            while len(ports) > MAX_PORTS:
                 stage = self._bus("stage", hub, CARRIER)
-                self._link(start, [(stage, 1.0), *ports[: _MAX_PORTS - 1]], ranges[hub], limit)
-                start, ports, limit = stage, ports[_MAX_PORTS - 1 :], None
+                self._link(start, [(stage, 1.0), *ports[: MAX_PORTS - 1]], ranges[hub], limit)
+                start, ports, limit = stage, ports[MAX_PORTS - 1 :], None
             self._link(start, ports, ranges[hub], limit)
 
     def add_loads(self, equivalent: Equivalent) -> None:
@@ -107,7 +97,7 @@ class Helpers:
             if parts := self.parts[component]:
                 frame = pd.DataFrame(list(parts.values()), index=list(parts))
                 if component == "Link":
-                    _declare_ports(network, [name[3:] for name in frame if name.startswith("bus")])
+                    declare_ports(network, [name[3:] for name in frame if name.startswith("bus")])
                 tables.append(component, frame)
         for (component, attribute), series in self.series.items():
             tables.write(
@@ -172,15 +162,3 @@ def _gauge_ranges(equivalent: Equivalent, ranges: Mapping[int, tuple[float, floa
                 reach[-1 - to][0] += share * (least if share > 0 else most)
                 reach[-1 - to][1] += share * (most if share > 0 else least)
     return reach
-
-
-def _declare_ports(network: Network, ports: list[str]) -> None:
-    """Describe further link ports in one step. PyPSA does it row by row, at about 40 ms a port."""
-    links = network.c.links
-    like = {
-        f"{stem}{port}": model
-        for port in ports
-        for stem, model in _PORT_ATTRIBUTES.items()
-        if port not in ("0", "1") and f"{stem}{port}" not in links.defaults.index
-    }
-    declare_attributes(network, "Link", like)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -25,7 +26,8 @@ from pypsa_ward.adapters.pypsa.solution import Flows, branch_losses, run_power_f
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.full_grid import full_network, lacks_its_grid
 from pypsa_ward.results.verify import dispatch, investment, storage
 from pypsa_ward.results.verify.commitment import statuses
 from pypsa_ward.results.verify.finding import TOLERANCE, Finding
@@ -83,7 +85,8 @@ def verify(
     Parameters
     ----------
     network : pypsa.Network or pandapower net
-        A solved network, such as the result of `expand` or `optimize`. It is not changed.
+        A solved network, such as the result of `expand` or `optimize`. It is not changed. What `ward_reduce`
+        returned is checked on its full grid.
     branch_outages : "all", "case" or list, optional
         Also check the flows after the loss of each of these branches.
     emergency_ratings : float, str or mapping, optional
@@ -93,18 +96,24 @@ def verify(
 
     Examples
     --------
-    >>> report = verify(expand(reduced, network))
+    >>> report = verify(network)
     >>> report.ok
     True
     """
-    given, network = network, as_solved_network(network)
+    given, network = network, full_network(as_solved_network(network))
     branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
     branch_outages = own_names(given, branch_outages, "branch_outages")
     snapshots = _snapshots_with_results(network)
     if not len(snapshots):
         raise WardError("The network has no dispatch to verify; solve it first.")
     solve = read_solve(_read(network, snapshots), compat.model_of(network))
-    return _report(windows(solve), None, branch_outages, emergency_ratings, tolerance)
+    report = _report(windows(solve), None, branch_outages, emergency_ratings, tolerance)
+    if lack := lacks_its_grid(network):
+        report.unchecked.append("the removed buses and branches, since this reduced network has no full grid")
+        warnings.warn(
+            f"{lack} To check that grid, call expand(reduced, original).", WardWarning, stacklevel=2
+        )
+    return report
 
 
 def check_network(

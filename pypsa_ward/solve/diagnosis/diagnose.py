@@ -24,6 +24,7 @@ from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, 
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
+from pypsa_ward.full_grid import full_network
 from pypsa_ward.model.component_rows import ComponentModel
 from pypsa_ward.solve.allow_list import admit
 from pypsa_ward.solve.diagnosis.causes import COLUMNS, Diagnosis
@@ -75,7 +76,7 @@ def diagnose(
     - Line 'l7' needs 12.5 MW more than its rating without 'l9' at 18 (the worst of 3 snapshots)
     """
     started = time.perf_counter()
-    given, network = network, clone(as_network(network, time_series))
+    given, network = network, clone(full_network(as_network(network, time_series)))
     if network.has_scenarios:
         raise WardError("diagnose takes one scenario at a time; pass network.get_scenario(name).")
     branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
@@ -92,14 +93,8 @@ def diagnose(
         for_the_model=for_the_model,
         for_linopy=for_linopy,
         settings=settings,
-        extra_functionality=None,
-        assign_all_duals=False,
         security=Security(branch_outages, emergency_ratings),
-        formulation="ptdf",
         reduce=False,
-        seed_limits=[],
-        linear_gap=0.0,
-        executor=None,
     )
     problem = _ElasticProblem(network, request)
     condition, solved = problem.solve()
