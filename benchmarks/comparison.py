@@ -1,9 +1,9 @@
-"""One random study through stock PyPSA, `optimize` and the one-liner."""
+"""One random study through stock PyPSA, `optimize`, the line with `ward_reduce`, and the paper's route."""
 
 import re
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,11 +28,13 @@ from pypsa_ward import (
     ward_reduce,
 )
 from pypsa_ward.adapters.pypsa.compat import clone
-from pypsa_ward.adapters.pypsa.record import REDUCTION
+from pypsa_ward.adapters.pypsa.record import REDUCTION, SOLUTION
 from pypsa_ward.files import write_network
 from pypsa_ward.results.verify import check_network
 
 _VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
+ROUTES = ("optimize", "line", "paper")
+_MOVE_THE_LINE = "Move the line with ward_reduce down"
 _METHODS = ("interior", "blocks", "sifted", "by_unit")
 _DIRECT = {"io_api": "direct"}  # on every route, since it can decide whether HiGHS solves a quadratic model
 _OF_THE_MODEL = """
@@ -103,6 +105,7 @@ class Comparison:
         if "solved before" in recipe.parts:
             plainly = recipe.arguments(self.original) | {"snapshots": None, "extra_functionality": None}
             stock(self.original, plainly, recipe.outages)
+        self.unedited, self.original = self.original, recipe.edit(clone(self.original))
         self.full = clone(self.original)
         self.expected = stock(self.full, recipe.arguments(self.full), recipe.outages)
         self.row: dict[str, Any] = {"stock": self.expected[1], "differs": []}
@@ -120,8 +123,48 @@ class Comparison:
         self.row |= {"route": note.get("route"), "reason": note.get("reason")}
         self.row["differs"] += [f"optimize: {what}" for what in self._differences(outcome, n) + said]
 
-    def check_one_liner(self) -> None:
-        """It has to agree, or else to say that it may not. Each excuse gets a key in the row."""
+    def check_line(self) -> None:
+        """The unchanged script after ``network = ward_reduce(network)``. Only an edit may draw a warning."""
+        recipe, parts = self.recipe, self.recipe.parts
+        with _warnings() as said, forced(**{method: method in parts for method in _METHODS}):
+            network = None
+            if "planned" in parts:
+                with suppress(WardError):
+                    network = ward_plan(self.unedited, margin=0.1, **recipe.reduction).apply(self.unedited)
+            network = ward_reduce(self.unedited, **recipe.reduction) if network is None else network
+            try:
+                outcome = self._run_the_script(recipe.edit(network))
+            except WardError as refusal:
+                if _MOVE_THE_LINE not in str(refusal):
+                    raise
+                self.row["edit_refused"] = str(refusal)
+                return
+            solved = expand(network) if outcome[0] == "ok" else network
+        self.row |= {"edits": recipe.edits, "line_route": network.meta.get(SOLUTION, {}).get("route")}
+        found = self._differences(outcome, solved)
+        if recipe.edits and (named := [text for text in said if _MOVE_THE_LINE in text]):
+            self.row["edit_named"], self.row["agrees_anyway"] = named[0], not found
+            return
+        if recipe.breaks_the_tables or recipe.continues:  # `expand` checks again where there are outages
+            said = [text for text in said if not text.startswith("Check failed")]
+        self.row["differs"] += [f"line: {what}" for what in found + said]
+
+    def _run_the_script(self, n: pypsa.Network) -> tuple[str, str]:
+        arguments = self.recipe.arguments(n) | _DIRECT
+        if self.recipe.outages is None and "two steps" not in self.recipe.parts:
+            return n.optimize(**arguments)
+        model_kwargs = {name: arguments.pop(name) for name in _OF_THE_MODEL.split()}
+        if self.recipe.outages is not None:
+            return n.optimize.optimize_security_constrained(
+                branch_outages=self.recipe.outages, model_kwargs=model_kwargs, **arguments
+            )
+        n.optimize.create_model(
+            arguments.pop("snapshots"), arguments.pop("multi_investment_periods"), **model_kwargs
+        )
+        return n.optimize.solve_model(**arguments)
+
+    def check_paper(self) -> None:
+        """Stock PyPSA on the reduced model. It has to agree, or to say why not, which goes into the row."""
         recipe = self.recipe
         with _warnings() as said:
             outcome, reduced = self._solve_reduced()
@@ -156,7 +199,7 @@ class Comparison:
                 self.row["misfit"], said, found = (said or outcome[1:])[0], [], []
         elif said and all(map(self._is_a_fair_doubt, said)):
             self.row["warned"], said, found = said[0], [], []
-        self.row["differs"] += [f"one-liner: {what}" for what in found + said]
+        self.row["differs"] += [f"paper: {what}" for what in found + said]
 
     def _is_a_fair_doubt(self, warning: str) -> bool:
         """`expand` can settle whether shedding pays, unless a callback had a part in the solve."""
@@ -172,8 +215,8 @@ class Comparison:
         reduced = None
         if has("planned"):
             with suppress(WardError):  # a plan refuses what `ward_reduce` leaves unreduced
-                reduced = ward_plan(n, margin=0.1, **options).apply(n)
-        reduced = ward_reduce(n, **options) if reduced is None else reduced
+                reduced = ward_plan(n, margin=0.1, **options).apply(n, accelerate=False)
+        reduced = ward_reduce(n, **options, accelerate=False) if reduced is None else reduced
         reduced.generators["marginal_cost"] = self.original.generators.marginal_cost
         # A file holds neither a risk preference nor the order of the scenarios.
         if has("saved") and not (has("scenarios") and (has("risk") or has("varied scenarios"))):
@@ -235,14 +278,14 @@ def _warnings() -> Iterator[list[str]]:
     said += [str(warning.message) for warning in seen if warning.category is WardWarning]
 
 
-def compare(recipe: Recipe) -> dict[str, Any]:
+def compare(recipe: Recipe, routes: Sequence[str] = ROUTES) -> dict[str, Any]:
     """One row of the results. `differs` is empty if all is well."""
     try:
         study = Comparison(recipe)
     except Exception as error:  # no study, as far as stock PyPSA is concerned
         return {"seed": recipe.seed, "stock": f"raises {error!r:.80}", "differs": []}
     if study.expected[1] in _VERDICTS:  # else HiGHS has failed, or refused quadratic costs with integers
-        for check in (study.check_stock, study.check_optimize, study.check_one_liner):
+        for check in (getattr(study, f"check_{route}") for route in ("stock", *routes)):
             try:
                 check()
             except Exception:

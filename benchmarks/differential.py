@@ -1,6 +1,7 @@
-"""Compare `optimize` and the one-liner with stock PyPSA on random studies.
+"""Compare `optimize`, the line with `ward_reduce` and the paper's route with stock PyPSA on random studies.
 
 python -m benchmarks.differential --count 10000 --workers 2   # resumes where it stopped
+python -m benchmarks.differential --first 30000 --count 300 --routes line   # with edits after the line
 python -m benchmarks.differential --shrink 4711               # the fewest parts that still differ
 """
 
@@ -15,7 +16,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
-from benchmarks.comparison import compare
+from benchmarks.comparison import ROUTES, compare
 from benchmarks.random_studies import Recipe
 
 RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
@@ -28,14 +29,20 @@ _EXCUSES = {
     "unpriced": "with NaN for a price or a dual that a kept branch may hide",
     "quadratic_failure": "on which HiGHS's quadratic solver gave up",
 }
+_OF_THE_LINE = {
+    "edits": "with edits after it",
+    "edit_named": "warned of an edit",
+    "agrees_anyway": "warned of an edit, and agreed all the same",
+    "edit_refused": "refused an edit",
+}
 
 
-def shrink(recipe: Recipe) -> Recipe:
+def shrink(recipe: Recipe, routes: list[str]) -> Recipe:
     """Leave out runs of parts, ever shorter."""
     for size in (8, 3, 1):
         parts = recipe.parts
         for start in range(0, len(parts), size):
-            if compare(smaller := recipe.without(*parts[start : start + size]))["differs"]:
+            if compare(smaller := recipe.without(*parts[start : start + size]), routes)["differs"]:
                 recipe = smaller
     return recipe
 
@@ -46,12 +53,12 @@ def _quiet() -> None:
     gc.freeze()
 
 
-def _compare_seed(seed: int) -> dict[str, Any]:
+def _compare_seed(seed: int, routes: list[str]) -> dict[str, Any]:
     """A route that never ends differs too."""
     signal.signal(signal.SIGALRM, signal.default_int_handler)
     signal.alarm(_MOST_SECONDS)
     try:
-        return compare(Recipe.draw(seed))
+        return compare(Recipe.draw(seed), routes)
     except KeyboardInterrupt:
         if signal.alarm(0):  # time was left, so this is the user's Ctrl-C
             raise
@@ -65,13 +72,14 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0, metavar="SEED", help="where to start")
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--routes", nargs="+", choices=ROUTES, default=list(ROUTES))
     parser.add_argument("--shrink", type=int, metavar="SEED")
     parser.add_argument("--again", action="store_true", help="repeat the studies that differed")
     chosen = parser.parse_args()
     _quiet()
     if chosen.shrink is not None:
-        smallest = shrink(Recipe.draw(chosen.shrink))
-        print(smallest, *compare(smallest)["differs"], sep="\n")
+        smallest = shrink(Recipe.draw(chosen.shrink), chosen.routes)
+        print(smallest, *compare(smallest, chosen.routes)["differs"], sep="\n")
         return
     RESULTS.parent.mkdir(exist_ok=True)
     RESULTS.touch()
@@ -80,7 +88,7 @@ def main() -> None:
     seeds = [k for k in wanted if k not in rows or (chosen.again and rows[k]["differs"])]
     with ProcessPoolExecutor(chosen.workers, initializer=_quiet) as pool, RESULTS.open("a") as file:
         try:
-            for task in as_completed([pool.submit(_compare_seed, seed) for seed in seeds]):
+            for task in as_completed([pool.submit(_compare_seed, seed, chosen.routes) for seed in seeds]):
                 row = task.result()
                 rows[row["seed"]] = row
                 print(json.dumps(row), file=file, flush=True)
@@ -91,7 +99,10 @@ def main() -> None:
     print("routes:", dict(Counter(row.get("reason") or row.get("route") for row in solved)))
     print("linear, and so checked in their prices:", sum("priced" in row for row in solved))
     for key, what in _EXCUSES.items():
-        print(f"one-liner {what}:", sum(key in row for row in solved))
+        print(f"the paper's route {what}:", sum(key in row for row in solved))
+    print("the line, by route:", dict(Counter(row.get("line_route") for row in solved)))
+    for key, what in _OF_THE_LINE.items():
+        print(f"the line {what}:", sum(bool(row.get(key)) for row in solved))
     print("seeds that differ:", [seed for seed, row in rows.items() if row["differs"]])
 
 

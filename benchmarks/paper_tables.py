@@ -23,7 +23,7 @@ SMALLEST_FACTOR = 1e-4  # the paper leaves smaller PTDF terms out
 
 def paper_preset(case: str) -> dict[str, Any]:
     network = read_case(case_path(case))
-    reduced = ward_reduce(network, preset="paper")
+    reduced = ward_reduce(network, preset="paper", accelerate=False)
     report, study = summary(reduced), read_study(network)
     after, split = report.to_frame()["after"], report.split_factors
     units = network.generators[network.generators.committable]
@@ -91,13 +91,13 @@ def other_screening(case: str, method: str, schedules: str) -> dict[str, Any]:
     """The paper's rules after the default LP screening, or after cost-driven screening."""
     network = read_case(case_path(case))
     if method == "lp":
-        reduced = ward_reduce(network, preset="paper", screening=LPScreener())
+        reduced = ward_reduce(network, preset="paper", screening=LPScreener(), accelerate=False)
     else:
         stored = Path(schedules) / f"{case}.nc"
         schedule = read_case(stored if stored.exists() else case_path(case))
         if not stored.exists():
             optimize(schedule, solver_options={"mip_rel_gap": 1e-3, "time_limit": 900})
-        reduced = ward_reduce(network, preset="paper", screening="cost", schedule=schedule)
+        reduced = ward_reduce(network, preset="paper", screening="cost", schedule=schedule, accelerate=False)
     after = summary(reduced).to_frame()["after"]
     return {f"VI nodes_{method}": after["buses"], f"VI helper_buses_{method}": after["helper buses"]}
 

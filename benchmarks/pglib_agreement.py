@@ -23,7 +23,7 @@ def agreement(case: str, cap: float, linear: bool = False) -> dict[str, Any]:
     network = read_case(FOLDER / f"pglib_opf_{case}.m")
     if linear:
         network.generators["marginal_cost_quadratic"] = 0.0
-    reduced = ward_reduce(network)
+    reduced = ward_reduce(network, accelerate=False)
     row: dict[str, Any] = {
         "buses": len(network.buses),
         "kept": summary(reduced).to_frame().at["buses", "after"],

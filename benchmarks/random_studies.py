@@ -8,6 +8,7 @@ import pypsa
 
 from benchmarks import features
 from benchmarks.callbacks import CALLBACKS
+from benchmarks.later_edits import CLEAR, UNCLEAR
 from benchmarks.odd_assets import add_odd_assets, draw_parts
 from benchmarks.quirks import QUIRKS, vary_by_scenario
 from benchmarks.random_grids import add_pocket, add_shedding, random_grid
@@ -59,6 +60,10 @@ _ODD_SHARES |= {"one snapshot": 0.06, "nine snapshots": 0.2, "capacitors": 0.2, 
 _ODD_SHARES |= {"paper": 0.15, "box": 0.15, "ordinary": 0.15, "big m": 0.1, "meshed": 0.1}
 _QUIRK_SHARES = dict.fromkeys(QUIRKS, 0.08) | {"varied scenarios": 0.8, "solved before": 0.08}
 _QUIRK_SHARES |= {"planned": 0.08, "saved": 0.06, "costs edited": 0.1}  # steps of the one-liner
+# From this seed on, the script edits the network after the line with `ward_reduce`.
+_EDITS_FROM = 30_000
+_EDITS = CLEAR | UNCLEAR
+_EDIT_SHARES = dict.fromkeys(CLEAR, 0.08) | dict.fromkeys(UNCLEAR, 0.03) | {"two steps": 0.2}
 _NEED_THE_FULL_NETWORK = """
     losses looser_units data_edited_too_late imports_in_the_balance ratings_removed bounds_on_flows
     margin_on_all_lines fee_on_all_links reserve_from_all_generators"""
@@ -80,6 +85,8 @@ class Recipe:
             parts += draw_parts(rng)
         if seed >= _ODD_FROM:
             parts += [name for name, share in _QUIRK_SHARES.items() if rng.random() < share]
+        if seed >= _EDITS_FROM:
+            parts += [name for name, share in _EDIT_SHARES.items() if rng.random() < share]
         return cls(seed, tuple(parts))
 
     def without(self, *parts: str) -> "Recipe":
@@ -126,6 +133,16 @@ class Recipe:
             if has("risk"):
                 n.set_risk_preference(alpha=0.6, omega=0.5)
         return n
+
+    def edit(self, n: pypsa.Network) -> pypsa.Network:
+        """Make the script's later edits to `n`, and return it."""
+        for name in self.edits:
+            _EDITS[name](n)
+        return n
+
+    @property
+    def edits(self) -> list[str]:
+        return [name for name in self.parts if name in _EDITS]
 
     def arguments(self, n: pypsa.Network) -> dict[str, Any]:
         """Those of ``Network.optimize``, for solving `n`."""

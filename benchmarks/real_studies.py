@@ -26,7 +26,7 @@ PAIRS = {  # a short study, a long one, and the gap
         (("scigrid", 7), ("scigrid", 365), 1e-3),
     ],
 }
-PARTS = ["weeks", "agreement", "interior", "one-liner", "growth", "years", "threads", "rolling"]
+PARTS = ["weeks", "agreement", "interior", "growth", "years", "threads", "rolling"]
 QUIET = {"log_to_console": False, "progress": False}
 WHOLE = [("saved", name) for name in ("eur-640", "earth-386", "eur-254")]
 HIPO = {"solver": "hipo", "run_crossover": "off", "ipm_optimality_tolerance": 1e-9}  # needs highspy[extras]
@@ -50,9 +50,9 @@ def solve(study: Study, route: str, options: dict[str, Any]) -> dict[str, Any]:
         elif route == "stock":
             _, row["condition"] = network.optimize(**QUIET, **options)
         elif route == "one-liner":
-            reduced = ward_reduce(network)
-            _, row["condition"] = reduced.optimize(**QUIET, **options)
-            network = expand(reduced, network)
+            network = ward_reduce(network)
+            _, row["condition"] = network.optimize(**QUIET, **options)
+            network = expand(network)
         elif route == "command line":
             network, row["condition"] = through_the_command_line(network)
         elif route == "rolling":
@@ -94,15 +94,13 @@ def main() -> None:
                 [(s, run(s, "stock", **method), run(s, "optimize")) for s in WEEKS],
             )
         elif part == "agreement":
-            routes = {"optimize": {}, "command line": {}, "one-liner": HIPO, "stock": HIPO}
+            routes = {"optimize": {}, "command line": {}, "one-liner": {}, "stock": HIPO}
             rows = {(s[1], route): run(s, route, **routes[route]) for s in WHOLE for route in routes}
             table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=["objective", "verified"])
             table["off stock"] = (
                 table["objective"] / table["objective"].xs("stock", level=1).reindex(table.index, level=0) - 1
             )
             print(table.to_string())
-        elif part == "one-liner":
-            report("stock, one-liner", [(s, run(s, "stock"), run(s, "one-liner")) for s in WEEKS])
         elif part == "threads":
             month = ("texas", 720, 0)
             report(

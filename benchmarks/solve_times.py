@@ -1,6 +1,6 @@
 """Time to the answer, whole call to whole call, for any routes, cases and solver.
 
-The routes through `ward_reduce` pass `add_commitment_constraints` to stock PyPSA.
+The routes through `ward_reduce` are the paper's: they pass `add_commitment_constraints` to stock PyPSA.
 """
 
 from typing import Any
@@ -44,7 +44,11 @@ def run(case: str, route: str, solver: str, gap: float | None, cap: float, threa
         if route in FORMULATIONS:
             status, row["condition"] = optimize(network, **arguments, **FORMULATIONS[route])
         else:
-            solved = ward_reduce(network, **REDUCTIONS[route]) if route in REDUCTIONS else network
+            solved = (
+                ward_reduce(network, **REDUCTIONS[route], accelerate=False)
+                if route in REDUCTIONS
+                else network
+            )
             arguments["extra_functionality"] = add_commitment_constraints if route in REDUCTIONS else None
             status, row["condition"] = solved.optimize(**arguments, log_to_console=False, progress=False)
             if status == "ok" and route in REDUCTIONS:

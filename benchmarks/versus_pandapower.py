@@ -72,7 +72,7 @@ def compare_equivalent(name: str, share: float) -> None:
 
     ward_reduce = pypsa_ward.ward_reduce
     start = perf_counter()
-    reduced = ward_reduce(net, keep=keep, shape="mesh")
+    reduced = ward_reduce(net, keep=keep, shape="mesh", accelerate=False)
     our_seconds = perf_counter() - start
 
     pandapower.runpp(net)  # get_equivalent starts from an AC power flow, which is not timed

@@ -54,8 +54,13 @@ def stock(n, **arguments):
     return full
 
 
+def reduce_for_pypsa(n, **options):
+    """The paper's route, on which stock PyPSA solves the reduced model and so judges the reduction itself."""
+    return ward_reduce(n, **options, accelerate=False)
+
+
 def through_reduction(n, options=None, **arguments):
-    reduced = ward_reduce(n, **(options or {}))
+    reduced = reduce_for_pypsa(n, **(options or {}))
     assert solve(reduced, **arguments) == ("ok", "optimal")
     with warnings.catch_warnings():
         warnings.simplefilter("error", WardWarning)

@@ -4,12 +4,14 @@ import json
 import os
 import runpy
 import sys
+import warnings
 from pathlib import Path
 
+import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_ward import demo_network
+from pypsa_ward import WardWarning, demo_network
 
 pytestmark = pytest.mark.docs
 
@@ -52,6 +54,26 @@ def test_solve_case_prints_the_full_networks_optimum(tmp_path, capsys):
     with pypsa.option_context("general.allow_network_requests", False):
         assert solve_case(str(tmp_path / "case.nc"))
     assert f"Objective {network.objective:,.2f}" in capsys.readouterr().out
+
+
+def test_the_planning_workflow_gives_the_same_results_with_and_without_the_line(tmp_path):
+    script = runpy.run_path(str(ROOT / "examples" / "planning_workflow.py"))
+    full = script["prepared_network"](buses=60, hours=4)
+    with warnings.catch_warnings(action="error", category=WardWarning):
+        statistics = script["main"](tmp_path / "line", full)
+    pd.testing.assert_frame_equal(statistics, script["solve_network"](full, tmp_path), atol=1e-2)
+    assert (tmp_path / "line" / "solver.log").stat().st_size
+    small, whole = (pypsa.Network(tmp_path / "line" / name) for name in ("solved.nc", "solved-full-grid.nc"))
+    assert len(small.lines) < len(full.lines) and (full.lines.s_nom_opt > full.lines.s_nom + 1).any()
+    assert full.global_constraints.mu_1.abs().max() > 0
+    for solved in (small, whole):
+        assert solved.objective == pytest.approx(full.objective, rel=1e-7) and solved.meta["status"] == "ok"
+        pd.testing.assert_series_equal(
+            solved.global_constraints.mu_1, full.global_constraints.mu_1, check_like=True
+        )
+    for table in ("lines", "links", "stores"):
+        ours, theirs = (n.c[table].static.filter(like="_opt") for n in (whole, full))
+        pd.testing.assert_frame_equal(ours, theirs, atol=1e-3, check_like=True)
 
 
 def test_before_after_writes_a_small_picture(tmp_path, monkeypatch):

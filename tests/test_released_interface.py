@@ -53,6 +53,8 @@ def test_every_released_parameter_keeps_its_name_position_kind_and_default():
     now = signatures()
     for name, old in json.loads(STORED.read_text("utf-8"))["signatures"].items():
         assert name in now, f"{name} is gone"
+        defaults = {p[0]: p[2] for p in now[name]}  # a required parameter may have gained one
+        old = [[*p[:2], defaults.get(p[0]) if p[2] == "required" else p[2]] for p in old]
         assert [p for p in old if p not in now[name]] == [], name
         by_position = [p for p in old if "POSITIONAL" in p[1]]
         assert now[name][: len(by_position)] == by_position, name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from pypsa_ward.cli.demo import demo
 from pypsa_ward.cli.destinations import check_destinations, draw_reduction, draw_schedule, save_network
 from pypsa_ward.cli.result import Exit, Result
 from pypsa_ward.errors import WardError
+from pypsa_ward.full_grid import NO_FULL_GRID
 from pypsa_ward.solvers.options import DIALECTS
 
 if TYPE_CHECKING:
@@ -24,7 +26,9 @@ if TYPE_CHECKING:
 def run(arguments: Namespace, console: Console) -> Result:
     check_destinations(arguments)
     commands = {"demo": demo, "reduce": _reduce, "solve": _solve, "expand": _expand, "verify": _verify}
-    return commands[arguments.command](arguments, console)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", NO_FULL_GRID)  # the printed result says so, with the command to run
+        return commands[arguments.command](arguments, console)
 
 
 def _reduce(arguments: Namespace, console: Console) -> Result:

@@ -22,10 +22,15 @@ _OPTIONS: dict[str, Any] = {
     "log_to_console": False,
     "progress": False,
 }
+_THE_THREE_LINES = """
+    network = ward_reduce(network)
+    network.optimize(linearized_unit_commitment=True)
+    full = expand(network)
+"""
 _SAME_COST = 1e-7
 _ROUTES = {
     "full": "PyPSA on the full grid",
-    "reduced": "ward_reduce, PyPSA, expand",
+    "reduced": "with the one line",
     "optimize": "pypsa_ward.optimize",
 }
 
@@ -44,7 +49,7 @@ def demo(arguments: Namespace, console: Console) -> Result:
     console.step(_ROUTES["reduced"])
     reduced = ward_reduce(network)
     reduced.optimize(**_OPTIONS)
-    expanded = expand(reduced, network)
+    expanded = expand(reduced)
     clock.append(time.perf_counter())
 
     console.step(_ROUTES["optimize"])
@@ -59,6 +64,7 @@ def demo(arguments: Namespace, console: Console) -> Result:
     formats = {"seconds": "{:.1f}".format, "cost": "{:,.2f}".format, "sooner": "{:.1f}x".format}
     lines = [
         f"Linearised commitment of {network.generators['committable'].sum()} units, {arguments.hours} hours",
+        _THE_THREE_LINES,
         summary(reduced).headline,
         "",
         shown.to_string(formatters=formats, col_space=9),

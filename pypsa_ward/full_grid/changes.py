@@ -80,7 +80,8 @@ def copy_change(change: Change, source: Network, target: Network) -> None:
         series = _series(source, change.component, attribute)
         set_series(target, change, series.loc[:, series.columns.isin(change.labels)])
     elif attribute not in theirs.static:
-        ours.static.drop(columns=attribute, errors="ignore", inplace=True)
+        if attribute in ours.static:
+            del ours.static[attribute]
     else:
         set_static(target, change.component, theirs.static.loc[change.labels, attribute])
 

@@ -83,7 +83,7 @@ def stray_rows(network: Network, component: str, removed: pd.Index) -> pd.DataFr
 
 
 def _unused_ports(after: Network, target: Network, helpers: pd.Index) -> set[str]:
-    """Return the ports that only helper links have, and give `target` those that the user has begun to use."""
+    """Return the ports that only helper links have, and give `target` those that the user now uses."""
     links = after.c.links.static
     own = links[~is_named(links.index, helpers)]
     foreign = [column for column in Tables(after).bus_columns("Link") if column not in target.c.links.static]

@@ -16,7 +16,7 @@ from pypsa_ward.grid import FloatArray
 
 
 def write_helper_results(reduced: Tables, full: Tables) -> None:
-    """Fill in the power of the helper links, lines and loads, and the prices and angles of the helper buses."""
+    """Fill in the power of the helper branches and loads, and the prices and angles of helper buses."""
     snapshots = solved_snapshots(full.network)
     if not len(snapshots):
         return
@@ -61,7 +61,7 @@ def write_helper_results(reduced: Tables, full: Tables) -> None:
 
 
 def _moved_loads(reduced: Tables, full: Tables, helpers: np.ndarray) -> FloatArray:
-    """Return the helper loads' set-points, scaled to add up to the removed loads where an edit parted them."""
+    """Return the helper loads' set-points, scaled so that they add up to the removed loads."""
     power = reduced.dense("Load", "p_set")[:, helpers]
     removed = ~full.names("Load").isin(reduced.names("Load"))
     demand = -np.nan_to_num(full.dense("Load", "p_set") * full.dense("Load", "sign")) * full.active("Load")

@@ -24,6 +24,7 @@ from pypsa_ward.full_grid.results import show
 if TYPE_CHECKING:
     from pypsa import Network
 
+NO_FULL_GRID = "This reduced network has no full grid"
 _EXCHANGED = (*REDUCED, "SubNetwork")
 
 
@@ -38,6 +39,7 @@ class FullGrid:
     record : the reduction's record, which outlives a replaced ``meta``.
     original : the full network, or None where the user's network is the full one itself.
     accelerated : whether solves run on the full grid. If not, it is only kept for `expand`.
+    failure : the condition of the last solve, if that ended without a schedule.
     seen_constraints : the user's constraints in the model at the end of the last solve.
     """
 
@@ -51,6 +53,7 @@ class FullGrid:
         self._objective: float | None = None  # of the last solve on the full grid
         self._note: dict[str, Any] | None = None
         self.seen_constraints: frozenset[str] = frozenset()
+        self.failure: str | None = None
         self._depth = 0
         self._parked: Network | None = (
             None  # has the user's own tables while the full ones are in their place
@@ -58,7 +61,7 @@ class FullGrid:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> FullGrid:
         twin = copy.copy(self)
-        twin._depth, twin._parked = 0, None if self._parked is None else clone(self._parked)
+        vars(twin).update(_depth=0, _parked=None if self._parked is None else clone(self._parked))
         return twin
 
     @property
@@ -98,7 +101,7 @@ class FullGrid:
 
     @contextmanager
     def in_place(self, network: Network, *, stay: bool) -> Iterator[None]:
-        """In here `network` holds the full tables. With `stay` it keeps them until the end of the next use."""
+        """In here `network` holds the full tables. With `stay` it keeps them until the next use ends."""
         if not self._depth:
             self._put_in(network)
         self._depth += 1
@@ -150,9 +153,7 @@ class FullGrid:
 
 def full_grid_of(network: Any) -> FullGrid | None:
     """Return the full grid of a network that `ward_reduce` returned in this process, or of a copy of it."""
-    return (
-        getattr(vars(network).get("optimize"), "_pypsa_ward", None) if hasattr(network, "snapshots") else None
-    )
+    return compat.held_by(network)
 
 
 def full_network(network: Network) -> Network:
@@ -172,6 +173,12 @@ def on_the_full_grid(network: Network, *, stay: bool = False) -> Iterator[None]:
             yield
 
 
+def note_outcome(network: Network, status: str, condition: str) -> None:
+    """Remember how a solve ended. After a failure, the tables still hold the results of the solve before."""
+    if (grid := full_grid_of(network)) is not None and grid.accelerated:
+        grid.failure = None if status == "ok" else condition
+
+
 def lacks_its_grid(network: Network) -> str | None:
     """Return a sentence that says so if this is a reduced network whose solves cannot reach the full grid."""
     record = network.meta.get(REDUCTION)
@@ -183,7 +190,7 @@ def lacks_its_grid(network: Network) -> str | None:
         is_reduced = any(re.fullmatch(r"ward\d* (line|link|load) \d+", str(name)) for name in names)
     if not is_reduced:
         return None
-    return "This reduced network has no full grid, since it comes from a file or from accelerate=False."
+    return f"{NO_FULL_GRID}, since it comes from a file or from accelerate=False."
 
 
 def _frozen(network: Network) -> Network:
@@ -198,15 +205,15 @@ def _warn_of(unclear: tuple[str, ...]) -> None:
     if unclear:
         warnings.warn(
             f"These edits came after ward_reduce, and may have been meant for removed components too: "
-            f"{'; '.join(unclear)}. They reach only original components that are left, so the result may not be "
-            "the one that you want. Move the line with ward_reduce down, below these edits.",
+            f"{'; '.join(unclear)}. They have not reached those, so the result may not be the one that you "
+            "want. Move the line with ward_reduce down, below these edits.",
             WardWarning,
             stacklevel=2,
         )
 
 
 def _with_the_index_of(network: Network, held: Network) -> Network:
-    """Return `held`, or a copy that has gone through the same change of snapshots and scenarios as `network`."""
+    """Return `held`, or a copy with the snapshots and scenarios that `network` now has."""
     if held.has_scenarios and not network.has_scenarios:
         chosen = [name for name in held.scenarios if str(network.name).endswith(f"Scenario '{name}'")]
         if not chosen:

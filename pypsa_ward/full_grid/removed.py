@@ -53,7 +53,7 @@ class RemovedComponents:
         return left[left.isin(self._all[shedding_of(Tables(self.full))]) | left.isin(self.helpers)]
 
     def follow(self, change: Change, target: Network) -> bool:
-        """Edit the removed components in `target` as their peers were edited. Return whether that was clear."""
+        """Edit the removed components in `target` as their peers were. Return whether that was clear."""
         scenarios: list[str | None] = [*Tables(self.full).scenarios] or [None]
         clear = [self._follow(_Edit(self, change, scenario), target) for scenario in scenarios]
         return all(clear)

@@ -1,8 +1,8 @@
 """Idle helpers whose only job is to show an edit that was meant for removed components.
 
 ``network.transformers.s_nom *= 0.8`` leaves no trace in an empty table, nor on an infinite rating. So each
-kind of component that a reduction removes keeps at least one member with finite values. These values have many
-digits, which tells a factor that was typed from a value that was typed.
+kind of component that a reduction removes keeps at least one member with finite values. These values have
+many digits, which tells a factor that was typed from a value that was typed.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.study import CARRIER
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.zones import groupings, zones
+from pypsa_ward.full_grid.changes import is_named
 
 _ODD = np.pi / 3
 UNLIMITED = _ODD * 1e8  # MW
@@ -22,15 +23,24 @@ _NO_LOAD = _ODD * 1e-12  # MW
 
 def add_sentinels(reduced: Tables, full: Tables, prefix: str) -> None:
     """Add them to a reduced network whose helpers' names start with `prefix`."""
-    for component, attribute, value in (("Line", "s_nom", UNLIMITED), ("Load", "p_set", _NO_LOAD)):
-        static = reduced.network.c[component].static  # a helper load's series overrides its static value
-        helpers = ~static.index.get_level_values(-1).isin(full.names(component))
-        static.loc[helpers, attribute] = np.where(static.loc[helpers, attribute] == 1, 1.0, value)
+    _give_helpers_telling_values(reduced, full)
     if CARRIER not in reduced.names("Carrier") and len(reduced.buses) < len(full.buses):
         reduced.append("Carrier", pd.DataFrame(index=[CARRIER]))
     _add_branches(reduced, full, prefix)
     _add_loads(reduced, full, prefix)
     _add_shedding(reduced, full, prefix)
+
+
+def _give_helpers_telling_values(reduced: Tables, full: Tables) -> None:
+    lines, loads = reduced.network.c.lines, reduced.network.c.loads
+    # A helper load's series overrides its static value.
+    loads.static.loc[~is_named(loads.static.index, full.names("Load")), "p_set"] = _NO_LOAD
+    helpers = ~is_named(lines.static.index, full.names("Line"))
+    size = lines.static.loc[helpers, "s_nom"]
+    lines.static.loc[helpers, "s_nom"] = (_ODD * size).where(np.isfinite(size), UNLIMITED)
+    limits = lines.dynamic["s_max_pu"]
+    if limits.size:
+        lines.dynamic["s_max_pu"] = limits / np.where(is_named(limits.columns, full.names("Line")), 1.0, _ODD)
 
 
 def _removed(reduced: Tables, full: Tables, component: str) -> pd.Index:
@@ -58,21 +68,24 @@ def _add_branches(reduced: Tables, full: Tables, prefix: str) -> None:
 
 
 def _add_loads(reduced: Tables, full: Tables, prefix: str) -> None:
-    """Scripts select loads by carrier and by zone, so each such group gets a load of next to nothing."""
-    keys = ["carrier", *(f"bus {column}" for column in zones(full))]
-    groups = groupings(full, "Load").loc[_removed(reduced, full, "Load"), keys].drop_duplicates()
-    sites = groupings(full, "Bus").loc[reduced.buses.intersection(full.buses), keys[1:]]
-    rows = []
-    for _, group in groups.iterrows():
-        inside = sites.index[(sites == group[keys[1:]]).all(axis=1)]
-        if len(keys) > 1 or group["carrier"]:
-            bus = inside[0] if len(inside) else _grid_bus(reduced, full)
-            rows.append({"bus": bus, "carrier": group["carrier"], "p_set": _NO_LOAD})
-    if rows:
-        loads = pd.DataFrame(rows).drop_duplicates()
-        loads.index = pd.Index([f"{prefix}sentinel load {k}" for k in range(len(loads))], dtype=object)
-        reduced.append("Load", loads)
-        reduced.write("Load", "p_set", np.full((reduced.n_periods, len(loads)), _NO_LOAD), loads.index)
+    """Scripts select loads by carrier, by zone and by having a series. Each such group gets a tiny load."""
+    places = [f"bus {column}" for column in zones(full)]
+    removed = groupings(full, "Load").loc[_removed(reduced, full, "Load"), ["carrier", *places]]
+    removed["varies"] = removed.index.isin(full.network.c.loads.dynamic["p_set"].columns.get_level_values(-1))
+    groups = removed.drop_duplicates()
+    if len(groups) < 2 and not (groups["carrier"] != "").any():
+        return  # the helper loads speak for all
+    sites = groupings(full, "Bus").loc[reduced.buses.intersection(full.buses), places]
+    inside = (sites.index[(sites == place).all(axis=1)] for _, place in groups[places].iterrows())
+    elsewhere = _grid_bus(reduced, full)
+    loads = groups[["carrier", "varies"]].assign(
+        bus=[buses[0] if len(buses) else elsewhere for buses in inside]
+    )
+    loads = loads.drop_duplicates()
+    loads.index = pd.Index([f"{prefix}sentinel load {k}" for k in range(len(loads))], dtype=object)
+    reduced.append("Load", loads[["bus", "carrier"]].assign(p_set=_NO_LOAD))
+    if len(varying := loads.index[loads["varies"]]):
+        reduced.write("Load", "p_set", np.full((reduced.n_periods, len(varying)), _NO_LOAD), varying)
 
 
 def _add_shedding(reduced: Tables, full: Tables, prefix: str) -> None:

@@ -14,8 +14,9 @@ from matplotlib.text import OffsetFrom
 from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.pypsa.record import is_helper, read_record
 from pypsa_ward.adapters.pypsa.study import branch_positions, find_names
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
 from pypsa_ward.errors import WardError
+from pypsa_ward.full_grid.sentinels import UNLIMITED
 from pypsa_ward.grid import BoolArray, FloatArray
 from pypsa_ward.plot.canvas import BLUE, FAINT, GREEN, GREY, INK, ORANGE, Canvas, legend_below
 from pypsa_ward.plot.positions import branch_ends
@@ -233,14 +234,7 @@ class _View:
     def reduced_branches(self) -> tuple[FloatArray, BoolArray]:
         """The segments of the reduced network's branches, and which of them have a limit."""
         ends = np.vstack([branch_ends(self.after, component) for component in PASSIVE])
-        limited = np.concatenate(
-            [
-                (
-                    np.isfinite(self.after.dense(c, "s_nom")) & np.isfinite(self.after.dense(c, "s_max_pu"))
-                ).any(0)
-                for c in PASSIVE
-            ]
-        )
+        limited = np.concatenate([self._is_limited(component) for component in PASSIVE])
         known = (ends >= 0).all(axis=1)
         ends, limited = ends[known], limited[known]
         places = np.zeros((len(self.is_helper), 2))
@@ -252,6 +246,17 @@ class _View:
         np.add.at(places, bus, places[neighbour] / degree[bus, None])
         is_stub = (degree[ends] == 1).any(axis=1)
         return places[ends[~is_stub]], limited[~is_stub]
+
+    def _is_limited(self, component: str) -> BoolArray:
+        """An original branch may keep a rating that it cannot reach, which does not count."""
+        rating = times(self.after.dense(component, "s_nom"), self.after.dense(component, "s_max_pu"))
+        listed = [
+            name
+            for kind, name in self.record["active_branches"] + self.record["untouched"]
+            if kind == component
+        ]
+        counts = is_helper(self.after, component, self.record) | self.after.names(component).isin(listed)
+        return np.asarray((rating < UNLIMITED).any(axis=0) & (counts | self.is_unreduced))
 
     def limits_on_links(self) -> FloatArray:
         """The segments of the possibly active branches that became bounds of links."""

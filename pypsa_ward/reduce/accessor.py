@@ -11,6 +11,7 @@ import linopy
 import pandas as pd
 from pypsa.optimization.optimize import OptimizationAccessor
 
+from pypsa_ward.adapters.pypsa.compat import hold
 from pypsa_ward.adapters.pypsa.operating.inventory import expected_results
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.full_grid import FullGrid, full_network, on_the_full_grid
@@ -42,7 +43,7 @@ def _on_the_full_grid(name: str) -> Callable[..., Any]:
 
     @wraps(stock)
     def method(self: WardAccessor, *args: Any, **kwargs: Any) -> Any:
-        with on_the_full_grid(self._n):
+        with on_the_full_grid(self._network):
             return stock(self, *args, **kwargs)
 
     return method
@@ -53,23 +54,24 @@ class WardAccessor(OptimizationAccessor):
 
     def __init__(self, network: Network, grid: FullGrid) -> None:
         super().__init__(network)
-        self._pypsa_ward = grid
+        self._network = network
+        hold(self, grid)
 
     @_taking_pypsas_arguments
     def __call__(self, **arguments: Any) -> tuple[str, str]:
-        with watching_own_constraints(self._n):
-            return optimize(self._n, **arguments)
+        with watching_own_constraints(self._network):
+            return optimize(self._network, **arguments)
 
     @_taking_pypsas_arguments
     def create_model(self, snapshots: Any = None, **arguments: Any) -> linopy.Model:
         # The user's constraints will be built from the network's tables, so those have to match the model.
-        with on_the_full_grid(self._n, stay=True):
-            return two_steps.create_model(self._n, snapshots, arguments)
+        with on_the_full_grid(self._network, stay=True):
+            return two_steps.create_model(self._network, snapshots, arguments)
 
     @_taking_pypsas_arguments
     def solve_model(self, **arguments: Any) -> tuple[str, str]:
-        with watching_own_constraints(self._n, extends_the_model=True), on_the_full_grid(self._n):
-            return two_steps.solve_model(self._n, **arguments)
+        with watching_own_constraints(self._network, extends_the_model=True), on_the_full_grid(self._network):
+            return two_steps.solve_model(self._network, **arguments)
 
     @_taking_pypsas_arguments
     def optimize_security_constrained(self, branch_outages: Any = None, **arguments: Any) -> tuple[str, str]:
@@ -77,25 +79,25 @@ class WardAccessor(OptimizationAccessor):
 
     @_taking_pypsas_arguments
     def optimize_with_rolling_horizon(self, **arguments: Any) -> Network:
-        with watching_own_constraints(self._n):
-            return optimize_with_rolling_horizon(self._n, **arguments)
+        with watching_own_constraints(self._network):
+            return optimize_with_rolling_horizon(self._network, **arguments)
 
     @_taking_pypsas_arguments
     def add_load_shedding(self, buses: Any = None, **arguments: Any) -> pd.Index:
-        if buses is not None and not self._n.c.buses.names.isin(buses).all():
+        if buses is not None and not self._network.c.buses.names.isin(buses).all():
             return OptimizationAccessor.add_load_shedding(self, buses=buses, **arguments)
-        with on_the_full_grid(self._n):
+        with on_the_full_grid(self._network):
             return OptimizationAccessor.add_load_shedding(self, **arguments)
 
     @_taking_pypsas_arguments
     def build_linexpr_from_weights(self, **arguments: Any) -> linopy.LinearExpression:
-        return OptimizationAccessor(full_network(self._n)).build_linexpr_from_weights(**arguments)
+        return OptimizationAccessor(full_network(self._network)).build_linexpr_from_weights(**arguments)
 
     @_taking_pypsas_arguments
     def optimize_mga_in_multiple_directions(
         self, directions: Any, dimensions: Any, max_parallel: int = 4, **arguments: Any
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        with on_the_full_grid(network := self._n):
+        with on_the_full_grid(network := self._network):
             if not expected_results(Tables(network)):
                 stock = OptimizationAccessor.optimize_mga_in_multiple_directions
                 return stock(self, directions, dimensions, max_parallel=max_parallel, **arguments)

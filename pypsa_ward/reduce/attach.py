@@ -13,7 +13,7 @@ from pypsa import Network
 from pypsa.optimization.expressions import StatisticExpressionsAccessor
 from pypsa.statistics import StatisticsAccessor
 
-from pypsa_ward.adapters.pypsa.compat import clone, with_pypsas_methods
+from pypsa_ward.adapters.pypsa.compat import clone, hold, with_pypsas_methods
 from pypsa_ward.adapters.pypsa.record import REDUCTION
 from pypsa_ward.full_grid import FullGrid, full_grid_of, full_network, on_the_full_grid
 from pypsa_ward.reduce.accessor import WardAccessor
@@ -22,7 +22,7 @@ from pypsa_ward.reduce.accessor import WardAccessor
 def attach(network: Network, grid: FullGrid) -> Network:
     """Return `network`, which now holds `grid`."""
     if not grid.accelerated:
-        network.optimize._pypsa_ward = grid
+        hold(network.optimize, grid)
         return network
     network.optimize = WardAccessor(network, grid)
     network.copy, network.equals = _Method(network, _copy), _Method(network, _equals)

@@ -19,7 +19,6 @@ from pypsa_ward.adapters.pypsa.operating.inventory import differences, expected_
 from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload
 from pypsa_ward.adapters.pypsa.record import (
-    REDUCTION,
     SOLUTION,
     as_ranges,
     as_unreduced,
@@ -37,10 +36,11 @@ from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, solved_sn
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError, WardWarning
-from pypsa_ward.full_grid import FullGrid, full_grid_of, full_network
+from pypsa_ward.full_grid import FullGrid, full_grid_of
 from pypsa_ward.full_grid.changes import copy_components
 from pypsa_ward.reduce.attach import without_reduction
 from pypsa_ward.reduce.complaints import SECURE_SOLVE, complaints, last_rows
+from pypsa_ward.reduce.misfits import older_results
 from pypsa_ward.results.prices import expand_prices, restore_older_prices
 from pypsa_ward.results.verify import check, check_network, verify
 from pypsa_ward.results.verify.solve import read_solve
@@ -59,7 +59,7 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
     reduced : pypsa.Network
         The result of `ward_reduce`, solved. It may have been saved, loaded and solved elsewhere.
     original : pypsa.Network or pandapowerNet, optional
-        What it was reduced from. It is not changed. Only a reduced network that was read from a file needs it.
+        What it was reduced from. It is not changed. Only a reduced network from a file needs it.
     time_series : mapping of DataFrames, optional
         For a pandapower net, those that it was reduced with.
 
@@ -87,8 +87,10 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
         )
     grid = full_grid_of(reduced)
     on_full_grid = grid is not None and (grid.is_in_place or grid.made_the_results_of(reduced))
+    if grid is not None and on_full_grid and grid.failure:
+        warnings.warn(older_results(grid.failure), WardWarning, stacklevel=2)
     if original is not None:
-        network = as_network(original, time_series)
+        network = without_reduction(as_network(original, time_series))
     elif grid is None:
         raise WardError(
             "This reduced network has no full grid, as happens to one that is read from a file; "
@@ -101,11 +103,10 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
     if not snapshots.isin(network.snapshots).all() or set(reduced.scenarios) != set(network.scenarios):
         raise _wrong_original("its snapshots or scenarios differ, as they do without a net's time_series=")
     source, target = Tables(reduced, snapshots), prepared_tables(clone(network), snapshots)
-    target.network.meta.pop(REDUCTION, None)
     source.scenarios = target.scenarios  # files do not keep their order
     changed = _compare_with_the_record(record, source, target)
     if on_full_grid:  # its results are complete, and the two full networks can be compared directly
-        reduced, record, changed = full_network(reduced), as_unreduced(record), []
+        reduced, record, changed = without_reduction(reduced), as_unreduced(record), []
         source = Tables(reduced, snapshots)
     _require_same_units(record, source, target)
     carried, edits = take_edits(source, target, record)

@@ -24,10 +24,7 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
     """Each with its cure. A network that was read from a file has no model, and shows only its losses."""
     model = compat.model_of(source.network)
     if is_built(model) and model.status not in ("ok", "initialized"):
-        yield (
-            f"The last solve of the reduced network ended as {str(model.termination_condition)!r}, so these "
-            "are the results of an earlier one."
-        )
+        yield older_results(str(model.termination_condition))
     if record["grid"] is None:
         return
     if any(source.network.c[component].dynamic.get("loss", np.empty(0)).size for component in PASSIVE):
@@ -62,6 +59,13 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
         for what in missing_shedding(model, modelled, full):
             cure = f'Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
             yield f"{what} the shedding that was left out. {cure}"
+
+
+def older_results(condition: str) -> str:
+    return (
+        f"The last solve of the reduced network ended as {condition!r}, so these are the results of an "
+        "earlier one."
+    )
 
 
 def _outages(model: Any) -> set[tuple[str, ...]]:

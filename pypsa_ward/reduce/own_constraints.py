@@ -1,6 +1,6 @@
 """Warn of a user's constraints on the full grid that seem to have been built from the reduced tables.
 
-A callback sees the full grid, and so does the code between ``create_model`` and ``solve_model``. Any other code
+A callback sees the full grid, and so does the code between ``create_model`` and ``solve_model``. Other code
 sees the reduced tables: it may compute a bound for a later callback, or extend the model of an earlier solve.
 """
 

@@ -16,7 +16,7 @@ from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError, WardWarning
-from pypsa_ward.full_grid import FullGrid, full_network
+from pypsa_ward.full_grid import FullGrid, full_network, lacks_its_grid
 from pypsa_ward.reduce.attach import attach, without_reduction
 from pypsa_ward.reduce.build import build, unreduced
 from pypsa_ward.reduce.layout import can_carry_outages, carried_outages, decide, kept_on_request, screen
@@ -113,6 +113,8 @@ def ward_reduce(
         raise WardError(
             "schedule= is only used by screening='cost' and screening='solve'; choose one of those."
         )
+    if accelerate and (lack := lacks_its_grid(network)):
+        warnings.warn(f"{lack} It is taken for the full grid.", WardWarning, stacklevel=2)
     reduced = _reduce(network, options, schedule, started, accelerate=accelerate)
     return attach(reduced, FullGrid(reduced, network, accelerated=accelerate))
 

@@ -29,5 +29,5 @@ def warn_of_a_missing_grid(network: Network, request: Request) -> None:
             "original's secure optimum; pass the original to optimize."
         )
     else:
-        advice = "The result is checked on the reduced grid only; call expand(reduced, original) for the full check."
+        advice = "The result is checked on the reduced grid only; call expand(reduced, original) too."
     warnings.warn(f"{lack} {advice}", WardWarning, stacklevel=3)

@@ -20,7 +20,7 @@ from pypsa_ward.adapters.pypsa.security import (
 )
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
-from pypsa_ward.full_grid import on_the_full_grid
+from pypsa_ward.full_grid import note_outcome, on_the_full_grid
 from pypsa_ward.solve.allow_list import admit
 from pypsa_ward.solve.callback_route import solve_with_callback
 from pypsa_ward.solve.commitment_constraints import add_commitment_constraints
@@ -141,6 +141,7 @@ def optimize(
         )
         warn_of_a_missing_grid(network, request)
         status, condition = conclude(network, request, _solve(network, request))
+    note_outcome(network, status, condition)
     if status == "ok" and is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
     if status == "ok" and objective_constant(network) and constant_is_open:

@@ -36,7 +36,7 @@ logger = logging.getLogger("pypsa_ward")
 _TRUE_DUALS = ("highs", "gurobi")
 _NO_PRICES = (
     "The prices are NaN, since the dispatch could not be solved again with the integer decisions fixed. "
-    "That takes time within the limit, and a model without special ordered sets, scaling or a maximised objective."
+    "That needs time within the limit, and a minimisation without special ordered sets or scaling."
 )
 
 

@@ -12,6 +12,7 @@ import linopy
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.errors import WardError
+from pypsa_ward.full_grid import note_outcome
 from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.solve import whole_model
 from pypsa_ward.solve.allow_list import admit
@@ -73,6 +74,7 @@ def solve_model(
         status, condition = conclude(
             network, request, _solve(whole_model.after_callback(whole, request), request)
         )
+    note_outcome(network, status, condition)
     if status != "ok":
         built_model(network)  # the user holds the model itself, and may ask it for the conflict
     return status, condition

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from shapely import Point
 
 from benchmarks.features import FEATURES, backup, investment_periods, round_trip, scenarios
-from pypsa_ward import WardError, WardWarning, expand, summary, verify, ward_plan, ward_reduce
+from pypsa_ward import WardError, WardWarning, expand, summary, verify, ward_plan
 from pypsa_ward.adapters.pypsa.coverage import KNOWN, unknown_inputs
 from pypsa_ward.adapters.pypsa.tables import Tables
 from tests.grids import (
@@ -19,6 +19,7 @@ from tests.grids import (
     assert_same_series,
     both_routes,
     random_grid,
+    reduce_for_pypsa,
     solve,
     stock,
     through_optimize,
@@ -71,7 +72,7 @@ def test_any_mix_of_features_keeps_the_stock_solution(tmp_path_factory, seed, fe
     n, relaxed = study(seed, sorted(features)), {"linearized_unit_commitment": True}
     full = n.copy()
     assume(solve(full, **relaxed) == ("ok", "optimal"))
-    reduced = round_trip(ward_reduce(n, shape=shape), tmp_path_factory.mktemp("trip") / f"small{suffix}")
+    reduced = round_trip(reduce_for_pypsa(n, shape=shape), tmp_path_factory.mktemp("trip") / f"small{suffix}")
     assert solve(reduced, **relaxed) == ("ok", "optimal")
     for solved in (expand(reduced, n), through_optimize(n, **relaxed)):
         assert_same_optimum(solved, full)
@@ -104,7 +105,7 @@ def test_several_investment_periods_keep_the_stock_solution(lines_change):
         n.remove("Line", "built later")
     full, reduced, _ = both_routes(n, prices=True, multi_investment_periods=True)
     assert reduced.objective_constant == pytest.approx(full.objective_constant)
-    assert ("not in service in every period" in str(summary(ward_reduce(n)))) == lines_change
+    assert ("not in service in every period" in str(summary(reduce_for_pypsa(n)))) == lines_change
 
 
 @pytest.mark.slow_beyond_one
@@ -113,7 +114,7 @@ def test_stochastic_scenarios_keep_the_stock_solution(tmp_path, shape):
     n = study(2, ["investment", "renewables", "shedding_as_in_pypsa_eur"])
     scenarios(n)
     full = stock(n)
-    reduced = round_trip(ward_reduce(n, shape=shape), tmp_path / "small.nc")
+    reduced = round_trip(reduce_for_pypsa(n, shape=shape), tmp_path / "small.nc")
     assert len(reduced.lines) < len(n.lines)
     solve(reduced)
     for solved in (expand(reduced, n), through_optimize(n)):
@@ -164,7 +165,7 @@ def test_custom_columns_meta_coordinates_shapes_and_crs_survive():
     n.generators_t["forecast"] = pd.DataFrame(1.5, n.snapshots, n.generators.index[:2])
     n.add("Shape", "site", geometry=Point(1, 2), component="Bus", idx="b29")
     n.to_crs(3035)
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     for network in (reduced, through_reduction(n), through_optimize(n)):
         assert network.meta["study"] == {"year": 2030}
         assert network.crs == n.crs
@@ -182,7 +183,7 @@ def test_custom_columns_meta_coordinates_shapes_and_crs_survive():
 def test_rolling_horizon_solving_works():
     n = random_grid(1, snapshots=4, committable=True)
     n.add("StorageUnit", "dam", bus="b7", p_nom=30, max_hours=4, state_of_charge_initial=70, marginal_cost=1)
-    full, reduced = n.copy(), ward_reduce(n)
+    full, reduced = n.copy(), reduce_for_pypsa(n)
     for network in (full, reduced):
         network.optimize.optimize_with_rolling_horizon(
             horizon=2, log_to_console=False, mip_rel_gap=0, io_api="direct"
@@ -200,7 +201,7 @@ def test_rolling_horizon_solving_works():
 )
 def test_reducing_a_reduced_network_works(first):
     n = random_grid(4, tight=0.5, penalty=3000.0)
-    once = ward_reduce(n, **first)
+    once = reduce_for_pypsa(n, **first)
     assert_same_optimum(expand(through_reduction(once), n), stock(n), prices=True)
 
 
@@ -218,7 +219,7 @@ def test_what_the_table_does_not_know_protects_its_buses(monkeypatch, forget):
         monkeypatch.delitem(KNOWN, "Store")
     else:
         monkeypatch.setitem(KNOWN, "Store", KNOWN["Store"] - {"e_initial"})
-    report = summary(ward_reduce(n))
+    report = summary(reduce_for_pypsa(n))
     assert "b29" in report.split_factors.columns
     assert "does not know" in str(report)
     assert_same_optimum(through_reduction(n), stock(n))
@@ -257,7 +258,7 @@ def test_undeclared_columns_that_pypsa_acts_on_are_never_ignored():
     n = triangle()
     n.add("StorageUnit", "dam", bus="b", p_nom=40, ramp_limit_up=0.1)
     with pytest.warns(WardWarning, match="'dam': PyPSA reads its column 'ramp_limit_up'.*left unreduced"):
-        ward_reduce(n)
+        reduce_for_pypsa(n)
 
 
 @pytest.mark.parametrize("wraps", [True, False])
@@ -309,7 +310,7 @@ def test_an_island_of_mixed_carriers_keeps_the_law_of_its_first_bus():
     n = study(0, [])
     n.lines["r"] = n.lines.r.to_numpy()[::-1]
     n.buses.loc["b1", "carrier"] = "DC"
-    assert "b0" in ward_reduce(n, shape="mesh").buses.index
+    assert "b0" in reduce_for_pypsa(n, shape="mesh").buses.index
     both_routes(n, options={"shape": "mesh"})
 
 

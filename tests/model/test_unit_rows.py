@@ -5,10 +5,19 @@ import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_ward import WardError, add_commitment_constraints, expand, optimize, verify, ward_reduce
+from pypsa_ward import WardError, add_commitment_constraints, expand, optimize, verify
 from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
 from pypsa_ward.adapters.pypsa.model_names import TIGHTENING
-from tests.grids import assert_same_optimum, note, random_grid, solve, stock, through_optimize, triangle
+from tests.grids import (
+    assert_same_optimum,
+    note,
+    random_grid,
+    reduce_for_pypsa,
+    solve,
+    stock,
+    through_optimize,
+    triangle,
+)
 
 
 def one_bus(seed):
@@ -155,7 +164,7 @@ def test_the_rows_do_not_undo_what_a_callback_has_loosened(edit):
 
 
 def test_the_rows_come_after_a_callbacks_own_on_a_reduced_network():
-    reduced = ward_reduce(random_grid(4, buses=20, committable=True, tight=0.6), shape="flat")
+    reduced = reduce_for_pypsa(random_grid(4, buses=20, committable=True, tight=0.6), shape="flat")
     reduced.optimize.create_model(reduced.snapshots[1:], include_objective_constant=False)
     reduced.model.add_constraints(reduced.model["Generator-p"].sum() <= 1e6, name="own")
     add_commitment_constraints(reduced)
@@ -164,7 +173,7 @@ def test_the_rows_come_after_a_callbacks_own_on_a_reduced_network():
 
 def test_the_one_liner_keeps_its_optimum_with_them_and_a_linearised_model_gets_none():
     n = random_grid(4, buses=20, committable=True, tight=0.6)
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     with pytest.raises(WardError, match="built model"):
         add_commitment_constraints(reduced)
     solve(reduced, extra_functionality=add_commitment_constraints)

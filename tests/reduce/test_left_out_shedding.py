@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.comparison import compare
 from benchmarks.random_studies import Recipe
-from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
-from tests.grids import assert_same_optimum, note, solve, stock, through_reduction, triangle
+from pypsa_ward import WardWarning, expand, optimize, verify
+from tests.grids import assert_same_optimum, note, reduce_for_pypsa, solve, stock, through_reduction, triangle
 
 
 def one_source():
@@ -34,13 +34,13 @@ def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
     if peak > 110:  # shedding does not pay, so there is nothing to warn of
         assert through_reduction(n, {"keep": ["a"]}).objective == pytest.approx(1900 + 2e4 + 3000)
         return
-    solve(reduced := ward_reduce(n, keep=["a"]))
+    solve(reduced := reduce_for_pypsa(n, keep=["a"]))
     with pytest.warns(WardWarning, match=r"lowers the cost from 22000 to 4900.*keep=\['a', 'b'\]"):
         assert verify(expand(reduced, n)).keep == ["b"]
 
 
 def test_neither_a_scaled_solve_nor_an_earlier_one_passes_for_a_wide_gap():
-    reduced = ward_reduce(n := with_a_dear_start(101.0), keep=["a"])
+    reduced = reduce_for_pypsa(n := with_a_dear_start(101.0), keep=["a"])
     optimize(reduced, snapshots=n.snapshots[:1])
     solve(reduced, solver_options={"user_objective_scale": -5})
     with pytest.warns(WardWarning, match="lowers the cost from 22000 to 4900"):
@@ -54,7 +54,7 @@ def test_shedding_that_only_an_outage_forces_is_kept():
     n.add("Line", "bd", bus0="b", bus1="d", x=10.0, r=1.0, s_nom=500)
     n.loads["bus"] = "d"
     n.optimize.add_load_shedding(buses=pd.Index(["d"]), marginal_cost=3.0)
-    reduced = ward_reduce(n, branch_outages=["bc"])
+    reduced = reduce_for_pypsa(n, branch_outages=["bc"])
     reduced.optimize.optimize_security_constrained(branch_outages=["bc"], log_to_console=False)
     assert reduced.objective == pytest.approx(2 * (80 * 10 + 20 * 3000))
 
@@ -63,12 +63,14 @@ def test_outages_beside_units_that_cannot_be_linearised_keep_all_shedding():
     n = one_source()
     modular = {"committable": True, "p_nom_extendable": True, "p_nom_mod": 10.0, "p_nom_max": 50.0}
     n.add("Generator", "blocks", bus="a", marginal_cost=1.0, capital_cost=1.0, **modular)
-    assert ward_reduce(n, keep=["a"], branch_outages=["bc"]).meta["pypsa_ward"]["shedding"]["left_out"] == 0
+    assert (
+        reduce_for_pypsa(n, keep=["a"], branch_outages=["bc"]).meta["pypsa_ward"]["shedding"]["left_out"] == 0
+    )
 
 
 def test_shedding_that_pays_under_edited_costs_is_found():
     n = one_source()
-    reduced = ward_reduce(n, keep=["a"])
+    reduced = reduce_for_pypsa(n, keep=["a"])
     assert list(reduced.generators.index) == ["cheap", "a slack"]
     n.generators.loc["cheap", "marginal_cost"] = reduced.generators.loc["cheap", "marginal_cost"] = 600.0
     solve(reduced)
@@ -77,7 +79,7 @@ def test_shedding_that_pays_under_edited_costs_is_found():
 
 
 def test_a_lower_penalty_cannot_reach_the_shedding_that_was_left_out():
-    reduced = ward_reduce(one_source(), keep=["a"])
+    reduced = reduce_for_pypsa(one_source(), keep=["a"])
     reduced.generators.loc["a slack", "marginal_cost"] = 5.0
     solve(reduced)
     with pytest.warns(
@@ -105,7 +107,7 @@ def with_shedding_in_kilowatts(penalty=3.0):
 
 def test_a_row_on_all_generators_at_a_bus_would_have_paid_for_shedding():
     n, local = with_shedding_in_kilowatts(), at_least(["b", "c"], 50)
-    solve(reduced := ward_reduce(n, shape="flat"), **local)
+    solve(reduced := reduce_for_pypsa(n, shape="flat"), **local)
     assert stock(n, **local).objective < reduced.objective - 1
     with pytest.warns(WardWarning, match="'local' rewards output so highly"):
         expand(reduced, n)
@@ -124,7 +126,7 @@ def test_a_row_that_makes_load_be_shed_misses_what_was_left_out():
         slacks = n.generators.index[n.generators.index.str.endswith("slack")]
         n.model.add_constraints(n.model["Generator-p"].sel(name=slacks.to_numpy()) >= 1, name="fair")
 
-    solve(reduced := ward_reduce(n := one_source(), keep=["a"]), extra_functionality=shed_everywhere)
+    solve(reduced := reduce_for_pypsa(n := one_source(), keep=["a"]), extra_functionality=shed_everywhere)
     assert stock(n, extra_functionality=shed_everywhere).objective > reduced.objective + 1
     with pytest.warns(WardWarning, match="'fair' counts load that was shed, but not"):
         expand(reduced, n)
@@ -137,7 +139,7 @@ def test_a_quadratic_objective_that_was_scaled_down_is_named():
     n = one_source()
     n.generators.loc["cheap", "marginal_cost_quadratic"] = 0.1
     assert through_reduction(n, {"keep": ["a"]}).objective == pytest.approx(2 * (900 + 810))
-    solve(reduced := ward_reduce(n, keep=["a"]), extra_functionality=scale)
+    solve(reduced := reduce_for_pypsa(n, keep=["a"]), extra_functionality=scale)
     with pytest.warns(WardWarning, match="scaled down"):
         expand(reduced, n)
 
@@ -151,7 +153,7 @@ def test_a_search_for_alternatives_could_have_shed_load():
 
     n = one_source()
     n.generators.loc["a slack", "p_nom"] = 0.0
-    reduced = ward_reduce(n, keep=["a"])
+    reduced = reduce_for_pypsa(n, keep=["a"])
     assert least_output(reduced) > least_output(n.copy()) + 1
     with pytest.warns(WardWarning, match="objective was scaled down or replaced"):
         expand(reduced, n)
@@ -164,7 +166,7 @@ def test_the_trial_has_the_big_m_of_the_solve():
     n.add("Generator", "new", bus="a", marginal_cost=1.0, **grows)
     n.add("Load", "sets the inferred M", bus="a", p_set=1.0)
     n.loads["p_set"], n.generators["p_nom"] = [3.0, 3.0, 3.0, 81.0], [200.0, 30.0, 30.0, 30.0, 0.0]
-    reduced = ward_reduce(n, keep=["a"])
+    reduced = reduce_for_pypsa(n, keep=["a"])
     assert "b slack" not in reduced.generators.index
     solved = through_reduction(n, {"keep": ["a"]}, committable_big_m=20.0)
     assert solved.objective == pytest.approx(stock(n, committable_big_m=20.0).objective)
@@ -176,7 +178,7 @@ def test_a_later_window_is_tried_from_the_state_that_its_solve_had():
     n.add("Generator", "unit", bus="a", p_nom=90, marginal_cost=1.0, committable=True, start_up_cost=99.0)
     window = {"snapshots": n.snapshots[1:]}
     assert_same_optimum(through_reduction(n, {"keep": ["a"]}, **window), stock(n, **window))
-    solve(reduced := ward_reduce(n, keep=["a"]), snapshots=n.snapshots[:1])
+    solve(reduced := reduce_for_pypsa(n, keep=["a"]), snapshots=n.snapshots[:1])
     solve(reduced, **window)
     with pytest.warns(WardWarning, match="In a solve by windows, nothing rules out"):
         expand(reduced, n)

@@ -7,13 +7,14 @@ import pytest
 
 from benchmarks.callbacks import CALLBACKS
 from benchmarks.features import backup, round_trip, voltage_levels
-from pypsa_ward import WardWarning, expand, optimize, read_case, verify, ward_reduce
+from pypsa_ward import WardWarning, expand, optimize, read_case, verify
 from pypsa_ward.adapters.pypsa.compat import HAS_CURVES, SHIFTS_PHASE, clone
 from pypsa_ward.files import write_network
 from tests.grids import (
     assert_same_optimum,
     assert_same_series,
     random_grid,
+    reduce_for_pypsa,
     solve,
     stock,
     through_reduction,
@@ -44,7 +45,7 @@ def grid():
 )
 @pytest.mark.slow_beyond_one
 def test_a_callback_that_sweeps_over_all_of_a_kind_is_named(grid, callback, shape, warning):
-    reduced = ward_reduce(grid, shape=shape)
+    reduced = reduce_for_pypsa(grid, shape=shape)
     assert solve(reduced, extra_functionality=CALLBACKS[callback](reduced))[0] == "ok"
     with pytest.warns(WardWarning, match=warning):
         expand(reduced, grid)
@@ -58,7 +59,7 @@ def test_changed_limit_rows_and_costs_on_flows_are_named(grid):
         n.model.objective = n.model.objective.expression + 0.01 * n.model["Line-s"].sum()
 
     for callback, warning in ((derate, "A change to 'Line-fix-s-upper'"), (charge, "The objective refers")):
-        solve(reduced := ward_reduce(grid, shape="flat"), extra_functionality=callback)
+        solve(reduced := reduce_for_pypsa(grid, shape="flat"), extra_functionality=callback)
         with pytest.warns(WardWarning, match=warning):
             expand(reduced, grid)
 
@@ -79,7 +80,7 @@ def test_older_results_that_follow_the_last_solve_are_named(again):
     n = triangle(rating=500)
     n.set_snapshots(range(3))
     n.generators.loc["cheap", "ramp_limit_up"] = 0.1
-    solve(reduced := ward_reduce(n))
+    solve(reduced := reduce_for_pypsa(n))
     reduced.generators_t.marginal_cost["cheap"] = [200.0, 10.0, 200.0]
     solve(reduced, snapshots=n.snapshots[again])
     with pytest.warns(WardWarning, match="ramps up 80 MW too far.*Older results follow"):
@@ -116,7 +117,7 @@ def test_older_results_keep_their_prices():
 def test_a_value_that_a_series_overrides_may_be_lost_in_a_file(tmp_path):
     n = triangle()
     n.lines.loc["ab", "s_max_pu"], n.lines_t.s_max_pu["ab"] = 0.3, 1.0
-    write_network(ward_reduce(n, keep=["a", "b", "c"]), tmp_path / "reduced.nc")
+    write_network(reduce_for_pypsa(n, keep=["a", "b", "c"]), tmp_path / "reduced.nc")
     solve(reduced := read_case(tmp_path / "reduced.nc"))
     with warnings.catch_warnings():
         warnings.simplefilter("error", WardWarning)
@@ -128,7 +129,7 @@ def test_a_file_may_fill_in_the_efficiency_of_an_unused_port(tmp_path):
     n.add("Link", "spare", bus0="a", bus1="b")
     n.add("Link", "forked", bus0="a", bus1="b", bus2="c", efficiency2=0.5)
     n.links.loc["spare", "efficiency2"] = np.nan
-    solve(reduced := round_trip(ward_reduce(n), tmp_path / "reduced.nc"))
+    solve(reduced := round_trip(reduce_for_pypsa(n), tmp_path / "reduced.nc"))
     with warnings.catch_warnings():
         warnings.simplefilter("error", WardWarning)
         assert expand(reduced, n).objective == pytest.approx(9200)
@@ -138,18 +139,21 @@ def test_a_file_may_fill_in_the_efficiency_of_an_unused_port(tmp_path):
 
 
 def test_losses_are_named_even_where_no_line_is_left_to_lose_power(grid):
-    solve(reduced := ward_reduce(grid, shape="flat"), transmission_losses={"mode": "tangents", "segments": 1})
+    solve(
+        reduced := reduce_for_pypsa(grid, shape="flat"),
+        transmission_losses={"mode": "tangents", "segments": 1},
+    )
     with pytest.warns(WardWarning, match="lossless equivalent"):
         expand(reduced, grid)
 
 
 def test_an_outage_that_the_reduction_did_not_foresee_is_named(grid):
-    reduced = ward_reduce(grid, keep=["l21"], shape="mesh")
+    reduced = reduce_for_pypsa(grid, keep=["l21"], shape="mesh")
     reduced.optimize.optimize_security_constrained(branch_outages=["l21"], log_to_console=False)
     with pytest.warns(WardWarning, match="outage of 'l21' and the reduction does not"):
         expand(reduced, grid)
     with pytest.warns(WardWarning, match="not reduced for these outages"):
-        optimize(ward_reduce(grid, keep=["l21"], shape="mesh"), branch_outages=["l21"])
+        optimize(reduce_for_pypsa(grid, keep=["l21"], shape="mesh"), branch_outages=["l21"])
 
 
 @pytest.mark.parametrize(
@@ -166,7 +170,7 @@ def test_an_outage_that_the_reduction_did_not_foresee_is_named(grid):
 )
 @pytest.mark.slow_beyond_one
 def test_ratings_and_loads_edited_after_the_reduction_are_named(grid, shape, component, attribute, varying):
-    reduced = ward_reduce(grid, shape=shape)
+    reduced = reduce_for_pypsa(grid, shape=shape)
     table = reduced.c[component].dynamic if varying else reduced.c[component].static
     table[attribute] = table[attribute] * 0.99
     solve(reduced)
@@ -177,7 +181,7 @@ def test_ratings_and_loads_edited_after_the_reduction_are_named(grid, shape, com
 @pytest.mark.parametrize(("attribute", "value"), [("bus", "b8"), ("carrier", "load")])
 @pytest.mark.slow_beyond_one
 def test_a_unit_that_was_moved_after_the_reduction_is_named(grid, attribute, value):
-    reduced = ward_reduce(grid, shape="flat")
+    reduced = reduce_for_pypsa(grid, shape="flat")
     reduced.generators.loc["g0", attribute] = value
     solve(reduced)
     with pytest.warns(WardWarning, match=f"{attribute} of Generator 'g0'"):
@@ -190,7 +194,7 @@ def test_an_original_that_changed_after_the_reduction_is_named_though_the_schedu
     n.add("Bus", "d", v_nom=380.0)
     n.add("Line", "bd", bus0="b", bus1="d", x=10.0, r=1.0, s_nom=500)
     n.add("Load", ["near", "far"], bus=["c", "d"], p_set=[0.0, 30.0])
-    solve(reduced := ward_reduce(n, shape="flat", keep=["b"]))
+    solve(reduced := reduce_for_pypsa(n, shape="flat", keep=["b"]))
     if what == "ratings":
         n.lines.loc["ab", "s_nom"] = 60.0
     else:
@@ -210,7 +214,7 @@ def test_an_edit_to_a_users_own_column_that_pypsa_reads_is_named(component, name
     n.generators.loc["cheap", ["carrier", "p_nom_extendable", "capital_cost"]] = "coal", True, 1.0
     n.add("GlobalConstraint", "air", carrier_attribute="nox", sense="<=", constant=100)
     n.buses.loc["a", "nom_max_coal"] = 55.0
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     reduced.c[component].static.loc[name, column] = 2.0
     solve(reduced)
     with pytest.warns(WardWarning, match=f"{column} of {component} {name!r}"):
@@ -221,7 +225,7 @@ def test_a_file_that_puts_a_scenario_with_other_reactances_first_is_named(tmp_pa
     n = triangle()
     n.set_scenarios({"wet": 0.5, "dry": 0.5})
     n.lines.loc[("dry", "ab"), "x"] = 5.0
-    reduced = round_trip(ward_reduce(n, keep=["ab"], shape="mesh"), tmp_path / "reduced.nc")
+    reduced = round_trip(reduce_for_pypsa(n, keep=["ab"], shape="mesh"), tmp_path / "reduced.nc")
     solve(reduced)
     assert reduced.objective > stock(n).objective + 1
     with pytest.warns(WardWarning, match="impedances, which come from scenario 'dry'"):
@@ -232,7 +236,7 @@ def test_results_that_a_failed_solve_left_standing_are_named():
     def impossible(n, snapshots):
         n.model.add_constraints(n.model["Generator-p"].sum() <= 1, name="impossible")
 
-    solve(reduced := ward_reduce(n := triangle()))
+    solve(reduced := reduce_for_pypsa(n := triangle()))
     assert solve(reduced, extra_functionality=impossible)[1] == "infeasible"
     with pytest.warns(WardWarning, match="last solve of the reduced network ended as 'infeasible'"):
         expand(reduced, n)
@@ -241,7 +245,7 @@ def test_results_that_a_failed_solve_left_standing_are_named():
 def test_a_named_rating_or_a_kept_load_may_be_edited_on_both_networks(grid):
     n = grid.copy()
     load = n.loads.index[1]
-    reduced = ward_reduce(n, keep=["l20", n.loads.bus[load]])
+    reduced = reduce_for_pypsa(n, keep=["l20", n.loads.bus[load]])
     for network in (reduced, n):
         network.lines.loc["l20", "s_nom"] *= 0.99
         network.loads_t.p_set[load] *= 0.99
@@ -256,7 +260,7 @@ def test_a_named_rating_or_a_kept_load_may_be_edited_on_both_networks(grid):
 def test_types_single_precision_and_fewer_snapshots_are_no_edit(grid, tmp_path):
     n = grid.copy()
     voltage_levels(n, np.random.default_rng(0))
-    reduced = ward_reduce(n, keep=[("Transformer", "typed")], shape="mesh")
+    reduced = reduce_for_pypsa(n, keep=[("Transformer", "typed")], shape="mesh")
     reduced.lines_t.s_max_pu = reduced.lines_t.s_max_pu.astype("float32").astype(float)
     shorter = round_trip(reduced, tmp_path / "reduced")
     shorter.set_snapshots(n.snapshots[:1])
@@ -279,7 +283,7 @@ def typed():
     n.add("Carrier", "coal", co2_emissions=1.0)
     n.generators.loc["cheap", "carrier"] = "coal"
     n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=1e3)
-    return n, stock(ward_reduce(n, keep=["a", "b", "c", "low"], shape="mesh"))
+    return n, stock(reduce_for_pypsa(n, keep=["a", "b", "c", "low"], shape="mesh"))
 
 
 @pytest.mark.parametrize(
@@ -332,7 +336,7 @@ def test_a_declared_carrier_and_costs_of_fixed_capacity_are_no_edit(typed):
 def test_a_curve_that_was_taken_off_the_reduced_network_is_named():
     n = triangle()
     n.add("Generator", "stepped", bus="b", p_nom=20, marginal_cost={0.0: 8.0, 0.5: 8.0, 1.0: 60.0})
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     curves = reduced.c.generators.piecewise
     curves["marginal_cost"] = curves["marginal_cost"].iloc[:0, :0]
     solve(reduced)
@@ -345,7 +349,7 @@ def test_a_phase_shifter_that_the_original_gained_after_the_reduction_is_named()
     n = triangle()
     n.remove("Line", "ca")
     n.add("Transformer", "ca", bus0="c", bus1="a", x=0.03, s_nom=500)
-    solve(reduced := ward_reduce(n, shape="flat"))
+    solve(reduced := reduce_for_pypsa(n, shape="flat"))
     n.transformers[["phase_shift_min", "phase_shift_max"]] = -30.0, 30.0
     assert stock(n).objective < reduced.objective - 1
     with pytest.warns(WardWarning, match="the original's kinds of branch"):

@@ -5,8 +5,8 @@ import warnings
 import pandas as pd
 import pytest
 
-from pypsa_ward import WardWarning, expand, ward_reduce
-from tests.grids import assert_same_optimum, solve, stock, triangle
+from pypsa_ward import WardWarning, expand
+from tests.grids import assert_same_optimum, reduce_for_pypsa, solve, stock, triangle
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +60,7 @@ def adding(rule, read=None):
 )
 @pytest.mark.slow_beyond_one
 def test_a_bound_from_loads_that_have_moved_is_named(countries, rule, options):
-    solve(reduced := ward_reduce(countries, **options), extra_functionality=adding(RULES[rule]))
+    solve(reduced := reduce_for_pypsa(countries, **options), extra_functionality=adding(RULES[rule]))
     assert reduced.objective != pytest.approx(
         stock(countries, extra_functionality=adding(RULES[rule])).objective
     )
@@ -83,7 +83,7 @@ def test_a_bound_from_loads_that_have_moved_is_named(countries, rule, options):
 @pytest.mark.slow_beyond_one
 def test_the_advice_and_rules_that_read_no_load_get_no_warning(countries, rule, keep):
     callback = adding(rule, read=countries)
-    solve(reduced := ward_reduce(countries, keep=keep, shape="mesh"), extra_functionality=callback)
+    solve(reduced := reduce_for_pypsa(countries, keep=keep, shape="mesh"), extra_functionality=callback)
     with warnings.catch_warnings():
         warnings.simplefilter("error", WardWarning)
         assert_same_optimum(expand(reduced, countries), stock(countries, extra_functionality=callback))

@@ -23,7 +23,7 @@ def varied(n, seed, share):
 
 
 def assert_exact(plan, scenario):
-    reduced = plan.apply(scenario)
+    reduced = plan.apply(scenario, accelerate=False)
     assert len(reduced.lines) < len(scenario.lines)
     solve(reduced)
     assert_same_optimum(expand(reduced, scenario), stock(scenario), prices=True)

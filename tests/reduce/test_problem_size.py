@@ -5,8 +5,8 @@ from pathlib import Path
 import pypsa
 import pytest
 
-from pypsa_ward import summary, ward_reduce
-from tests.grids import triangle
+from pypsa_ward import summary
+from tests.grids import reduce_for_pypsa, triangle
 
 ROWS = ["variables", "constraints", "non-zeros"]
 
@@ -23,7 +23,7 @@ def built(network):
 def test_plain_dispatch_is_counted_exactly():
     n = triangle()
     n.add("Link", "dc", bus0="a", bus1="c", p_nom=5.0)
-    assert summary(ward_reduce(n)).to_frame().loc[ROWS, "before"].tolist() == built(n)
+    assert summary(reduce_for_pypsa(n)).to_frame().loc[ROWS, "before"].tolist() == built(n)
 
 
 def test_commitment_and_storage_are_estimated_in_the_reduced_network():
@@ -40,7 +40,7 @@ def test_commitment_and_storage_are_estimated_in_the_reduced_network():
         up_time_before=2,
     )
     n.add("StorageUnit", "battery", bus="c", p_nom=10.0)
-    reduced = ward_reduce(n, shape="flat")
+    reduced = reduce_for_pypsa(n, shape="flat")
     sizes = summary(reduced).to_frame()
     variables, *rest = built(reduced)
     assert sizes.loc["total buses"].tolist() == [len(n.buses), len(reduced.buses)]

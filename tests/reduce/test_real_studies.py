@@ -10,8 +10,8 @@ import pytest
 
 from benchmarks.comparison import compare
 from benchmarks.random_studies import Recipe
-from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
-from tests.grids import note, random_grid, solve, through_optimize, triangle
+from pypsa_ward import WardWarning, expand, optimize, verify
+from tests.grids import note, random_grid, reduce_for_pypsa, solve, through_optimize, triangle
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_users_columns_keep_their_type_on_what_is_added():
     n = triangle()
     n.add("Link", "dc", bus0="a", bus1="c", p_nom=5)
     n.links["reversed"], n.links["circuits"], n.links["project"] = False, 2, "north"
-    links = ward_reduce(n, shape="flat").links
+    links = reduce_for_pypsa(n, shape="flat").links
     assert len(links.query("~reversed")) == len(links) > 1
     assert links.dtypes[n.links.columns].equals(n.links.dtypes)
     assert links.project.str.contains("north").sum() == 1
@@ -64,7 +64,7 @@ def test_users_columns_keep_their_type_on_what_is_added():
 
 def test_costs_edited_on_the_reduced_network_carry_over_and_other_edits_are_named():
     n = triangle()
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     reduced.generators.loc["cheap", "marginal_cost"] = 60.0
     reduced.generators_t.marginal_cost["dear"] = [100.0, 120.0]
     solve(reduced)
@@ -82,7 +82,7 @@ def test_a_grid_on_which_reducing_does_not_pay_comes_back_as_it_is(caplog):
     n = random_grid(0, buses=100, snapshots=1, loops=30, tight=0.9)
     n.add("Generator", n.buses.index, suffix=" roof", bus=n.buses.index, p_nom=60, marginal_cost=95)
     with caplog.at_level(logging.INFO, "pypsa_ward"):
-        reduced = ward_reduce(n)
+        reduced = reduce_for_pypsa(n)
     assert "would solve no sooner: 100 of 100 buses have a unit" in caplog.text
     assert reduced.lines.equals(n.lines)
     solve(reduced)
@@ -92,13 +92,13 @@ def test_a_grid_on_which_reducing_does_not_pay_comes_back_as_it_is(caplog):
         solved.buses_t.marginal_price, reduced.buses_t.marginal_price, check_like=True
     )
     n.lines["s_nom"] = 1e5
-    assert len(ward_reduce(n).lines) < 10
+    assert len(reduce_for_pypsa(n).lines) < 10
 
 
 def test_outages_beside_a_branch_that_must_stay_leave_the_network_unreduced_and_checked():
     n = triangle()
     n.add("Line", "lawless", bus0="a", bus1="b", x=np.inf, s_nom=5)
-    reduced = ward_reduce(n, branch_outages=["bc"])
+    reduced = reduce_for_pypsa(n, branch_outages=["bc"])
     assert reduced.lines.equals(n.lines)
     solve(reduced)
     with pytest.warns(WardWarning, match="optimize_security_constrained"):

@@ -5,7 +5,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_ward import ActiveLimits, WardError, WardWarning, expand, read_case, summary, verify, ward_reduce
+from pypsa_ward import ActiveLimits, WardError, WardWarning, expand, read_case, summary, verify
 from tests.grids import (
     KINDS,
     add_pocket,
@@ -15,6 +15,7 @@ from tests.grids import (
     assert_same_series,
     first_hours,
     random_grid,
+    reduce_for_pypsa,
     solve,
     state,
     stock,
@@ -30,7 +31,7 @@ def susceptances(reduced):
 
 def test_the_14_node_example_gives_the_papers_equivalent(shared):
     n = read_case(shared / "cases" / "14nodes.json.gz")
-    reduced = ward_reduce(n, active=["l4", "l13", "l14", "l16"], preset="paper", shedding="drop")
+    reduced = reduce_for_pypsa(n, active=["l4", "l13", "l14", "l16"], preset="paper", shedding="drop")
     split = summary(reduced).split_factors
     assert list(split.columns) == ["b2", "b4", "b6", "b7", "b9"]
     expected = [[5 / 7, 1 / 7, 1 / 7, 0, 0], [1 / 2, 1 / 2, 0, 0, 0], [0, 0, 0, 1, 0]]
@@ -54,7 +55,7 @@ def test_the_14_node_example_gives_the_papers_equivalent(shared):
 def test_split_factors_and_lines_are_the_dense_schur_complement():
     n = random_grid(3, capacitors=2, loops=14)
     kept = ["b1", "b9", "b17", "b25"]
-    reduced = ward_reduce(n, active=[], keep=kept, max_fill=99)
+    reduced = reduce_for_pypsa(n, active=[], keep=kept, max_fill=99)
     incidence = pd.get_dummies(n.lines.bus0).reindex(columns=n.buses.index, fill_value=False).astype(float)
     incidence -= pd.get_dummies(n.lines.bus1).reindex(columns=n.buses.index, fill_value=False)
     matrix = incidence.T @ incidence.div(n.lines.x, axis=0)
@@ -99,9 +100,9 @@ def test_every_preset_is_exact(options):
 
 
 def test_a_hub_with_more_ports_than_one_link_takes_is_exact(monkeypatch):
-    monkeypatch.setattr("pypsa_ward.adapters.pypsa.stand_ins._MAX_PORTS", 2)
+    monkeypatch.setattr("pypsa_ward.adapters.pypsa.stand_ins.MAX_PORTS", 2)
     n = random_grid(4, tight=0.6)
-    assert ward_reduce(n, shape="flat").buses.index.str.contains("stage").any()
+    assert reduce_for_pypsa(n, shape="flat").buses.index.str.contains("stage").any()
     assert_same_optimum(through_reduction(n, {"shape": "flat"}), stock(n), prices=True)
 
 
@@ -143,7 +144,7 @@ def chain(loads, ratings):
 def test_a_whole_chain_of_load_buses_needs_one_helper_bus():
     n = chain([20, 30, 10], [900, 60, 35, 900])
     options = {"keep": ["cheap", "dear"], "active": ["l1", "l2"]}
-    sizes = summary(ward_reduce(n, **options)).to_frame()["after"]
+    sizes = summary(reduce_for_pypsa(n, **options)).to_frame()["after"]
     assert (sizes["buses"], sizes["helper buses"]) == (2, 1)
     assert_same_optimum(through_reduction(n, options), stock(n), prices=True)
 
@@ -152,7 +153,7 @@ def test_a_bus_whose_reactances_cancel_is_kept():
     n = chain([20], [70, 900])
     n.lines.loc["l1", "x"] = -0.1
     options = {"keep": ["cheap", "dear"]}
-    assert "m0" in ward_reduce(n, **options).buses.index
+    assert "m0" in reduce_for_pypsa(n, **options).buses.index
     assert_same_optimum(through_reduction(n, options), stock(n))
 
 
@@ -161,7 +162,7 @@ def test_parallel_branches_that_cancel_are_kept():
     n.add("Line", "twin", bus0="m0", bus1="m1", x=-0.1, s_nom=70)
     n.loads_t.p_set *= 0.1
     n.loads.loc["town", "p_set"] = 100
-    assert {"l1", "twin"} <= set(ward_reduce(n).lines.index)
+    assert {"l1", "twin"} <= set(reduce_for_pypsa(n).lines.index)
     assert_same_optimum(through_reduction(n), stock(n))
 
 
@@ -169,7 +170,7 @@ def test_the_input_is_unchanged_and_generators_keep_every_attribute():
     n = random_grid(0, committable=True)
     n.generators["owner"] = "Zoë"
     before = state(n)
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     assert type(reduced) is pypsa.Network
     pd.testing.assert_frame_equal(reduced.generators, n.generators)
     assert len(reduced.buses) < len(n.buses)
@@ -181,7 +182,7 @@ def test_the_input_is_unchanged_and_generators_keep_every_attribute():
 
 def test_keep_protects_buses_and_branches():
     n = random_grid(0)
-    reduced = ward_reduce(n, keep=["b29", ("Line", "l20")])
+    reduced = reduce_for_pypsa(n, keep=["b29", ("Line", "l20")])
     assert "b29" in summary(reduced).split_factors.columns
     columns = ["bus0", "bus1", "x", "s_nom", "s_max_pu"]
     pd.testing.assert_series_equal(reduced.lines.loc["l20", columns], n.lines.loc["l20", columns])
@@ -193,7 +194,7 @@ def test_a_users_own_screener_decides_which_limits_stay():
             return ActiveLimits(np.zeros(grid.upper.shape, bool), np.zeros(grid.upper.shape, bool))
 
     n = random_grid(4, tight=0.6)
-    reduced = ward_reduce(n, screening=Nothing())
+    reduced = reduce_for_pypsa(n, screening=Nothing())
     assert summary(reduced).to_frame().loc["buses", "after"] == 1
     solve(reduced)
     with pytest.warns(WardWarning, match="keep="):
@@ -207,7 +208,7 @@ def test_a_users_own_screener_decides_which_limits_stay():
 @pytest.mark.parametrize("shape", ["mesh", "flat"])
 def test_expand_works_after_saving_loading_and_solving_elsewhere(tmp_path, suffix, shape):
     n = random_grid(4, tight=0.6, penalty=3000.0)
-    reduced, path = ward_reduce(n, shape=shape), tmp_path / f"small{suffix}"
+    reduced, path = reduce_for_pypsa(n, shape=shape), tmp_path / f"small{suffix}"
     (reduced.export_to_netcdf if suffix else reduced.export_to_csv_folder)(path)
     elsewhere = pypsa.Network(path)
     solve(elsewhere, io_api="lp")
@@ -220,7 +221,7 @@ def test_a_limit_of_zero_survives_saving(tmp_path):
     n.add("Bus", "island")
     n.add("Line", "open", bus0="m0", bus1="island", x=0.1, s_nom=0.0)
     n.add("Generator", "sink", bus="island", p_nom=50, p_min_pu=-1, marginal_cost=99)
-    ward_reduce(n).export_to_netcdf(tmp_path / "small.nc")
+    reduce_for_pypsa(n).export_to_netcdf(tmp_path / "small.nc")
     loaded = pypsa.Network(tmp_path / "small.nc")
     solve(loaded)
     assert loaded.objective == pytest.approx(stock(n).objective)
@@ -230,7 +231,7 @@ def test_a_limit_of_zero_survives_saving(tmp_path):
 @pytest.mark.slow_beyond_one
 def test_expand_warns_when_the_load_was_raised_after_reducing(where):
     n = random_grid(0)
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     (n if where == "original" else reduced).loads_t.p_set *= 1.01
     solve(reduced)
     with pytest.warns(WardWarning, match="out of balance"):
@@ -239,7 +240,7 @@ def test_expand_warns_when_the_load_was_raised_after_reducing(where):
 
 def test_expand_warns_when_capacity_was_raised_after_reducing():
     n = random_grid(0, tight=0)
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     for network in (n, reduced):
         network.generators["p_nom"] *= 2
     solve(reduced)
@@ -253,7 +254,7 @@ def test_shed_load_behind_a_weak_line_survives_reduction(shape):
     n = random_grid(2)
     add_pocket(n)
     add_shedding(n, 3000.0)
-    assert len(ward_reduce(n, shape=shape).generators) < len(n.generators)
+    assert len(reduce_for_pypsa(n, shape=shape).generators) < len(n.generators)
     solved = through_reduction(n, {"shape": shape})
     assert_same_optimum(solved, stock(n), prices=True)
     assert (solved.generators_t.p["pocket shedding"] >= 4.0 - 1e-9).all()
@@ -269,8 +270,8 @@ def test_shedding_that_is_cheaper_than_generation_survives_reduction():
 def test_shedding_is_recognised_by_its_price_alone_and_can_be_treated_as_ordinary():
     n = random_grid(0, penalty=5000.0)
     n.generators["carrier"] = "thermal"
-    assert len(ward_reduce(n).generators) < len(n.generators)
-    assert len(ward_reduce(n, shedding="ordinary").generators) == len(n.generators)
+    assert len(reduce_for_pypsa(n).generators) < len(n.generators)
+    assert len(reduce_for_pypsa(n, shedding="ordinary").generators) == len(n.generators)
 
 
 def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
@@ -278,7 +279,7 @@ def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
     n.generators.loc["dear", ["p_init", "ramp_limit_up"]] = 0.0
     n.add("Carrier", "load")
     add_shedding(n, 1000.0)
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     solve(reduced)
     with pytest.warns(WardWarning, match="above the shedding penalty"):
         report = verify(expand(reduced, n))
@@ -294,7 +295,7 @@ def test_where_a_users_row_forces_shedding_that_was_left_out_expand_names_the_cu
     n = chain([20, 30, 10], [900, 900, 900, 900])
     n.add("Carrier", "load")
     add_shedding(n, 1000.0)
-    reduced = ward_reduce(n)
+    reduced = reduce_for_pypsa(n)
     assert solve(reduced, extra_functionality=ration)[1] == "infeasible"
     with pytest.raises(WardError, match='shedding="ordinary"'):
         expand(reduced, n)
@@ -315,7 +316,7 @@ def test_dear_peaking_plants_are_not_taken_for_shedding():
     n.add("Generator", "wind", bus="b2", p_nom=50, marginal_cost=0.1)
     sites = n.loads.bus.to_numpy()[::2]
     n.add("Generator", sites, suffix=" peaker", bus=sites, p_nom=10, marginal_cost=950)
-    assert len(ward_reduce(n).generators) == len(n.generators)
+    assert len(reduce_for_pypsa(n).generators) == len(n.generators)
 
 
 def test_an_infeasible_network_stays_infeasible():
@@ -323,7 +324,7 @@ def test_an_infeasible_network_stays_infeasible():
     add_pocket(n)
     assert solve(n.copy())[1] == "infeasible"
     for shape in ("mesh", "flat"):
-        assert solve(ward_reduce(n, shape=shape))[1] == "infeasible"
+        assert solve(reduce_for_pypsa(n, shape=shape))[1] == "infeasible"
 
 
 def test_the_summary_prints_logs_one_line_and_escapes_names(caplog):
@@ -331,7 +332,7 @@ def test_the_summary_prints_logs_one_line_and_escapes_names(caplog):
     n.add("Bus", "end", v_nom=220.0)
     n.add("Line", "<b>", bus0="b0", bus1="end", x=1.0, s_nom=1.0)
     with caplog.at_level(logging.INFO, "pypsa_ward"):
-        reduced = ward_reduce(n, branch_outages=["<b>"])
+        reduced = reduce_for_pypsa(n, branch_outages=["<b>"])
     report = summary(reduced)
     assert [record.message for record in caplog.records if record.name == "pypsa_ward"] == [report.headline]
     sizes = report.to_frame()
@@ -347,7 +348,7 @@ def test_the_summary_prints_logs_one_line_and_escapes_names(caplog):
 def test_the_shape_is_flat_only_where_its_link_ports_cost_less(monkeypatch, snapshots, watched, shape):
     monkeypatch.setattr("pypsa_ward.elimination.shape._SMALL_MESH", 0)
     n = random_grid(0, buses=300, loops=150, snapshots=snapshots)
-    reduced = ward_reduce(n, active=n.lines.index[-watched:])
+    reduced = reduce_for_pypsa(n, active=n.lines.index[-watched:])
     assert reduced.meta["pypsa_ward"]["shape"] == shape
 
 

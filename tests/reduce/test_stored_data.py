@@ -16,7 +16,7 @@ def test_reduced_networks_and_plans_of_every_format_still_work(version):
     original = pypsa.Network(folder / "original.nc")
     full = stock(original)
     stored = [pypsa.Network(folder / f"{shape}.nc") for shape in ("mesh", "flat")]
-    for reduced in (*stored, Plan.load(folder / "plan.npz").apply(original)):
+    for reduced in (*stored, Plan.load(folder / "plan.npz").apply(original, accelerate=False)):
         assert "Load shedding is assumed idle" in str(summary(reduced))
         solve(reduced)
         assert_same_optimum(expand(reduced, original), full, prices=True)

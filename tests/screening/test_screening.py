@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from pypsa_ward import BoxScreener, LPScreener, WardError, summary, ward_reduce
+from pypsa_ward import BoxScreener, LPScreener, WardError, summary
 from pypsa_ward.adapters.pypsa.study import read_study
-from tests.grids import assert_same_optimum, random_grid, stock, through_reduction, triangle
+from tests.grids import assert_same_optimum, random_grid, reduce_for_pypsa, stock, through_reduction, triangle
 
 
 def extreme_flow(grid, period, branch, sign, enforced=None):
@@ -81,7 +81,7 @@ def test_two_limits_that_imply_each_other_are_not_both_dropped():
     line = stock(n, assign_all_duals=True).lines_t.mu_upper.min().idxmin()
     n.lines.loc[line, ["x", "s_nom"]] *= [2, 0.5]
     n.add("Line", "twin", **n.lines.loc[line, ["bus0", "bus1", "x", "r", "s_nom"]])
-    assert {line, "twin"} & set(summary(ward_reduce(n)).active_branches.get_level_values("name"))
+    assert {line, "twin"} & set(summary(reduce_for_pypsa(n)).active_branches.get_level_values("name"))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -116,8 +116,8 @@ def test_cost_driven_screening_keeps_the_integer_optimum_with_fewer_limits(seed)
     n = random_grid(seed, buses=30, committable=True, tight=0.5, penalty=3000.0)
     full = stock(n)
     options = {"screening": "cost", "schedule": full if seed else None}
-    by_cost = summary(ward_reduce(n, **options))
-    assert len(by_cost.active_branches) <= len(summary(ward_reduce(n)).active_branches)
+    by_cost = summary(reduce_for_pypsa(n, **options))
+    assert len(by_cost.active_branches) <= len(summary(reduce_for_pypsa(n)).active_branches)
     assert "Valid only for the present objective" in str(by_cost)
     assert_same_optimum(through_reduction(n, options), full)
 
@@ -127,10 +127,10 @@ def test_cost_driven_screening_refuses_what_it_cannot_bound():
     full = stock(n)
     n.generators["marginal_cost"] *= 2
     with pytest.raises(WardError, match="not a solved copy"):
-        ward_reduce(n, screening="cost", schedule=full)
+        reduce_for_pypsa(n, screening="cost", schedule=full)
     n.add("Link", "paid", bus0="b0", bus1="b5", p_nom=9, marginal_cost=-1)
     with pytest.raises(WardError, match="Link 'paid'"):
-        ward_reduce(n, screening="cost")
+        reduce_for_pypsa(n, screening="cost")
 
 
 @pytest.mark.slow_beyond_one
@@ -139,8 +139,8 @@ def test_screening_by_solving_keeps_the_linear_optimum_with_few_limits(seed, tie
     n = random_grid(seed, buses=50, loops=20, tight=0.5)
     if ties:
         n.generators["marginal_cost"] = n.generators.marginal_cost // 45 * 45 + 1
-    assert len(summary(ward_reduce(n, screening="solve")).active_branches) < len(
-        summary(ward_reduce(n, screening="box")).active_branches
+    assert len(summary(reduce_for_pypsa(n, screening="solve")).active_branches) < len(
+        summary(reduce_for_pypsa(n, screening="box")).active_branches
     )
     assert_same_optimum(through_reduction(n, {"screening": "solve"}), stock(n))
 

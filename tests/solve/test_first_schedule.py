@@ -6,9 +6,9 @@ import linopy
 import pytest
 
 from benchmarks.comparison import forced
-from pypsa_ward import add_commitment_constraints, expand, ward_reduce
+from pypsa_ward import add_commitment_constraints, expand
 from pypsa_ward.adapters.pypsa.compat import clone
-from tests.grids import assert_same_optimum, random_grid, solve, stock
+from tests.grids import assert_same_optimum, random_grid, reduce_for_pypsa, solve, stock
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +36,7 @@ def start_of(network, folder, callback=add_commitment_constraints, **arguments):
 @pytest.mark.slow_beyond_one
 def test_the_start_is_next_to_the_optimum_of_the_full_network(grid, shape, io_api, tmp_path):
     n, full = grid
-    network = ward_reduce(n, shape=shape) if shape else clone(n)
+    network = reduce_for_pypsa(n, shape=shape) if shape else clone(n)
     assert not shape or len(network.c.links.dynamic["p_max_pu"].columns)
     assert start_of(network, tmp_path, io_api=io_api) == pytest.approx(full.objective, rel=1e-3)
     assert_same_optimum(expand(network, n) if shape else network, full)
@@ -54,7 +54,7 @@ def test_a_start_that_a_later_row_forbids_is_dropped(grid, tmp_path):
         add_commitment_constraints(n, snapshots)
         must_run(n, snapshots)
 
-    reduced = ward_reduce(n, shape="flat")
+    reduced = reduce_for_pypsa(n, shape="flat")
     assert start_of(reduced, tmp_path, in_the_wrong_order) > full.objective * 1.0001
     assert_same_optimum(expand(reduced, n), stock(n, extra_functionality=must_run))
 

@@ -1,15 +1,22 @@
 """Ctrl-C ends a solve of any kind, and leaves the network as it was."""
 
 import _thread
+import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import highspy
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from pypsa_ward import optimize, read_case
+from pypsa_ward.batch import processes
+from pypsa_ward.solve.threads import one_blas_thread
 from tests.grids import state, triangle
 
 
@@ -70,3 +77,59 @@ def test_a_solver_that_does_not_listen_is_left_behind(monkeypatch):
     assert not returned.is_set()
     released.set()
     assert state(n) == before
+
+
+def test_no_thread_outlives_an_interrupted_solve_by_blocks(monkeypatch):
+    monkeypatch.setattr("pypsa_ward.solve.linear.BLOCK_COLUMNS", 2000)
+    n = triangle()
+    n.set_snapshots(range(20_000))
+    others = set(threading.enumerate())
+    with interrupted_once(lambda: set(threads_named("pypsa-ward")) - others):
+        optimize(n, threads=2, progress=True)
+    left = [thread for thread in set(threading.enumerate()) - others if "press_ctrl_c" not in thread.name]
+    assert [thread.name for thread in left if thread.name != "highs"] == []
+    for thread in left:  # it has handed over its result, and only has to return
+        thread.join(5)
+        assert not thread.is_alive()
+
+
+def test_the_last_of_two_overlapping_solves_gives_blas_its_threads_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == before
+
+
+WAITING = """
+import sys, time
+from processes import SeparateProcesses  # by itself, since the whole package takes seconds to import
+
+if __name__ == "__main__":
+    pool = SeparateProcesses()
+    pool.submit(time.sleep, 0).result()
+    pool.submit(time.sleep, 600)
+    print("started", flush=True)
+    pool.shutdown(wait=False) if sys.argv[1] == "interrupted" else time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize("how", ["interrupted", "terminated"])
+def test_the_workers_of_a_batch_end_with_it(how, tmp_path):
+    (script := tmp_path / "batch.py").write_text(WAITING)
+    folder = {"PYTHONPATH": str(Path(processes.__file__).parent)}
+    with subprocess.Popen(
+        [sys.executable, script, how], stdout=subprocess.PIPE, env=os.environ | folder
+    ) as batch:
+        try:
+            assert batch.stdout.readline().strip() == b"started"
+            if how == "terminated":
+                batch.terminate()
+            assert batch.communicate(timeout=60)[0] == b""  # the pipe closes when the last worker has ended
+        finally:
+            batch.kill()

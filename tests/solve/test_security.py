@@ -14,7 +14,6 @@ from pypsa_ward import (
     optimize,
     summary,
     verify,
-    ward_reduce,
 )
 from pypsa_ward.adapters.pypsa.compat import OUTAGES_BY_PERIOD
 from pypsa_ward.adapters.pypsa.study import read_study
@@ -24,6 +23,7 @@ from tests.grids import (
     assert_same_optimum,
     note,
     random_grid,
+    reduce_for_pypsa,
     solve,
     stock,
     through_optimize,
@@ -53,7 +53,7 @@ def secure(n, outages):
 
 
 def lines_in_a_mesh(n):
-    return [name for _, name in summary(ward_reduce(n, branch_outages="all")).branch_outages]
+    return [name for _, name in summary(reduce_for_pypsa(n, branch_outages="all")).branch_outages]
 
 
 def loading_without(solved, line):
@@ -117,7 +117,7 @@ def test_emergency_ratings_apply_after_an_outage_only():
 def test_the_reduced_network_is_secure_under_stock_pypsa(seed):
     n = grid(seed)
     outages = verify(stock(n), branch_outages="all").violations["outage"].unique()[:2].tolist()
-    reduced = ward_reduce(n, branch_outages=outages)
+    reduced = reduce_for_pypsa(n, branch_outages=outages)
     assert len(reduced.lines) < len(n.lines)
     solved = expand(secure(reduced, summary(reduced).branch_outages), n)
     assert_same_optimum(solved, secure(n, outages), prices=True)
@@ -210,7 +210,7 @@ def test_a_line_that_is_built_later_does_not_secure_the_periods_before():
         assert cheap.tolist() == pytest.approx([40, 40, 80, 80])
         return
     with pytest.warns(WardWarning, match="ignores build years"):
-        ward_reduce(n, branch_outages=["ca"])
+        reduce_for_pypsa(n, branch_outages=["ca"])
     with pytest.warns(WardWarning) as said:
         optimize(n, **arguments)
     assert "ignores build years" in str(said.pop(WardWarning).message)

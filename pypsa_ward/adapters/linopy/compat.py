@@ -40,7 +40,9 @@ def has_indicators(matrices: Any) -> bool:
 def has_discrete_sets(model: linopy.Model) -> bool:
     """Whether special ordered sets or semi-continuous variables make the solver branch."""
     variables = (variable for _, variable in model.variables.items())
-    return len(model.variables.sos) > 0 or any(variable.attrs.get("semi_continuous") for variable in variables)
+    return len(model.variables.sos) > 0 or any(
+        variable.attrs.get("semi_continuous") for variable in variables
+    )
 
 
 def is_scaled(model: linopy.Model, matrices: Any) -> bool:

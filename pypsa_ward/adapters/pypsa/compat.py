@@ -155,6 +155,16 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     return copied
 
 
+def held_by(network: Any) -> Any:
+    """Return what `hold` has put on the network's accessor, or None."""
+    return getattr(getattr(network, "optimize", None), "_pypsa_ward", None)
+
+
+def hold(accessor: Any, value: Any) -> None:
+    """Keep `value` on an ``optimize`` accessor, so that it goes with each copy but into no file."""
+    accessor._pypsa_ward = value
+
+
 def attached_methods(network: Network) -> dict[str, Any]:
     """Return the accessors and methods that `ward_reduce` has set on this one network."""
     found = {name: vars(network).get(name) for name in _ATTACHABLE}

@@ -24,7 +24,7 @@ SOLUTION = "pypsa_ward_solution"  # the key in a network that `expand` or `optim
 
 
 def read_record(network: Network) -> dict[str, Any]:
-    held = getattr(getattr(network, "optimize", None), "_pypsa_ward", None)  # it outlives a replaced meta
+    held = compat.held_by(network)  # it outlives a replaced meta
     record = getattr(network, "meta", {}).get(REDUCTION) or getattr(held, "record", None)
     if not isinstance(record, dict) or "format" not in record:
         raise WardError(

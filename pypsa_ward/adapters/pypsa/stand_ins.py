@@ -86,7 +86,9 @@ class Helpers:
 
     def add_stub(self, bus: int) -> None:
         """One idle line. Without any, PyPSA makes a sub-network of every bus, which takes seconds."""
-        name = self._line(bus, self.names[bus], self._bus("stub", bus, self.study.branches.carrier[bus]), 1.0)
+        name = self._line(
+            bus, self.names[bus], self._bus("stub", bus, self.study.branches.carrier[bus]), np.pi
+        )
         self.parts["Line"][name]["s_nom"] = 1.0  # finite, so that `expand` sees if all ratings are scaled
 
     def write(self, tables: Tables) -> None:

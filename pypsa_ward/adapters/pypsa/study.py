@@ -155,8 +155,8 @@ def power_flow(grid: Grid, tables: Tables) -> PowerFlow:
             return flow
     least = abs(grid.susceptance).argmax()
     raise GapError(
-        f"{_branch_between(tables, grid.bus0[least], grid.bus1[least])}: its impedance is so much smaller than "
-        "the others that rounding errors spoil the flows; give it a larger one, or merge its buses."
+        f"{_branch_between(tables, grid.bus0[least], grid.bus1[least])}: its impedance is so much smaller "
+        "than the others that rounding errors spoil the flows; give it a larger one, or merge its buses."
     )
 
 
