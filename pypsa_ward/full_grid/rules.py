@@ -31,8 +31,8 @@ def _replaced(old: np.ndarray, new: np.ndarray, others: np.ndarray) -> np.ndarra
         numbers = _as_numbers(old), _as_numbers(new)
         if numbers[0] is None or numbers[1] is None:
             return None
-        rose, fell = (numbers[1] > numbers[0]).any(), (numbers[1] < numbers[0]).any()
-        if not (rose and fell):
+        rose, fell = (numbers[1] > numbers[0]).any(axis=1), (numbers[1] < numbers[0]).any(axis=1)
+        if not (seen.all(axis=1) | (rose & fell)).all():
             return None
     return np.broadcast_to(new[:, :1], others.shape)
 

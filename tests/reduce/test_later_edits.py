@@ -190,3 +190,10 @@ def test_the_original_may_change_without_reaching_the_reduced_network(grid):
 def test_a_rule_is_followed_only_where_the_values_tell_which(old, new, others, expected):
     found = by_the_same_rule(*(np.array([values]) for values in (old, new, others)))
     assert found is None if expected is None else found[0].tolist() == pytest.approx(expected)
+
+
+def test_a_single_series_that_rises_and_falls_was_scaled_and_not_set():
+    old, others = np.pi * np.array([[100.0], [200.0]]), np.array([[7.0, 8.0], [9.0, 10.0]])
+    profile = np.array([[0.9], [1.2]])
+    np.testing.assert_allclose(by_the_same_rule(old, old * profile, others), others * profile)
+    assert by_the_same_rule(old, old * profile * np.e / 3, others) is None

@@ -56,10 +56,10 @@ def grid():
     n.add("Link", "cable", bus0="b2", bus1="b18", p_nom=15, efficiency=0.95)
     n.lines["capital_cost"] = 2.0
     spread = np.random.default_rng(0).uniform(
-        0.9, 1.1, (len(n.snapshots), 6)
+        0.9, 1.1, (len(n.snapshots), len(n.generators))
     )  # so that the optimum is unique
     n.generators_t.marginal_cost = (
-        n.get_switchable_as_dense("Generator", "marginal_cost").iloc[:, :6] * spread
+        n.get_switchable_as_dense("Generator", "marginal_cost") * spread
     )
     return n
 
