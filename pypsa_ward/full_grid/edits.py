@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from pypsa_ward.adapters.pypsa.checksums import SET_BY_A_TYPE
@@ -43,8 +44,8 @@ def with_edits(full: Network, before: Network, after: Network, keep: list[Any]) 
     target, unclear = clone(full), list[str]()
     kept = [entry if isinstance(entry, str) else entry[-1] for entry in keep]
     for component in REDUCED:
-        static = Tables(before).static(component)
-        named = static.index[static["bus"].isin(kept) if "bus" in static else static.index.isin(kept)]
+        static, names = Tables(before).static(component), Tables(before).names(component)
+        named = names[np.asarray((static["bus"] if "bus" in static else names).isin(kept))]
         removed = RemovedComponents(component, before, after, full, named)
         unused = _unused_ports(after, target, removed.helpers) if component == "Link" else set()
         unclear += _carry_additions(removed, target)
@@ -52,6 +53,7 @@ def with_edits(full: Network, before: Network, after: Network, keep: list[Any]) 
         for change in find_changes(before, after, component):
             if port_of(change.attribute) not in unused:
                 unclear += _carry_change(change, removed, target)
+        _carry_edits_by_name(removed, target)  # last, since no rule for all removed components overrides them
         copy_curves(after, target, component)
     return target, unclear
 
@@ -95,14 +97,22 @@ def _unused_ports(after: Network, target: Network, helpers: pd.Index) -> set[str
 def _carry_additions(removed: RemovedComponents, target: Network) -> Iterator[str]:
     component, before, after = removed.component, Tables(removed.before), Tables(removed.after)
     added = after.names(component).difference(before.names(component), sort=False)
-    strays = stray_rows(after.network, component, removed.names) if len(added) else pd.DataFrame()
-    for _, values in strays.items():
-        if values.notna().any():
-            set_static(target, component, values.dropna().infer_objects())
+    strays = stray_rows(after.network, component, removed.names)
     if len(taken := added[added.isin(removed.names) & ~added.isin(strays.index.get_level_values(-1))]):
         yield f"the added {component} {taken[0]!r}, which has the name of a removed one"
     added = added[~added.isin(removed.names)]
     copy_components(after.network, target, component, added)
+
+
+def _carry_edits_by_name(removed: RemovedComponents, target: Network) -> None:
+    """Those are the values and series that the reduced network has gained for removed components."""
+    component, after = removed.component, removed.after
+    if len(strays := stray_rows(after, component, removed.names)):
+        for _, values in strays.dropna(axis=1, how="all").items():
+            set_static(target, component, values.dropna().infer_objects())
+    for attribute, frame in after.c[component].dynamic.items() if len(removed.names) else ():
+        if len(labels := frame.columns[is_named(frame.columns, removed.names)]):
+            copy_change(Change(component, attribute, True, labels), after, target)
 
 
 def _carry_removals(removed: RemovedComponents, target: Network) -> Iterator[str]:

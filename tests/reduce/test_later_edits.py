@@ -108,6 +108,8 @@ def test_removed_components_can_be_edited_by_name(grid, reduced):
     shedding = grid.c.generators.names.difference(network.c.generators.names)[0]
 
     def edit(n):
+        CLEAR["lower_ratings"](n)
+        CLEAR["more_load"](n)
         n.lines.loc[line, "s_nom"] = 25.0
         n.loads_t.p_set[load] = 60.0
         n.generators.loc[shedding, "marginal_cost"] = 1.0
