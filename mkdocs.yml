@@ -6,8 +6,9 @@ theme:
 nav:
   - Getting started: index.md
   - Use:
+      - The one line: one-line.md
       - Solving with optimize: optimize.md
-      - The one-liner: reduce.md
+      - The reduced model: reduce.md
       - Reserves, soft limits and infeasibility: operators.md
       - pandapower: pandapower.md
       - Checking a result: verify.md
