@@ -2,7 +2,7 @@
 
 pytest -p benchmarks.pypsa_suite test/test_lopf*.py   # in PyPSA's source, with this checkout on PYTHONPATH
 
-Those tests build their networks step by step, so there is no place for the line. Each network therefore starts
+Those tests build their networks step by step, so there is no place for the line. So each network starts
 out as the line would leave one from which nothing was removed.
 """
 

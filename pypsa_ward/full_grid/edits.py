@@ -45,7 +45,7 @@ def with_edits(full: Network, before: Network, after: Network, keep: list[Any]) 
     kept = [entry if isinstance(entry, str) else entry[-1] for entry in keep]
     for component in REDUCED:
         static, names = Tables(before).static(component), Tables(before).names(component)
-        named = names[np.asarray((static["bus"] if "bus" in static else names).isin(kept))]
+        named = names[np.asarray(static.get("bus", names).isin(kept))]
         removed = RemovedComponents(component, before, after, full, named)
         unused = _unused_ports(after, target, removed.helpers) if component == "Link" else set()
         unclear += _carry_additions(removed, target)
@@ -81,7 +81,7 @@ def stray_rows(network: Network, component: str, removed: pd.Index) -> pd.DataFr
     """Return the nearly empty rows that pandas makes when a removed component is edited by its name."""
     static = network.c[component].static
     rows = static[is_named(static.index, removed)]
-    return rows[rows.notna().mean(axis=1) < 0.5]
+    return rows[rows.notna().mean(axis=1) < 0.5] if len(rows) else rows
 
 
 def _unused_ports(after: Network, target: Network, helpers: pd.Index) -> set[str]:

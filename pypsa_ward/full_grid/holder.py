@@ -82,21 +82,22 @@ class FullGrid:
 
     def current(self, network: Network) -> Network:
         """Return the full network with all edits and results: a copy, unless `network` itself is that."""
-        if self.is_in_place:
-            full = network
-        else:
+        lost_the_note = self._note is not None and SOLUTION not in network.meta
+        if self.is_in_place and not lost_the_note:
+            return network
+        full = clone(network)
+        compat.copy_solve_state(network, full, with_model=True)
+        if lost_the_note:
+            full.meta = full.meta | {SOLUTION: self._note}
+        if not self.is_in_place:
             tables, unclear = self._edited(network)
             _warn_of(unclear)
-            full = clone(network)
             compat.exchange_tables(full, tables, _EXCHANGED)
-            compat.copy_solve_state(network, full, with_model=True)
             full.meta = full.meta | {REDUCTION: as_unreduced(self.record)}
             if len(snapshots := solved_snapshots(network)) and not self.made_the_results_of(network):
                 with suppress(WardError):  # the check then finds what is wrong with the grid
                     full.calculate_dependent_values()
                     write_flows(Tables(full, snapshots))
-        if self._note is not None and SOLUTION not in full.meta:
-            full.meta = full.meta | {SOLUTION: self._note}
         return full
 
     @contextmanager
@@ -239,7 +240,8 @@ def _drop_stray_edits(network: Network, before: Network, full: Network) -> None:
     tables = Tables(network)
     for component in REDUCED:
         c, known = network.c[component], Tables(before).names(component)
-        removed = Tables(full).names(component).difference(known)
+        if not len(removed := Tables(full).names(component).difference(known)):
+            continue
         strays = stray_rows(network, component, removed).index.get_level_values(-1)
         series = [frame.columns.get_level_values(-1) for frame in c.dynamic.values()]
         absent = removed.difference(tables.names(component))

@@ -22,7 +22,7 @@ from pypsa_ward.model.units.fleet import COMMITTABLE
 from pypsa_ward.model.units.tighten import tightening_rows
 from pypsa_ward.solve.deferred_model import built_model
 from pypsa_ward.solve.first_schedule import offer_first_schedule
-from pypsa_ward.solve.whole_model import was_handed_out
+from pypsa_ward.solve.whole_model import read_again, take_back, was_handed_out
 from pypsa_ward.solvers.matrix_program import Rows
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
@@ -36,6 +36,7 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """Give PyPSA's own model the rows that `optimize` uses, for a solve by stock PyPSA.
 
     `optimize` and the network that `ward_reduce` returns need no such callback, and lose no time if given it.
+    They use its tighter rows only for a study that they hand to stock PyPSA.
 
     Those are the network's reserves, start-up tiers and soft limits, and tighter rows for its committable
     units, which keep the optimum and prove it sooner. If HiGHS then solves a large commitment, it is first
@@ -59,24 +60,22 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """
     if not hasattr(network, "snapshots") or (model := built_model(network)) is None:
         raise WardError("add_commitment_constraints needs a built model; pass it as extra_functionality.")
-    if was_handed_out(model):  # our own solve adds the tighter rows by itself
-        add_operating_rows(network)
-        return
+    ours = take_back(network, model)[0] if was_handed_out(model) else None
     tightened = any(name.startswith(TIGHTENING) for name in model.constraints)
+    tightened |= ours is not None and ours.study is not None  # our methods do that by themselves
     committed = any(f"{component}-status" in model.variables for component in COMMITTABLE)
     lossy = "Line-loss" in model.variables or "Transformer-loss" in model.variables  # radial caps assume none
     wanted = committed and not (tightened or lossy or compat.is_linearized(network))
-    if (
-        wanted
-        and not compat.is_called_by_stock_optimize(inspect.currentframe())
-        and not _follows_from_the_data(network)
-    ):
-        logger.info("The units are not tightened, because the model is no longer what the tables say.")
-        wanted = False
+    if wanted and not compat.is_called_by_stock_optimize(inspect.currentframe()):
+        wanted = _follows_from_the_data(network) if ours is None else not read_again(ours).is_edited
+        if not wanted:
+            logger.info("The units are not tightened, because the model is no longer what the tables say.")
     add_operating_rows(network)
     try:
         if wanted:
-            _tighten(network)
+            components = _tighten(network)
+            if ours is None:
+                offer_first_schedule(components)
     except (GapError, UnsupportedError) as why:
         logger.info("The units are not tightened, because of %s.", why)
 
@@ -99,7 +98,7 @@ def _follows_from_the_data(network: Network) -> bool:
     return Matrices(model).contains(Matrices(fresh.model))
 
 
-def _tighten(network: Network) -> None:
+def _tighten(network: Network) -> ComponentModel:
     model = network.model
     study = read_study(network, network.snapshots[compat.modelled_rows(network, model)], last_resort=False)
     matrices = Matrices(model)
@@ -114,4 +113,4 @@ def _tighten(network: Network) -> None:
     if parts := tightening_rows(components):
         rows = Rows.stack(parts, matrices.program.n_columns)
         add_rows(model, rows, np.flatnonzero(matrices.column_of >= 0), TIGHTENING)
-    offer_first_schedule(components)
+    return components

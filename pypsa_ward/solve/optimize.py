@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.adapters.inputs import as_network, own_outages, require_choice
@@ -119,8 +120,6 @@ def optimize(
     }
     for_linopy, settings = solver_arguments(solver_name, solver_options, kwargs, KEYWORDS, started)
     for_the_model, constant_is_open = model_arguments(named, model_kwargs, kwargs, KEYWORDS)
-    if extra_functionality is add_commitment_constraints:  # its constraints are ours in any case
-        extra_functionality = None
     with on_the_full_grid(network), with_pypsas_methods(network):
         branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
         branch_outages = own_outages(given, branch_outages)
@@ -158,10 +157,12 @@ KEYWORDS = frozenset(inspect.signature(optimize).parameters) - {"kwargs"}
 
 
 def _solve(network: Network, request: Request) -> Ending:
+    is_ours = request.extra_functionality is add_commitment_constraints  # our methods need no such callback
+    lean = replace(request, extra_functionality=None) if is_ours else request
     try:
-        study = admit(network, request)
-        if request.extra_functionality is None:
-            return solve_without_callback(network, study, request)
+        study = admit(network, lean)
+        if lean.extra_functionality is None:
+            return solve_without_callback(network, study, lean)
     except UnsupportedError as error:
         why = error
     else:

@@ -163,6 +163,10 @@ def after_callback(whole: WholeModel, request: Request) -> WholeModel:
     """Run the callback, if there is one, and read the model as it then stands."""
     if request.extra_functionality is not None:
         request.extra_functionality(whole.network, whole.snapshots)
+    return read_again(whole)
+
+
+def read_again(whole: WholeModel) -> WholeModel:
     return replace(whole, final=Matrices(whole.model))
 
 

@@ -69,6 +69,14 @@ def load(program: Program, settings: Settings) -> highspy.Highs:
     return highs
 
 
+def cancel(highs: highspy.Highs) -> None:
+    """Tell a running solve to stop. highspy's own call does not reach the quadratic solver."""
+    highs.cancelSolve()
+    quadratic = getattr(highspy.cb.HighsCallbackType, "kHighsCallbackQpInterrupt", None)
+    if quadratic is not None and highs.getHessianNumNz():
+        highs.callbacks[int(quadratic)].subscribe(lambda event: event.interrupt())
+
+
 def _add_rows(highs: highspy.Highs, rows: Rows) -> None:
     matrix = rows.matrix
     terms = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
@@ -147,6 +155,6 @@ class HighsSession:
     def _run(self, goal: Goal) -> str:
         highs = self._highs
         highs.HandleUserInterrupt = True
-        interruptibly(highs.run, highs.cancelSolve, goal.stop)
+        interruptibly(highs.run, lambda: cancel(highs), goal.stop)
         highs.HandleUserInterrupt = False
         return CONDITIONS.get(highs.getModelStatus().name, "unknown")

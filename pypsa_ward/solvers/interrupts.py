@@ -15,7 +15,7 @@ def interruptibly(
 ) -> T:
     """Do `work` in a thread, so that this one can `cancel` it on Ctrl-C, or when told to `stop`.
 
-    HiGHS does not listen during presolve or in its quadratic solver. It is then left to end on its own.
+    HiGHS does not listen during presolve, nor in older versions' quadratic solver. It then ends on its own.
     """
     outcome: Future[T] = Future()
     done = threading.Event()

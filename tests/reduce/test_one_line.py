@@ -58,9 +58,7 @@ def grid():
     spread = np.random.default_rng(0).uniform(
         0.9, 1.1, (len(n.snapshots), len(n.generators))
     )  # so that the optimum is unique
-    n.generators_t.marginal_cost = (
-        n.get_switchable_as_dense("Generator", "marginal_cost") * spread
-    )
+    n.generators_t.marginal_cost = n.get_switchable_as_dense("Generator", "marginal_cost") * spread
     return n
 
 
@@ -425,3 +423,33 @@ def test_a_batch_solves_an_edited_reduced_network_on_its_full_grid(tmp_path):
     network.loads.p_set *= 1.3
     table = optimize_batch({"grown": network}, tmp_path, workers=1, **QUIET)
     assert table.objective["grown"] == read_case(table.file["grown"]).objective == pytest.approx(7100)
+
+
+@pytest.mark.slow
+def test_the_callback_still_tightens_a_commitment_that_goes_to_stock_pypsa():
+    n = random_grid(4, buses=12, snapshots=3, committable=True)
+    n.lines["s_nom_min"], n.lines["s_nom_max"], n.lines["s_nom_extendable"] = (
+        n.lines.s_nom,
+        2 * n.lines.s_nom,
+        True,
+    )
+    network = ward_reduce(n)
+    network.optimize(extra_functionality=add_commitment_constraints, solver_options=EXACT, **QUIET)
+    assert note(network)["route"] == "pypsa" and any(
+        "tightening" in name for name in network.model.constraints
+    )
+    assert_same_optimum(network, stock(n))
+
+
+def test_sentinels_change_nothing_in_a_saved_network(tmp_path):
+    n = triangle()
+    n.add("Bus", "low", v_nom=110.0)
+    n.add("Transformer", "down", bus0="c", bus1="low", x=0.1, s_nom=100)
+    n.add("Load", "town", bus="low", carrier="homes", p_set=20.0)
+    n.add("Generator", "shedding", bus="low", carrier="load", p_nom=20, marginal_cost=3000)
+    network = ward_reduce(n, shape="flat")
+    assert all(
+        network.c[c].names.str.contains("sentinel").any() for c in ("Transformer", "Load", "Generator")
+    )
+    solve(loaded := round_trip(network, tmp_path / "reduced.nc"))
+    assert_same_optimum(expand(loaded, n), stock(n), prices=True)

@@ -11,12 +11,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import highspy
+import numpy as np
 import pytest
+import scipy.sparse as sp
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from pypsa_ward import optimize, read_case
 from pypsa_ward.batch import processes
 from pypsa_ward.solve.threads import one_blas_thread
+from pypsa_ward.solvers import Goal, Settings
+from pypsa_ward.solvers.highs import HighsSession
+from pypsa_ward.solvers.matrix_program import Program, Rows
 from tests.grids import state, triangle
 
 
@@ -59,7 +64,7 @@ def test_no_search_runs_on(shared, thread, monkeypatch):
 
 
 def test_a_solver_that_does_not_listen_is_left_behind(monkeypatch):
-    """As HiGHS's for quadratic costs."""
+    """As HiGHS's presolve does not."""
     running, released, returned = threading.Event(), threading.Event(), threading.Event()
 
     def run(highs):
@@ -77,6 +82,29 @@ def test_a_solver_that_does_not_listen_is_left_behind(monkeypatch):
     assert not returned.is_set()
     released.set()
     assert state(n) == before
+
+
+@pytest.mark.skipif(
+    not hasattr(highspy.cb.HighsCallbackType, "kHighsCallbackQpInterrupt"), reason="too old a HiGHS"
+)
+def test_the_quadratic_solver_stops_too():
+    size, rng = 4000, np.random.default_rng(0)
+    matrix = sp.csr_array(sp.random(1000, size, 0.01, random_state=0))
+    rows = Rows(matrix, np.full(1000, -np.inf), np.full(1000, 5.0))
+    program = Program(
+        -rng.random(size),
+        np.zeros(size),
+        np.ones(size),
+        np.zeros(size, bool),
+        rows,
+        sp.eye_array(size).tocsr(),
+    )
+    session, others = HighsSession(program, Settings.read("highs", {}, 0.0)), set(threading.enumerate())
+    with interrupted_once(lambda: set(threads_named("highs")) - others):
+        session.solve(Goal(600))
+    for left in set(threads_named("highs")) - others:
+        left.join(5)
+        assert not left.is_alive()
 
 
 def test_no_thread_outlives_an_interrupted_solve_by_blocks(monkeypatch):

@@ -12,6 +12,7 @@ import linopy
 import numpy as np
 
 from pypsa_ward.adapters.linopy import compat
+from pypsa_ward.solvers.highs import cancel as cancel_highs
 from pypsa_ward.solvers.interrupts import interruptibly
 from pypsa_ward.solvers.settings import Settings
 
@@ -41,7 +42,7 @@ def run(model: linopy.Model, settings: Settings, options: dict[str, Any]) -> Run
 
         def cancel() -> None:
             if (highs := compat.native_model(model)) is not None:
-                highs.cancelSolve()
+                cancel_highs(highs)
 
         # The other solvers catch the signal themselves, or run as programs of their own.
         status, condition = map(str, interruptibly(solve, cancel) if solver == "highs" else solve())
