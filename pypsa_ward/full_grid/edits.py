@@ -77,7 +77,36 @@ def unclear_additions(full: Network, before: Network, after: Network) -> list[st
     return found
 
 
-def stray_rows(network: Network, component: str, removed: pd.Index) -> pd.DataFrame:
+def drop_stray_edits(network: Network, before: Network, full: Network) -> None:
+    """Edits by the name of a removed component have reached the full grid, and would only confuse PyPSA."""
+    tables = Tables(network)
+    for component in REDUCED:
+        c, known = network.c[component], Tables(before).names(component)
+        if not len(removed := Tables(full).names(component).difference(known)):
+            continue
+        strays = _stray_rows(network, component, removed).index.get_level_values(-1)
+        series = [frame.columns.get_level_values(-1) for frame in c.dynamic.values()]
+        absent = removed.difference(tables.names(component))
+        if len(strays) or any(columns.isin(absent).any() for columns in series):
+            tables.remove(component, strays.union(absent))
+            whole = before.c[component].static.select_dtypes(["bool", "integer"])  # the rows brought NaN
+            c.static = c.static.astype(whole.dtypes.filter(c.static.columns))
+
+
+def refuse_reduced_series(network: Network, reduced: Network) -> None:
+    """Refuse series of the `reduced` tables that were assigned while `network` held the full ones."""
+    for component in REDUCED:
+        helpers = Tables(reduced).names(component).difference(Tables(network).names(component))
+        for attribute, frame in network.c[component].dynamic.items():
+            if frame.size and is_named(frame.columns, helpers).any():
+                raise WardError(
+                    f"The series {attribute} of {component} is that of the reduced network, but since "
+                    "create_model() the network has held its full grid. End each model with "
+                    "optimize.solve_model(), or take the series from the network as it is now."
+                )
+
+
+def _stray_rows(network: Network, component: str, removed: pd.Index) -> pd.DataFrame:
     """Return the nearly empty rows that pandas makes when a removed component is edited by its name."""
     static = network.c[component].static
     rows = static[is_named(static.index, removed)]
@@ -97,7 +126,7 @@ def _unused_ports(after: Network, target: Network, helpers: pd.Index) -> set[str
 def _carry_additions(removed: RemovedComponents, target: Network) -> Iterator[str]:
     component, before, after = removed.component, Tables(removed.before), Tables(removed.after)
     added = after.names(component).difference(before.names(component), sort=False)
-    strays = stray_rows(after.network, component, removed.names)
+    strays = _stray_rows(after.network, component, removed.names)
     if len(taken := added[added.isin(removed.names) & ~added.isin(strays.index.get_level_values(-1))]):
         yield f"the added {component} {taken[0]!r}, which has the name of a removed one"
     added = added[~added.isin(removed.names)]
@@ -107,7 +136,7 @@ def _carry_additions(removed: RemovedComponents, target: Network) -> Iterator[st
 def _carry_edits_by_name(removed: RemovedComponents, target: Network) -> None:
     """Those are the values and series that the reduced network has gained for removed components."""
     component, after = removed.component, removed.after
-    if len(strays := stray_rows(after, component, removed.names)):
+    if len(strays := _stray_rows(after, component, removed.names)):
         for _, values in strays.dropna(axis=1, how="all").items():
             set_static(target, component, values.dropna().infer_objects())
     for attribute, frame in after.c[component].dynamic.items() if len(removed.names) else ():

@@ -18,7 +18,7 @@ from pypsa_ward.adapters.pypsa.study import CARRIER
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.full_grid.changes import REDUCED, find_changes
-from pypsa_ward.full_grid.edits import stray_rows, unclear_additions, with_edits
+from pypsa_ward.full_grid.edits import drop_stray_edits, refuse_reduced_series, unclear_additions, with_edits
 from pypsa_ward.full_grid.results import show
 
 if TYPE_CHECKING:
@@ -55,9 +55,7 @@ class FullGrid:
         self.seen_constraints: frozenset[str] = frozenset()
         self.failure: str | None = None
         self._depth = 0
-        self._parked: Network | None = (
-            None  # has the user's own tables while the full ones are in their place
-        )
+        self._parked: Network | None = None  # has the reduced tables while the full ones are in place
 
     def __deepcopy__(self, memo: dict[int, Any]) -> FullGrid:
         twin = copy.copy(self)
@@ -128,12 +126,14 @@ class FullGrid:
 
     def _put_in(self, network: Network) -> None:
         if self.is_in_place:
+            if self._parked is not None:
+                refuse_reduced_series(network, self._parked)
             _warn_of(self._unclear)
             return
         full, unclear = self._edited(network)
         _warn_of(unclear)
         assert self._reduced is not None
-        _drop_stray_edits(network, self._reduced, full)
+        drop_stray_edits(network, self._reduced, full)
         self.original, self._reduced, self._unclear = _frozen(full), _frozen(network), unclear
         compat.exchange_tables(network, full, _EXCHANGED)
         self._parked = full
@@ -233,22 +233,6 @@ def _has_another_dispatch(network: Network, held: Network) -> bool:
     before = _with_the_index_of(network, held)
     changes = (change for c in (*ONE_PORTS, *MULTI_PORTS) for change in find_changes(before, network, c))
     return any(change.varying and change.attribute in ("p", "p0") for change in changes)
-
-
-def _drop_stray_edits(network: Network, before: Network, full: Network) -> None:
-    """Edits by the name of a removed component have reached the full grid, and would only confuse PyPSA."""
-    tables = Tables(network)
-    for component in REDUCED:
-        c, known = network.c[component], Tables(before).names(component)
-        if not len(removed := Tables(full).names(component).difference(known)):
-            continue
-        strays = stray_rows(network, component, removed).index.get_level_values(-1)
-        series = [frame.columns.get_level_values(-1) for frame in c.dynamic.values()]
-        absent = removed.difference(tables.names(component))
-        if len(strays) or any(columns.isin(absent).any() for columns in series):
-            tables.remove(component, strays.union(absent))
-            types = before.c[component].static.dtypes
-            c.static = c.static.astype(types[(types == bool) | (types == int)].filter(c.static.columns))  # noqa: E721
 
 
 def _recounted(record: dict[str, Any], reduced: Network, full: Network) -> dict[str, Any]:

@@ -7,11 +7,19 @@ from benchmarks.features import backup, voltage_levels
 from benchmarks.later_edits import CLEAR, UNCLEAR
 from pypsa_ward import WardError, WardWarning, expand, verify, ward_plan, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.full_grid import full_network
 from pypsa_ward.full_grid.rules import by_the_same_rule
 from tests.grids import assert_same_optimum, random_grid, stock, triangle
 
 pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.WardWarning")
 QUIET = {"include_objective_constant": True}
+DECISIVE = dict.fromkeys(("Line", "Transformer"), "s_nom s_max_pu x") | {
+    "Generator": "p_nom p_max_pu marginal_cost active sign",
+    "Link": "p_nom efficiency efficiency2",
+    "Load": "p_set",
+    "StorageUnit": "p_nom",
+}
 
 
 @pytest.fixture(scope="module")
@@ -41,11 +49,24 @@ def assert_optimum(network, full, **arguments):
 
 
 @pytest.mark.parametrize("name", CLEAR)
+@pytest.mark.slow_beyond_one
 def test_a_clear_edit_gives_the_full_networks_optimum(grid, reduced, name):
     full = stock(edited(clone(grid), CLEAR[name]))
     for network in reduced.values():
         assert_optimum(edited(network.copy(), CLEAR[name]), full)
         assert len(network.buses) != len(grid.buses)
+
+
+@pytest.mark.parametrize("name", CLEAR)
+def test_a_clear_edit_reaches_the_full_grid_as_it_would_have_without_the_line(grid, reduced, name):
+    expected = Tables(edited(clone(grid), CLEAR[name]))
+    found = Tables(full_network(edited(reduced["flat"].copy(), CLEAR[name])))
+    for component, attributes in DECISIVE.items():
+        assert set(found.names(component)) == set(expected.names(component))
+        order = found.names(component).get_indexer(expected.names(component))
+        for attribute in attributes.split():
+            values = found.dense(component, attribute)[:, order]
+            np.testing.assert_allclose(values, expected.dense(component, attribute), rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", UNCLEAR)
@@ -118,6 +139,7 @@ def test_removed_components_can_be_edited_by_name(grid, reduced):
     assert line not in network.lines.index and network.lines.active.dtype == bool
 
 
+@pytest.mark.slow
 def test_a_branch_that_is_left_can_be_derated_restored_and_removed(grid):
     network, full = ward_reduce(grid, keep=["l21", "l24"], shape="mesh"), clone(grid)
     for n in (network, full):
@@ -162,11 +184,13 @@ def test_snapshots_and_scenarios_may_change_after_the_line(grid, reduced, change
     assert_optimum(edit(reduced["mesh"].copy()), stock(edit(clone(grid)), **arguments), **arguments)
 
 
+@pytest.mark.slow
 def test_a_scenario_of_a_plan_may_leave_the_plans_range_afterwards(grid):
     network = edited(ward_plan(grid, margin=0.01).apply(grid), CLEAR["more_load"])
     assert_optimum(network, stock(edited(clone(grid), CLEAR["more_load"])))
 
 
+@pytest.mark.slow
 def test_the_original_may_change_without_reaching_the_reduced_network(grid):
     n = clone(grid)
     network = ward_reduce(n)

@@ -78,6 +78,7 @@ def network(reductions):
 
 
 @pytest.mark.parametrize("shape", ["flat", "mesh"])
+@pytest.mark.slow_beyond_one
 def test_the_three_lines_give_stock_pypsas_results(grid, full, reductions, shape):
     network = reductions[shape].copy()
     names = {c.name: c.static.index for c in network.components if c.name != "SubNetwork"}
@@ -139,6 +140,7 @@ def test_copies_share_the_full_grid_and_nothing_else(full, network):
     assert not network.is_solved and network.equals(clone(network)) and clone(network).equals(network)
 
 
+@pytest.mark.slow
 def test_a_network_that_keeps_all_its_buses_is_solved_by_our_methods_too():
     n = random_grid(1, buses=110, snapshots=2, loops=60, tight=0.9)
     n.add("Generator", n.buses.index, suffix=" local", bus=n.buses.index, p_nom=400, marginal_cost=99)
@@ -257,6 +259,7 @@ def test_constraints_between_create_model_and_solve_model_see_the_full_grid(grid
     assert note(network)["route"] == "ptdf" and network.buses.index.equals(buses) and verify(network).ok
 
 
+@pytest.mark.slow
 def test_the_model_of_an_earlier_solve_can_be_extended_and_solved_fast(grid, reductions):
     def script(n, lines):
         n.optimize(**QUIET)
@@ -274,11 +277,20 @@ def test_the_model_of_an_earlier_solve_can_be_extended_and_solved_fast(grid, red
         network.optimize.solve_model()
 
 
+@pytest.mark.slow
 def test_a_model_that_the_user_solves_can_be_written_back(full, network):
     network.optimize.create_model(include_objective_constant=True).solve(log_to_console=False)
     for step in ("assign_solution", "assign_duals", "post_processing"):
         getattr(network.optimize, step)()
     assert_same_optimum(expand(network), full, prices=True)
+
+
+def test_a_series_of_the_reduced_network_is_refused_while_the_full_grid_is_in_place(network):
+    reduced_loads = network.loads_t.p_set
+    network.optimize.create_model(include_objective_constant=True)
+    network.loads_t.p_set = reduced_loads * 1.1
+    with pytest.raises(WardError, match="p_set of Load is that of the reduced network"):
+        network.optimize.create_model(include_objective_constant=True)
 
 
 def test_a_model_is_freed_with_its_network():
@@ -331,6 +343,7 @@ def test_an_ac_power_flow_runs_on_the_full_grid(grid, network, how):
     assert_same_series(expand(network), full, "Line", "q0")
 
 
+@pytest.mark.slow
 def test_alternatives_near_the_optimum_are_those_of_the_full_network(grid):
     n = clone(grid)
     n.generators.loc[["g0", "g1"], ["p_nom_extendable", "capital_cost", "p_nom_max"]] = True, 30.0, 900.0
@@ -382,6 +395,7 @@ def test_statistics_count_the_removed_components_and_no_helper(full, network):
     assert float(total) == pytest.approx(full.statistics.supply(components="Generator").sum())
 
 
+@pytest.mark.slow
 def test_a_fixed_dispatch_holds_on_the_full_grid(full, network):
     network.optimize(**QUIET)
     network.optimize.fix_optimal_capacities()
@@ -391,6 +405,7 @@ def test_a_fixed_dispatch_holds_on_the_full_grid(full, network):
     assert_same_series(expand(network), full, "Generator", "p")
 
 
+@pytest.mark.slow
 def test_reserves_and_soft_limits_apply_without_a_callback_and_the_callback_builds_no_model(monkeypatch):
     n = random_grid(4, buses=20, snapshots=3, committable=True, tight=0.6)
     network = ward_reduce(n)
@@ -405,6 +420,7 @@ def test_reserves_and_soft_limits_apply_without_a_callback_and_the_callback_buil
         assert (type(network.model) is linopy.Model) == (callback not in (None, add_commitment_constraints))
 
 
+@pytest.mark.slow
 def test_our_own_functions_see_the_full_grid(grid, full, network, tmp_path):
     assert optimize(network, **QUIET) == ("ok", "optimal")
     assert_same_optimum(

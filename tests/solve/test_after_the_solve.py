@@ -42,7 +42,7 @@ def studies():
         ("integer", "Objective"),
     ],
 )
-@pytest.mark.parametrize("way", ["keywords", "solver options"])
+@pytest.mark.parametrize("way", ["keywords", pytest.param("solver options", marks=pytest.mark.slow)])
 def test_every_method_writes_to_the_solvers_log(studies, method, line, way, tmp_path, capfd, monkeypatch):
     log = tmp_path / "solver.log"
     asked = {"log_fn": log, "log_to_console": True}
@@ -73,7 +73,17 @@ def capped(extendable=False):
     return n
 
 
-@pytest.mark.parametrize("way", ["no callback", "callback", "stock route", "the line", "two steps", "gurobi"])
+@pytest.mark.parametrize(
+    "way",
+    [
+        "the line",
+        "callback",
+        *(
+            pytest.param(way, marks=pytest.mark.slow)
+            for way in ("no callback", "stock route", "two steps", "gurobi")
+        ),
+    ],
+)
 def test_an_infeasible_model_names_its_conflict(way):
     n, arguments = capped(extendable=way == "stock route"), dict(QUIET)
     if way == "gurobi":
@@ -118,6 +128,7 @@ def test_a_model_without_its_limits_after_outages_points_to_diagnose():
 
 
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda model: model.copy()])
+@pytest.mark.slow_beyond_one
 def test_a_copy_of_the_model_solves_to_the_same_optimum(duplicate):
     optimize(n := triangle(), **QUIET)
     twin = duplicate(n.model)
@@ -162,6 +173,7 @@ def committed():
 
 
 @pytest.mark.parametrize("why", ["edited_model", "transmission_losses"])
+@pytest.mark.slow_beyond_one
 def test_an_integer_solve_by_stock_pypsa_has_the_prices_of_its_commitment(why):
     def all_on(n, snapshots):
         n.model["Generator-status"].lower = 1
