@@ -3,21 +3,15 @@
 ``__init__.pyi`` lists the public names. Every submodule but ``plot`` and ``errors`` is private.
 """
 
-import ast
 import sys
 from importlib import import_module
-from importlib.resources import files
 from types import ModuleType
 from typing import Any
 
+import lazy_loader
+
 # Each name is loaded on first use, so that the command line can print its help without importing PyPSA.
-_HOMES = {
-    alias.name: str(statement.module)
-    for statement in ast.parse(files(__name__).joinpath("__init__.pyi").read_text("utf-8")).body
-    if isinstance(statement, ast.ImportFrom)
-    for alias in statement.names
-}
-__all__ = sorted(_HOMES)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # Pickles name the module that a class or function stood in when they were written.
 _FORMER_HOMES = {
@@ -34,18 +28,6 @@ _FORMER_HOMES = {
     "reduction.engine": "elimination.engine",
     "reduction.graph": "elimination.graph",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if _HOMES[name] == __name__:
-        return import_module(f"{__name__}.{name}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
 
 
 class _Moved(ModuleType):

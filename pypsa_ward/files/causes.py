@@ -20,6 +20,10 @@ def _cause(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "it needs more memory than this process may take"
+    if isinstance(error, RecursionError):
+        return "its brackets nest too deeply"
+    if isinstance(error, UnicodeDecodeError):
+        return f"byte {error.start}: the text is cut short or is not {error.encoding}; save it as UTF-8"
     if isinstance(error, OSError) and error.strerror:
         return f"cannot be read: {error.strerror}"
     return f"cannot be read; it may be damaged ({type(error).__name__}: {str(error).strip()[-200:]})"

@@ -9,15 +9,21 @@ from pypsa_ward.errors import WardWarning
 _NAMES_SHOWN = 4
 
 
+def warn(message: str) -> None:
+    """Issue a `WardWarning`, to which `read_case` adds the file's name."""
+    warnings.warn(message, WardWarning, stacklevel=3)
+
+
 def warn_about(names: Iterable[str], message: str) -> None:
     """Warn with `message`, whose ``{}`` stands for the first few names; without names, say nothing."""
-    listed = list(names)
-    if not listed:
-        return
-    shown = ", ".join(listed[:_NAMES_SHOWN])
-    if len(listed) > _NAMES_SHOWN:
-        shown += f" and {len(listed) - _NAMES_SHOWN} more"
-    warnings.warn(message.replace("{}", shown), WardWarning, stacklevel=2)
+    if listed := list(names):
+        warn(message.replace("{}", first_few(listed)))
+
+
+def first_few(names: list[str]) -> str:
+    """Return the first names, and the number of the others."""
+    others = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {others} more" if others > 0 else "")
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -16,8 +16,10 @@ from typing import Any
 import pandas as pd
 import pypsa
 
+from pypsa_ward.adapters.pandapower import from_pandapower, require_pandapower
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.json_text import MAX_NESTING, parse_json
+from pypsa_ward.files.causes import blamed_on
+from pypsa_ward.files.json_text import parse_json
 from pypsa_ward.files.workbook import used_rows
 
 _PLAIN_DATA = re.compile(
@@ -38,6 +40,7 @@ _PLAIN_DATA = re.compile(
 _OPTIONS = re.compile(
     r"_module|_class|_object|dtype|orient|typ|crs|columns|is_multi(index|column)|(index|column)_names?"
 )
+_LABELLED = ("Series", "DataFrame", "GeoDataFrame", "pandapowerNet", "MultiGraph")
 
 
 def read_pandapower_json(document: dict[str, Any], time_series: Any = None) -> pypsa.Network:
@@ -88,8 +91,6 @@ def _check_layout(sheets: dict[str, pd.DataFrame]) -> None:
 
 
 def _import_pandapower() -> Any:
-    from pypsa_ward.adapters.pandapower import require_pandapower
-
     pandapower = require_pandapower()
     for part in ("control", "timeseries", "io_utils"):  # they define the classes that a net may hold
         importlib.import_module(f"pandapower.{part}")
@@ -97,26 +98,22 @@ def _import_pandapower() -> Any:
 
 
 def _convert(net: Any, pandapower: Any, time_series: Any) -> pypsa.Network:
-    from pypsa_ward.adapters.pandapower import from_pandapower
-
     if not isinstance(net, pandapower.pandapowerNet):
         raise WardError("it holds no pandapower net")
     return from_pandapower(net, time_series=time_series)
 
 
-def _check_names(value: Any, place: str, depth: int = 0) -> None:
+def _check_names(value: Any, place: str) -> None:
     """Refuse any object in `value` that is neither plain data nor one of pandapower's own."""
-    if depth > MAX_NESTING:
-        raise WardError(f"the JSON nests deeper than the limit of {MAX_NESTING} levels")
     if isinstance(value, str):
         if value in ("_module", "_class"):  # as labels, they make pandapower take a Series for an object
             raise WardError(f"{place}: {value!r} stands among the data, where it could name code")
         # Without an escape, JSON in a string can name a module in one spelling only.
         if _looks_like_json(value) and ("_module" in value or "\\u" in value):
-            _check_names(_parse_inner(value, place), place, depth + 1)
+            _check_names(_parse_inner(value, place), place)
     elif isinstance(value, list):
         for item in value:
-            _check_names(item, place, depth + 1)
+            _check_names(item, place)
     elif isinstance(value, dict):
         if "_module" in value or "_class" in value:
             _check_object(value, place or "top level")
@@ -125,7 +122,7 @@ def _check_names(value: Any, place: str, depth: int = 0) -> None:
                 raise WardError(f"{place}: the key {key[:40]!r} has characters that cannot be printed")
             if key == "_object" and _looks_like_json(item):
                 item = _parse_inner(item, place or "top level")
-            _check_names(item, place or ("" if key == "_object" else f'"{key}"'), depth + 1)
+            _check_names(item, place or ("" if key == "_object" else f'"{key}"'))
 
 
 def _check_object(entry: dict[str, Any], place: str) -> None:
@@ -150,14 +147,7 @@ def _check_object(entry: dict[str, Any], place: str) -> None:
 def _holds_a_table(value: Any) -> bool:
     """Say whether pandapower would decode something in `value` to an object with labels."""
     if isinstance(value, dict):
-        labelled = value.get("_class") in (
-            "Series",
-            "DataFrame",
-            "GeoDataFrame",
-            "pandapowerNet",
-            "MultiGraph",
-        )
-        return labelled or _holds_a_table(list(value.values()))
+        return value.get("_class") in _LABELLED or _holds_a_table(list(value.values()))
     return isinstance(value, list) and any(map(_holds_a_table, value))
 
 
@@ -175,7 +165,5 @@ def _looks_like_json(value: Any) -> bool:
 
 
 def _parse_inner(text: str, place: str) -> Any:
-    try:
+    with blamed_on(f"{place}, in the JSON that it holds as text"):
         return parse_json(text)
-    except WardError as error:
-        raise WardError(f"{place}: in the JSON that it holds as text, {error}") from error

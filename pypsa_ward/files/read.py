@@ -166,6 +166,7 @@ def _read_text(data: bytes, request: _Request) -> pypsa.Network:
     suffix = request.path.suffix.lower()
     # In a MATPOWER case, accents are mostly in comments, where a wrong code page does no harm.
     text = decode(data, names_matter=suffix != ".m" or b"bus_name" in data)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise WardError("the file is empty")
     if _JSON.match(text):

@@ -15,6 +15,9 @@ SAVED_AS = {
     "comments": lambda text: ('// the "base case\n' + text.replace('"Buses"', '/* } */ "Buses"')).encode(),
     "trailing comma": lambda text: text.replace("20.0\n", "20.0,\n").encode(),
     "other numbers": lambda text: text.replace("90.0", "9E+1").replace("20.0", '"20"').encode(),
+    "UTF-32": lambda text: text.encode("utf-32"),
+    "old Mac line ends, and Ctrl-Z": lambda text: text.replace("\n", "\r").encode() + b"\x1a",
+    "a spare brace": lambda text: (text + "\n}\n").encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
@@ -38,12 +41,14 @@ def test_a_guessed_code_page_is_announced(text, read_text):
 BROKEN = {
     "line 13, column .*cut short": lambda text: text[: text.index("90.0") - 6].encode(),
     "gzip data is cut short": lambda text: gzip.compress(text.encode())[:-30],
-    "more text after the end": lambda text: (text + text).encode(),
+    "line .*, column 2: .*must not be followed": lambda text: (text + text).encode(),
     '"cheap" appears twice': lambda text: text.replace("dear", "cheap").encode(),
+    "cut short or is not utf-16": lambda text: text.encode("utf-16")[:-1],
+    "bytes that are no text": lambda text: bytes(range(256)),
     "empty": lambda text: b"",
     "no known format": lambda text: b"<html>Not found</html>",
     "neither UnitCommitment.jl": lambda text: b'{"a": 1}',
-    "limit of 100 levels": lambda text: b"[" * 100_000,
+    "nest too deeply": lambda text: b"[" * 100_000,
     "times its size": lambda text: gzip.compress(b" " * 2**24) * 64,
     "pickle": lambda text: pickle.dumps(json.loads(text)),
     "periods would take the memory": lambda text: text.replace('(h)": 3', '(h)": 3e12').encode(),

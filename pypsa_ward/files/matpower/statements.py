@@ -11,7 +11,7 @@ _COMMENT = re.compile(rf"{STRING}|([%#].*|(?<=\.\.\.).+)")
 _BRACKET = re.compile(rf"{STRING}|[\[\]{{}}()]")
 _NUMBERS = re.compile(r"[-+\d\s.;,eE]*")  # nearly all of a case, and passed over much faster
 _BRACKET_OR_END = re.compile(rf"{_BRACKET.pattern}|\.\.\.\n|[;,\n]")
-_GAP = re.compile(r"[\s;,\x1a]*")
+_GAP = re.compile(r"[\s;,]*")
 
 
 def statements(text: str) -> Iterator[tuple[int, str]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pypsa
 
 from pypsa_ward.errors import WardError
+from pypsa_ward.files.causes import blamed_on
 from pypsa_ward.files.content import decode, read_bytes
 from pypsa_ward.files.json_text import parse_json
 from pypsa_ward.files.omissions import warn_about
@@ -24,7 +25,8 @@ def read_csv_folder(folder: Path) -> pypsa.Network:
         if path.name.startswith((".", "~$")):  # what file managers and spreadsheets leave behind
             continue
         if path.is_file() and path.name.lower() in _JSON_FILES:
-            attributes[name] = _read_json(path)
+            with blamed_on(path.name):
+                attributes[name] = json.dumps(parse_json(decode(read_bytes(path))))
         elif path.is_file() and path.suffix.lower() == ".csv":
             if name in tables:
                 raise WardError(f"{tables[name].title} and {path.name} are the same table; keep one")
@@ -56,10 +58,3 @@ def _is_network_file(name: str, network: pypsa.Network) -> bool:
     return name in _JSON_FILES or (
         name.endswith(".csv") and is_table_name(name.removesuffix(".csv"), network)
     )
-
-
-def _read_json(path: Path) -> str:
-    try:
-        return json.dumps(parse_json(decode(read_bytes(path))))
-    except WardError as error:
-        raise WardError(f"{path.name}, {error}") from error

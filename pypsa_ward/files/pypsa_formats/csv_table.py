@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pypsa_ward.errors import WardError
+from pypsa_ward.files.causes import blamed_on
 from pypsa_ward.files.content import decode, read_bytes
 from pypsa_ward.files.limits import CELL_BYTES, claim
 from pypsa_ward.files.tables.table import ROWS_SEARCHED, Likeness, Table
@@ -34,10 +35,8 @@ class CsvFile:
 
     def table(self, likeness: Likeness) -> Table:
         """Read it with the separator that gives the best heading."""
-        try:
-            text = decode(read_bytes(self.path), keep_line_ends=True).rstrip("\x1a")
-        except WardError as error:
-            raise WardError(f"{self.title}: {error}") from error
+        with blamed_on(self.title):
+            text = decode(read_bytes(self.path))
         text = re.sub(r'\A"?sep=.?"?(?=[\r\n])', "", text)  # Excel's hint; the headings tell as much
         sample = text[: text.find("\n") + _SAMPLE_CHARACTERS]
         headings = {
