@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from pypsa_ward.errors import WardWarning
 
@@ -26,8 +26,13 @@ def first_few(names: list[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {others} more" if others > 0 else "")
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str:
+def with_suggestions(words: Iterable[str], known: Collection[str]) -> list[str]:
+    """Return unknown words in quotes, each with the known one that may have been meant."""
+    return [f'"{word}"{did_you_mean(word, known)}' for word in words]
+
+
+def did_you_mean(word: str, known: Iterable[str], cutoff: float = 0.75) -> str:
     """Return a suggestion to put after a misspelt word, or nothing if no known one is close."""
     spelling = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word[:100].lower(), spelling, n=1, cutoff=0.75)
+    close = difflib.get_close_matches(word[:100].lower(), spelling, n=1, cutoff=cutoff)
     return f' (did you mean "{spelling[close[0]]}"?)' if close else ""

@@ -21,11 +21,16 @@ from pypsa_ward.files.limits import claim_archive, memory_limit
 from pypsa_ward.files.matpower import from_matpower, parse_m, parse_mat
 from pypsa_ward.files.pandapower_formats import read_pandapower_excel, read_pandapower_json
 from pypsa_ward.files.pglib_uc import from_pglib_uc
-from pypsa_ward.files.pypsa_formats import read_csv_folder, read_excel, read_hdf5, read_netcdf
+from pypsa_ward.files.pypsa_formats.csv_folder import read_csv_folder
+from pypsa_ward.files.pypsa_formats.excel import read_excel
+from pypsa_ward.files.pypsa_formats.hdf5 import read_hdf5
+from pypsa_ward.files.pypsa_formats.netcdf import read_netcdf
 from pypsa_ward.files.ucjl import from_ucjl
 from pypsa_ward.files.workbook import open_workbook
 
 _FORMATS = "UnitCommitment.jl, PGLib-UC, MATPOWER, PyPSA, pandapower, PSS/E RAW, CGMES, UCTE"
+_OFFLINE = ("general.allow_network_requests", False)  # else PyPSA asks the internet for its latest version
+_TABLES_AS_ATTRIBUTES = ("api.new_components_api", False)  # so that `network.buses` is a table
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # also the container of netCDF-4
 _CLASSIC_NETCDF = b"CDF"
 _PICKLE = re.compile(rb"\x80[\x02-\x05]")
@@ -79,13 +84,12 @@ def read_case(
     """
     with blamed_on(path):
         file = Path(path).expanduser()
-        # PyPSA would otherwise ask the internet for its latest version on every import of a file.
-        offline = pypsa.option_context("general.allow_network_requests", False)
-        with offline, memory_limit(file, max_gib), warnings.catch_warnings(record=True) as caught:
+        options = pypsa.option_context(*_OFFLINE, *_TABLES_AS_ATTRIBUTES)
+        with options, memory_limit(file, max_gib), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", WardWarning)
             request = _Request(file, time_series, soft_limits)
             network = _read(request)
-        if network.buses.empty:
+        if network.c.buses.static.empty:
             raise WardError("it holds no buses")
         if request.time_series is not None:
             raise WardError("time_series= is for pandapower nets, and this is none")

@@ -9,7 +9,8 @@ from pypsa_ward.adapters.pypsa.export import exportable, unexported
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.atomic import atomic_output
 from pypsa_ward.files.omissions import warn_about
-from pypsa_ward.files.pypsa_formats import check_replaceable, write_csv_folder, write_hdf5
+from pypsa_ward.files.pypsa_formats.csv_folder import check_replaceable, write_csv_folder
+from pypsa_ward.files.pypsa_formats.hdf5 import write_hdf5
 
 
 def write_network(network: pypsa.Network, path: str | os.PathLike[str]) -> None:

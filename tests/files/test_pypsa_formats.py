@@ -11,6 +11,7 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.files import atomic_output, read_case, write_network
 
 NAMES = ["=1+1", "'=1+1", "@home", "-a", "-5", "007", "7", "NA", "1e3", ' Liège, "sud"; ']
+NAMES += ["# 1", "a\rb", "a\r\nb"]
 
 
 class MakesAFolder:
@@ -29,7 +30,7 @@ def network():
     network.set_snapshots(pd.date_range("2030-01-01", periods=3, freq="h"))
     network.add("Bus", NAMES)
     network.add("Line", NAMES[1:], bus0=NAMES[:-1], bus1=NAMES[1:], x=0.1 + 0.2, s_nom=np.inf)
-    network.add("Load", NAMES, bus=NAMES, p_set=np.arange(-10.0, 20).reshape(3, -1) / 7)
+    network.add("Load", NAMES, bus=NAMES, p_set=np.arange(-10.0, 29).reshape(3, -1) / 7)
     network.add(
         "Generator", ["007", "7"], bus=["007", "7"], p_nom=5, committable=[True, False], min_up_time=2
     )

@@ -1,9 +1,11 @@
 import pandas as pd
+import pypsa
 import pytest
 
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
-from pypsa_ward.files.tables import Exact
+from pypsa_ward.files.tables.dates import readings
+from pypsa_ward.files.tables.numbers import Exact
 from pypsa_ward.files.tables.table import Table
 from tests.files.test_pypsa_formats import type_folder
 
@@ -95,3 +97,77 @@ def test_dates_may_come_last_and_a_constraint_may_be_called_a_total(tmp_path):
     }
     network = read_case(type_folder(tmp_path, **tables))
     assert (list(network.loads_t.p_set["l"]), list(network.global_constraints.constant)) == ([3, 7], [5])
+
+
+@pytest.mark.parametrize(
+    ("labels", "dates"),
+    [
+        (["now"], []),
+        (["Jan", "May"], []),
+        (["1.1.1"], []),
+        (["01/13/2030", "13/01/2030"], []),
+        (["01/02/2030"], ["2030-02-01", "2030-01-02"]),
+        (["01/02/30 1:00 PM", "01/13/30"], ["2030-01-02 13:00"]),
+        (["1.2.2030 24:00"], ["2030-02-02"]),
+        (["March 3, 2030 1:00"], ["2030-03-03 01:00"]),
+        (["2030-02-01T10:00+01:00"], ["2030-02-01 09:00"]),
+        (["47484,04167"], ["2030-01-01 01:00"]),
+    ],
+)
+def test_a_column_is_read_as_dates_in_each_way_that_fits_all_of_it(labels, dates):
+    assert [reading[0] for reading in readings(labels)] == list(map(pd.Timestamp, dates))
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "series"),
+    [
+        (",snapshot\n0.0,2030-01-01\n1.0,2030-01-02\n", ",l\n1,7\n0,3\n"),
+        (",snapshot\n0,2030-01-01\n1,2030-01-02\n", ";l\n1,00;7\n0,00;3\n"),
+        ("snapshot\n2030-01-01\n2030-01-02\n", ",l\n47485,7\n47484,3\n"),
+    ],
+)
+def test_a_series_finds_its_snapshots_however_their_numbers_are_spelt(tmp_path, snapshots, series):
+    folder = type_folder(tmp_path, snapshots=snapshots, loads="name,bus\nl,Nord\n", loads__p_set=series)
+    assert read_case(folder).loads_t.p_set["l"].rename(str).to_dict() == {
+        "2030-01-01 00:00:00": 3,
+        "2030-01-02 00:00:00": 7,
+    }
+
+
+def test_snapshots_that_look_like_a_spreadsheets_dates_are_named(tmp_path):
+    with pytest.warns(WardWarning, match=r"snapshots\.csv .*serial numbers"):
+        read_case(type_folder(tmp_path, snapshots="snapshot\n47484\n47484.04167\n"))
+
+
+def test_the_empty_tables_of_a_template_are_no_obstacle(tmp_path):
+    empty = {"links": "", "snapshots": "snapshot\n", "loads__p_set": ",,\n", "loads__q_set": "snapshot\n"}
+    with pytest.warns(WardWarning, match=r"(links|p_set)\.csv is empty"):
+        network = read_case(type_folder(tmp_path, loads="name,bus,p_set\nl,Nord,4\n", **empty))
+    assert network.get_switchable_as_dense("Load", "p_set").to_numpy().tolist() == [[4]]
+
+
+@pytest.fixture(scope="module")
+def solved():
+    network = pypsa.Network()
+    network.add("Bus", ["a", "b"], country="DE")
+    network.add("Line", "ab", bus0="a", bus1="b", x=1, s_nom=50)
+    network.add("Generator", "B1-G1 ", bus="a", p_nom=50, marginal_cost=3)
+    network.add("Load", "d", bus="b", p_set=20)
+    network.optimize(log_to_console=False, include_objective_constant=False)
+    return network
+
+
+@pytest.mark.parametrize("export", ["export_to_csv_folder", "export_to_excel"])
+def test_what_pypsa_exports_reads_without_a_warning(solved, tmp_path, export):
+    getattr(solved, export)(tmp_path / "n.xlsx")
+    with pypsa.option_context("api.new_components_api", True):
+        found = read_case(tmp_path / "n.xlsx")
+    assert (list(found.snapshots), list(found.buses.country)) == (["now"], ["DE", "DE"])
+    assert (found.objective, found.generators_t.p["B1-G1 "].item()) == (60, 20)
+
+
+def test_a_misspelt_column_in_an_export_is_still_named(solved, tmp_path):
+    solved.export_to_csv_folder(tmp_path)
+    (tmp_path / "generators.csv").write_text("name,bus,marginal_costs\nB1-G1 ,a,3\n")
+    with pytest.warns(WardWarning, match='did you mean "marginal_cost"'):
+        read_case(tmp_path)

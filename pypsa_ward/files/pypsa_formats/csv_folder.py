@@ -11,7 +11,7 @@ from pypsa_ward.files.content import decode, read_bytes
 from pypsa_ward.files.json_text import parse_json
 from pypsa_ward.files.omissions import warn_about
 from pypsa_ward.files.pypsa_formats.csv_table import CsvFile, escape_formulas
-from pypsa_ward.files.tables import from_tables, is_table_name
+from pypsa_ward.files.tables.network import from_tables, is_table_name
 
 _JSON_FILES = ("meta.json", "crs.json")
 

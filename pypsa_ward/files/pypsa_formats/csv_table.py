@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,10 +14,10 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.files.causes import blamed_on
 from pypsa_ward.files.content import decode, read_bytes
 from pypsa_ward.files.limits import CELL_BYTES, claim
-from pypsa_ward.files.tables.table import ROWS_SEARCHED, Likeness, Table
+from pypsa_ward.files.tables.table import ROWS_SEARCHED, Escaped, Likeness, Table
 
 # Leading apostrophes count as well, so that taking one off undoes the escape and nothing else.
-_FORMULA = re.compile(r"['\s]*[=+\-@]")
+_FORMULA = re.compile(r"['\s]*(?:[=+\-@]|# )")
 _NEGATIVE_NUMBER = re.compile(r"-(inf|\d+\.?\d*(e[-+]?\d+)?)")
 _MAX_CELL_CHARACTERS = 2**30  # the outline of a country is one cell
 _DELIMITERS = ",;\t|"
@@ -39,35 +40,29 @@ class CsvFile:
             text = decode(read_bytes(self.path))
         text = re.sub(r'\A"?sep=.?"?(?=[\r\n])', "", text)  # Excel's hint; the headings tell as much
         sample = text[: text.find("\n") + _SAMPLE_CHARACTERS]
-        headings = {
-            mark: _best_heading(sample, mark, likeness)
-            for mark in _DELIMITERS
-            if mark == "," or mark in sample
-        }
+        headings = {mark: _best_heading(sample, mark, likeness) for mark in _DELIMITERS}
         delimiter = max(headings, key=lambda mark: (likeness(headings[mark]), len(headings[mark])))
         # Spaces belong to a name, unless the headings show that they only pad the cells.
         padded = any(cell != cell.strip() for cell in headings[delimiter][:2])
-        claim(
-            CELL_BYTES * (text.count(delimiter) + 3 * max(map(text.count, "\r\n"))),
-            f"the cells of {self.title}",
-        )
+        cells = text.count(delimiter) + 3 * max(map(text.count, "\r\n"))
+        claim(CELL_BYTES * cells, f"the cells of {self.title}")
         reader = _reader(text, delimiter, padded=padded)
         try:
             rows = [(reader.line_num, row) for row in reader]
         except csv.Error as error:
             raise WardError(f"{self.title}, line {reader.line_num}: {error}") from error
         if padded or "'" in text:
-            rows = [
-                (line, [_unescape(cell.strip() if padded else cell) for cell in row]) for line, row in rows
-            ]
+            rows = [(n, [_unescape(cell.strip() if padded else cell) for cell in row]) for n, row in rows]
         return Table.from_rows(self.title, rows, likeness, point_is_usual=delimiter == ",")
 
 
 def escape_formulas(path: Path) -> None:
-    """Put an apostrophe before each cell of a UTF-8 file that a spreadsheet would take for a formula."""
-    rows = _reader(path.read_bytes().decode(), ",")
+    """Put an apostrophe before each cell of a UTF-8 file that looks like a formula or a comment."""
+    # Where lines end in a line feed, pandas leaves a carriage return unquoted. It is then part of a cell.
+    held = "\udc0d" if os.linesep == "\n" else "\r"  # no UTF-8 text has a lone surrogate
+    rows = _reader(path.read_bytes().decode().replace("\r", held), ",")
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([_escape(cell) for cell in row] for row in rows)
+        csv.writer(file).writerows([_escape(cell.replace(held, "\r")) for cell in row] for row in rows)
 
 
 def _best_heading(sample: str, delimiter: str, likeness: Likeness) -> list[str]:
@@ -90,4 +85,4 @@ def _escape(cell: str) -> str:
 
 
 def _unescape(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+    return Escaped(cell[1:]) if cell.startswith("'") and _FORMULA.match(cell, 1) else cell

@@ -10,7 +10,8 @@ import pypsa
 
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.json_text import parse_json
-from pypsa_ward.files.tables import Exact, from_tables
+from pypsa_ward.files.tables.network import from_tables
+from pypsa_ward.files.tables.numbers import Exact
 from pypsa_ward.files.tables.table import Likeness, Table
 from pypsa_ward.files.workbook import used_rows
 

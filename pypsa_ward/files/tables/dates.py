@@ -1,43 +1,38 @@
 """Every way in which a column of labels can be read as dates."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import suppress
 
 import pandas as pd
 
-_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?(?!\d)")
-_DAYS = (
-    *("%d.%m.%Y", "%d.%m.%y", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d-%m-%Y", "%m-%d-%Y"),
-    *("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"),
+# pandas would take "now" or "May" for a date, and fill in what is missing.
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?-\d\d?-\d{4}"
+    r"|(\d\d?[./]\d\d?[./]|\d\d?[- ][a-z]{3,9}[- ]|[a-z]{3,9} \d\d? )\d\d(\d\d)?)"
+    r"([ T]\d[-+\d:. ]{0,30}(Z|UTC|[AP]M)?)?",
+    re.IGNORECASE,
 )
-_TIME = re.compile(r"(.*?)(?:[\sT]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([AP]M)?)?", re.IGNORECASE)
+# One date settles the order for its column. pandas would swap the day and the month date by date.
+_DAY_IS_FIRST = re.compile(r"\d\d?\.|(1[3-9]|[23]\d)\D")
+_DAY_IS_NOT_FIRST = re.compile(r"\d{4}|\d+[-/. ]+(1[3-9]|[23]\d)")
+SERIAL_NUMBER = re.compile(r"[3-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's count of days, from 1982 to 2119
 
 
-def readings(labels: Iterable[str]) -> list[pd.DatetimeIndex]:
+def readings(labels: Collection[str]) -> list[pd.DatetimeIndex]:
     """Return the distinct readings: none for other labels, and two for 01/02/2030. Offsets give UTC."""
-    texts = [" ".join(label.replace(",", " ").split()) for label in labels]
-    if not texts or not all(0 < len(text) < 50 for text in texts):
+    if all(map(SERIAL_NUMBER.fullmatch, labels)):
+        days = [float(label.replace(",", ".")) for label in labels]
+        return [pd.to_datetime(days, unit="D", origin="1899-12-30").round("min")]
+    texts = [" ".join(label.replace(",", " ").split()).replace(" 24:", " 00:") for label in labels]
+    if not all(map(_DATE.fullmatch, texts)):
         return []
-    if all(map(_YEAR_FIRST.match, texts)):
-        for layout in ("ISO8601", "mixed"):
-            with suppress(ValueError):
-                return [pd.to_datetime(texts, format=layout, yearfirst=True, utc=True).tz_localize(None)]
-        return []
-    parts = [match.groups("") for text in texts if (match := _TIME.fullmatch(text))]
-    days = [day for day, *_ in parts]
     found: list[pd.DatetimeIndex] = []
-    for layout in _DAYS:
+    for day_first, counterexample in ((True, _DAY_IS_NOT_FIRST), (False, _DAY_IS_FIRST)):
         with suppress(ValueError):
-            dates = pd.to_datetime(days, format=layout)
-            dates += pd.to_timedelta([_seconds(*time) for _, *time in parts], unit="s")
-            if not dates.hasnans and not any(dates.equals(other) for other in found):
-                found.append(dates)
+            if not any(map(counterexample.match, texts)):
+                dates = pd.to_datetime(texts, format="mixed", dayfirst=day_first, utc=True).tz_localize(None)
+                dates += pd.to_timedelta([int(" 24:" in label) for label in labels], unit="D")
+                if not (found and dates.equals(found[0])):
+                    found.append(dates)
     return found
-
-
-def _seconds(hour: str, minute: str, second: str, half: str) -> float:
-    hours = int(hour or 0)
-    if half:
-        hours = hours % 12 + 12 * (half.upper() == "PM")
-    return 3600 * hours + 60 * int(minute or 0) + float(second or 0)

@@ -50,10 +50,8 @@ class Headings:
 
     def check_unit(self, heading: str, title: str) -> None:
         """Refuse a heading that states another unit than PyPSA's."""
-        match, described = (
-            _WITH_UNIT.fullmatch(heading.strip()[:100]),
-            self.described(self.attribute(heading)),
-        )
+        match = _WITH_UNIT.fullmatch(heading.strip()[:100])
+        described = self.described(self.attribute(heading))
         if match and described is not None and _plain(match[2]) != _plain(unit := str(described["unit"])):
             expected = "no unit" if unit in ("nan", "n/a") else unit
             raise WardError(

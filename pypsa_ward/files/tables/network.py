@@ -22,6 +22,7 @@ from pypsa_ward.files.tables.static import StaticTable, needs_a_value
 from pypsa_ward.files.tables.table import Source
 
 _GENERAL = ("network", "snapshots", "investment_periods")
+_EXPORTED = "network_pypsa_version"  # the setting which shows that PyPSA wrote the tables
 _OF_AN_ATTRIBUTE = re.compile(r"(\w+)-(\w+)(-pw)?")
 _OUR_SERIES = re.compile(
     r"(overload|shortfall)(_penalty)?|requirement|marginal_price|(reserve|mu)_\w+|start_up_\d+"
@@ -31,12 +32,7 @@ _OUR_SERIES = re.compile(
 def from_tables(sources: Mapping[str, Source], attributes: dict[str, Any]) -> pypsa.Network:
     """Build a network, and name in a warning whatever is not used.
 
-    Parameters
-    ----------
-    sources
-        By name in lower case, such as "buses" or "loads-p_set".
-    attributes
-        "meta" and "crs" as JSON text, if there are any.
+    The `sources` go by names in lower case, such as "loads-p_set". The `attributes` are "meta" and "crs".
     """
     if "buses" not in sources:
         near = did_you_mean("buses", sources).replace("did you mean", "is it")
@@ -44,17 +40,17 @@ def from_tables(sources: Mapping[str, Source], attributes: dict[str, Any]) -> py
     check_curves_are_readable([source.title for name, source in sources.items() if name.endswith("-pw")])
     network = pypsa.Network()
     kinds = _headings(network)
-    dataset = xr.Dataset(
-        attrs=attributes | (_read_settings(sources["network"]) if "network" in sources else {})
-    )
-    snapshots = (
-        add_periods(dataset, "snapshots", sources["snapshots"]) if "snapshots" in sources else Snapshots()
-    )
+    settings = _read_settings(sources["network"]) if "network" in sources else {}
+    dataset, snapshots = xr.Dataset(attrs=attributes | settings), Snapshots()
+    if "snapshots" in sources:
+        snapshots = add_periods(dataset, "snapshots", sources["snapshots"])
     if "investment_periods" in sources:
         add_periods(dataset, "investment_periods", sources["investment_periods"])
 
     statics = [
-        StaticTable(sources[kind].table(own.likeness), own) for kind, own in kinds.items() if kind in sources
+        StaticTable(sources[kind].table(own.likeness), own, _EXPORTED in settings)
+        for kind, own in kinds.items()
+        if kind in sources
     ]
     mentioned = set().union(*(static.mentions() for static in statics))
     defaulted = {
@@ -87,15 +83,13 @@ def _headings(network: pypsa.Network) -> dict[str, Headings]:
 
 def _read_settings(source: Source) -> dict[str, Any]:
     table = source.table(lambda row: len({"name", "pypsa_version", "srid"} & set(row)))
-    for row in range(1, len(table.cells)):
-        table.refuse(row, 0, "is a second network; keep one row")
-    return {
-        f"network_{key}": (table.texts if key in ("name", "pypsa_version") else table.inferred)(
-            column
-        ).tolist()[0]
-        for column, key in enumerate(table.header)
-        if len(table.cells)
-    }
+    if len(table.cells) > 1:
+        table.refuse(1, 0, "is a second network; keep one row")
+    settings = {}
+    for column, key in enumerate(table.header if len(table.cells) else ()):
+        read = table.texts if key in ("name", "pypsa_version") else table.inferred
+        settings[f"network_{key}"] = read(column).item()
+    return settings
 
 
 def _add_series(
@@ -119,12 +113,11 @@ def _add_series(
             add_curves(dataset, f"{kind}_pw_{attribute}", source, names)
             continue
         if about is None:
-            if not _OUR_SERIES.fullmatch(attribute):
+            suspect = _EXPORTED not in dataset.attrs or did_you_mean(name, usual, cutoff=0.9)
+            if suspect and not _OUR_SERIES.fullmatch(attribute):
                 unknown.append(source.title + did_you_mean(name, usual))
         elif not about["varying"]:
-            raise WardError(
-                f'{source.title}: "{attribute}" cannot vary in time; make it a column of "{kind}"'
-            )
+            raise WardError(f'{source.title}: "{attribute}" cannot vary in time; put it in "{kind}"')
         gaps = about is None or not needs_a_value(kind, about)
         add_series(dataset, f"{kind}_t_{attribute}", source, names, snapshots, gaps=gaps)
     warn_about(unread, "these tables are not PyPSA's and were not read: {}")

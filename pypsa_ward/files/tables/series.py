@@ -25,6 +25,8 @@ def add_series(
 ) -> None:
     """Add a series for some of `names`, in the order of the snapshots. With `gaps`, cells may be empty."""
     table, first = _labels_first(_read(source, names), names)
+    if first == len(table.header):  # a template with nothing but its labels
+        return
     table = table.without_notes(lambda row: is_note(row) and (not gaps or bool(row[0])))
     header = table.header
     owners = _owners(table, header[first:], names)
@@ -41,15 +43,15 @@ def add_series(
 def add_curves(dataset: xr.Dataset, variable: str, source: Source, names: Collection[str]) -> None:
     """Add piecewise curves. A workbook has their attributes in a column, and a folder in a second heading."""
     table = _read(source, names)
+    if not len(table.cells):
+        return
     if table.header[1:2] == ["attribute"]:
         index = pd.MultiIndex.from_arrays([table.inferred(0), table.texts(1)])
         values = table.numbers(range(2, len(table.header)))
         frame = pd.DataFrame(values, index, _owners(table, table.header[2:], names)).unstack(sort=False)
     else:
         columns = pd.MultiIndex.from_arrays([_owners(table, table.header[1:], names), table.cells[0, 1:]])
-        points = replace(table, cells=table.cells[1:], lines=table.lines[1:]).only(
-            table.cells[1:, 0] != "breakpoint"
-        )
+        points = table.only([False, *(table.cells[1:, 0] != "breakpoint")])
         frame = pd.DataFrame(points.numbers(range(1, len(table.header))), columns=columns)
     owners, attributes = frame.columns.unique(0), frame.columns.unique(1)
     claim(NUMBER_BYTES * len(frame) * len(owners) * len(attributes), table.title)
@@ -80,10 +82,8 @@ def _labels_first(table: Table, names: Collection[str]) -> tuple[Table, int]:
 
 
 def _owners(table: Table, headings: list[str], names: Collection[str]) -> list[str]:
-    owners = [str(name) if name in names else name.strip() for name in headings]
-    for name in owners:
-        if name not in names:
-            raise WardError(
-                f"{table.title}: the column {name[:40]!r} names no component{did_you_mean(name, names)}"
-            )
-    return owners
+    spelt = {name.strip(): name for name in names} | {name: name for name in names}
+    for name in headings:
+        if name.strip() not in spelt:
+            raise WardError(f"{table.title}: {name[:40]!r} names no component{did_you_mean(name, names)}")
+    return [spelt.get(name, spelt[name.strip()]) for name in headings]

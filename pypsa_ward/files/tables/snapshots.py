@@ -12,22 +12,12 @@ from numpy.typing import NDArray
 
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import LABEL_BYTES, claim
-from pypsa_ward.files.omissions import did_you_mean, warn_about
-from pypsa_ward.files.tables.dates import readings
+from pypsa_ward.files.omissions import warn, warn_about, with_suggestions
+from pypsa_ward.files.tables.dates import SERIAL_NUMBER, readings
 from pypsa_ward.files.tables.table import Source, Table, looks_like_a_note
 
-TIME_HEADINGS = (
-    "snapshot",
-    "snapshots",
-    "timestep",
-    "period",
-    "time",
-    "date",
-    "datetime",
-    "timestamp",
-    "name",
-)
 _LEVELS = ("period", "timestep", "snapshot")
+TIME_HEADINGS = (*_LEVELS, "snapshots", "time", "date", "datetime", "timestamp", "name")
 _WEIGHTS = {
     "snapshots": ("objective", "stores", "generators", "weightings"),
     "investment_periods": ("objective", "years"),
@@ -53,7 +43,7 @@ class Snapshots:
         if not self.labels:
             return in_turn
         if not columns:
-            warn_about([table.title], "{} has no column of snapshots, so its rows were taken in turn")
+            warn(f"{table.title} has no column of snapshots, so its rows were taken in turn")
             return in_turn
         own = _joined(table, columns)
         table.require_unique(own, "snapshot")
@@ -90,8 +80,10 @@ def add_periods(dataset: xr.Dataset, kind: str, source: Source) -> Snapshots:
     )
     table = table.without_notes(is_note)
     header = [heading.strip().lower() for heading in table.header]
-    if not len(table.cells) or header[0][:1].isdigit():
+    if header[0][:1].isdigit() or not (len(table.cells) or set(header) & set(known)):
         raise WardError(f'{table.title} needs a heading, such as "snapshot", and a row under it')
+    if not len(table.cells):
+        return Snapshots()
     table.require_unique(header, "column")
     claim(len(table.cells) * LABEL_BYTES, table.title)
     if not set(_LEVELS) & set(header):
@@ -99,13 +91,8 @@ def add_periods(dataset: xr.Dataset, kind: str, source: Source) -> Snapshots:
         header[named[0] if named else 0] = "snapshot" if kind == "snapshots" else "period"
     levels = [header.index(level) for level in _LEVELS if level in header]
     weights = [column for column, heading in enumerate(header) if heading in _WEIGHTS[kind]]
-    unread = (
-        name for column, name in enumerate(header) if column not in levels + weights and (column or name)
-    )
-    warn_about(
-        (f'"{name}"{did_you_mean(name, known)}' for name in unread),
-        f"{table.title}: these columns were not read: {{}}",
-    )
+    unread = (name for n, name in enumerate(header) if n not in levels + weights and (n or name))
+    warn_about(with_suggestions(unread, known), f"{table.title}: these columns were not read: {{}}")
     labels = _joined(table, levels)
     table.require_unique(labels, "label")
 
@@ -114,11 +101,10 @@ def add_periods(dataset: xr.Dataset, kind: str, source: Source) -> Snapshots:
         if kind == "snapshots":
             dataset[f"{kind}_{header[column]}"] = (kind, _typed_labels(table, column))
         else:
-            dataset.coords[kind] = table.inferred(column)
+            dataset.coords[kind] = table.labels(column)
     values = table.numbers(weights)
-    for row, position in np.argwhere(np.isnan(values)):
-        table.refuse(row, weights[position], "is no weight")
     for position, column in enumerate(weights):
+        table.require(~np.isnan(values[:, position]), column, "is no weight")
         dataset[f"{kind}_{header[column]}"] = (kind, values[:, position])
     # PyPSA labels the rows of a series by position, and writes that in front of the snapshots too.
     positions = _joined(table, [0]) if not header[0] else list(map(str, range(len(labels))))
@@ -126,16 +112,18 @@ def add_periods(dataset: xr.Dataset, kind: str, source: Source) -> Snapshots:
 
 
 def _joined(table: Table, columns: Sequence[int]) -> list[str]:
-    return [" ".join(row).strip() for row in table.cells[:, list(columns)]]
+    return [" ".join(map(str, row)).strip() for row in zip(*map(table.labels, columns), strict=True)]
 
 
 def _typed_labels(table: Table, column: int) -> NDArray[Any]:
     """Return dates as dates. Those with two readings stay text, since 01/02/2030 can be either day."""
-    for row in np.flatnonzero(table.cells[:, column] == "").tolist():
-        table.refuse(row, column, "is no label")
+    table.require(table.cells[:, column] != "", column, "is no label")
+    if all(map(SERIAL_NUMBER.fullmatch, table.cells[:, column])):
+        warn(f"{table.title} may hold a spreadsheet's serial numbers for dates; if so, format them as dates")
+        return table.labels(column)
     dates = readings(table.cells[:, column])
     if len(dates) > 1:
-        warn_about([table.title], "the dates in {} may have the day or the month first, so they stay text")
+        warn(f"the dates in {table.title} may have the day or the month first, so they stay text")
     elif dates and re.search(r":\d\d ?[-+](?!00:?00)\d\d", table.cells[0, column]):
-        warn_about([table.title], "PyPSA takes no time zone, so the dates in {} became UTC")
-    return dates[0].to_numpy() if len(dates) == 1 else table.inferred(column)
+        warn(f"PyPSA takes no time zone, so the dates in {table.title} became UTC")
+    return dates[0].to_numpy() if len(dates) == 1 else table.labels(column)

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import LABEL_BYTES, claim
-from pypsa_ward.files.omissions import did_you_mean, warn_about
+from pypsa_ward.files.omissions import did_you_mean, warn, warn_about, with_suggestions
 from pypsa_ward.files.tables.headings import Headings
-from pypsa_ward.files.tables.table import Table, looks_like_a_note
+from pypsa_ward.files.tables.table import Escaped, Table, looks_like_a_note
 
 _PORT = re.compile(r"bus\d*")
 _REQUIRED_PORTS = ("bus", "bus0", "bus1")  # a link need not use its further ones
-_OUR_COLUMNS = re.compile(r"label|target_p|s_nom_emergency|(ward|mu)_\w+")
+# Those that we write, and those that PyPSA adds during a solve without listing them as attributes.
+_OTHER_COLUMNS = re.compile(r"label|target_p|s_nom_emergency|(ward|mu)_\w+|v_nom|obj|")
 _OUR_NUMBERS = re.compile(
     r"(overload|shortfall)_penalty|reserve_cost_\w+|reserve_limit_shut_down|start_up_(cost|delay)_\d+"
 )
@@ -32,6 +33,7 @@ class StaticTable:
 
     table: Table
     headings: Headings
+    exported: bool  # by PyPSA, so that further columns and spaces around names are meant
 
     @property
     def kind(self) -> str:
@@ -44,10 +46,8 @@ class StaticTable:
         if "name" not in header:
             if header[0] in self.headings.attributes.values():
                 raise WardError(f'{self.table.title} has no column "name"')
-            warn_about(
-                filter(None, header[:1]),
-                f'{self.table.title} has no heading "name", so the names are those under "{{}}"',
-            )
+            if header[0]:
+                warn(f'{self.table.title} has no heading "name", so the names are those under "{header[0]}"')
             header[0] = "name"
         self.table.require_unique(filter(None, header), "column")
         return header
@@ -60,9 +60,7 @@ class StaticTable:
 
     def mentions(self) -> set[str]:
         """Return the names of buses, carriers and types that the components refer to."""
-        columns = [
-            n for n, name in enumerate(self.header) if _PORT.fullmatch(name) or name in ("carrier", "type")
-        ]
+        columns = [n for n, name in enumerate(self.header) if re.fullmatch(r"bus\d*|carrier|type", name)]
         cells = set(self.table.cells[:, columns].ravel().tolist())
         return cells | {cell.strip() for cell in cells}
 
@@ -80,19 +78,15 @@ class StaticTable:
             return {}
         claim(len(table.cells) * LABEL_BYTES, title)
         names = table.texts(header.index("name"))
-        for row in np.flatnonzero(names == "").tolist():
-            table.refuse(row, header.index("name"), "is no name")
+        table.require(names != "", header.index("name"), "is no name")
         table.require_unique(names, "name")
-        _warn_of_spaces(title, names)
+        self._warn_of_spaces(names)
         dataset.coords[f"{self.kind}_i"] = names
         self._warn_of_unknown_columns()
 
         described = [self.headings.described(attribute) for attribute in header]
-        numeric = [
-            n
-            for n, about in enumerate(described)
-            if about is not None and about["type"] not in (*_TEXT, "boolean")
-        ]
+        types = ["" if about is None else about["type"] for about in described]
+        numeric = [column for column, kind in enumerate(types) if kind not in ("", "boolean", *_TEXT)]
         numbers = dict(zip(numeric, table.numbers(numeric).T, strict=True))
         defaulted = {}
         for column, (attribute, about) in enumerate(zip(header, described, strict=True)):
@@ -108,19 +102,15 @@ class StaticTable:
                 values = _bus_names(table, column, buses, required=attribute in self.ports)
             elif about["type"] in _TEXT:
                 values = table.texts(column)
-                _warn_of_spaces(title, values)
+                self._warn_of_spaces(values)
             elif about["type"] == "boolean":
                 values = table.truths(column, about["default"])
-                defaulted[attribute] = [
-                    name for name, cell in zip(names, table.cells[:, column], strict=True) if not cell.strip()
-                ]
+                defaulted[attribute] = list(names[[not cell.strip() for cell in table.cells[:, column]]])
             else:
                 empty = np.isnan(numbers[column])
                 values = np.where(empty, about["default"], numbers[column])
-                for row in (
-                    np.flatnonzero(values != np.floor(values)).tolist() if about["type"] == "int" else ()
-                ):
-                    table.refuse(row, column, "is not a whole number")
+                if about["type"] == "int":
+                    table.require(values == np.floor(values), column, "is not a whole number")
                 if needs_a_value(self.kind, about):
                     defaulted[attribute] = list(names[empty])
             dataset[f"{self.kind}_{attribute}"] = (f"{self.kind}_i", values)
@@ -134,28 +124,31 @@ class StaticTable:
             ends = [row[self.header.index(port)] for port in self.ports]
             if not any(ends):
                 return alone or not name or looks_like_a_note(name)
-            return name.startswith("# ") or (not name and alone and looks_like_a_note("".join(ends)))
+            commented_out = name.startswith("# ") and type(name) is not Escaped
+            return commented_out or (not name and alone and looks_like_a_note("".join(ends)))
         if name and name in mentioned:
             return False
         if self.kind == "buses":
             return not name or looks_like_a_note(name) or (alone and len(row) > 1)
         return not name or (alone and looks_like_a_note(name))
 
+    def _warn_of_spaces(self, texts: NDArray[np.object_]) -> None:
+        padded = (repr(text) for text in dict.fromkeys(texts) if text != text.strip() and not self.exported)
+        warn_about(padded, f"{self.table.title}: the spaces around {{}} were kept as part of the text")
+
     def _warn_of_unknown_columns(self) -> None:
         title, known = self.table.title, self.headings.attributes.values()
-        unknown = [name for name in self.header if self.headings.described(name) is None]
-        warn_about(
-            (
-                f'"{name}"{did_you_mean(name, known)}'
-                for name in unknown
-                if name and not _OUR_COLUMNS.fullmatch(name) and not _OUR_NUMBERS.fullmatch(name)
-            ),
-            f"{title}: these columns are kept, but mean nothing to PyPSA: {{}}",
-        )
-        warn_about(
-            (str(column + 1) for column, name in enumerate(self.header) if not name),
-            f"{title}: column {{}} has no heading and was not read",
-        )
+        unknown = [
+            name
+            for name in self.header
+            if self.headings.described(name) is None
+            and not (_OTHER_COLUMNS.fullmatch(name) or _OUR_NUMBERS.fullmatch(name))
+            and (not self.exported or did_you_mean(name, set(known) - set(self.header), cutoff=0.85))
+        ]
+        message = f"{title}: these columns are kept, but mean nothing to PyPSA: {{}}"
+        warn_about(with_suggestions(unknown, known), message)
+        nameless = (str(column + 1) for column, name in enumerate(self.header) if not name)
+        warn_about(nameless, f"{title}: column {{}} has no heading and was not read")
 
 
 def needs_a_value(kind: str, about: pd.Series) -> bool:
@@ -170,8 +163,3 @@ def _bus_names(table: Table, column: int, buses: Collection[str], *, required: b
         if bus not in buses and (bus or required):
             table.refuse(row, column, f"is not a name among the buses{did_you_mean(bus, buses)}")
     return np.array(names, dtype=object)
-
-
-def _warn_of_spaces(title: str, texts: NDArray[np.object_]) -> None:
-    padded = (repr(text) for text in dict.fromkeys(texts) if text != text.strip())
-    warn_about(padded, f"{title}: the spaces around {{}} were kept as part of the text")

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.omissions import warn_about
-from pypsa_ward.files.tables.numbers import Undecided, decimal_mark, tidy, to_number
+from pypsa_ward.files.omissions import warn, warn_about
+from pypsa_ward.files.tables.numbers import to_number
 
 Row = tuple[int, list[str]]  # with the number of its line
 Likeness = Callable[[list[str]], float]  # how much a row looks like the expected headings
@@ -21,9 +21,7 @@ ROWS_SEARCHED = 100  # for the heading
 _TRUE = "true wahr vrai verdadero vero verdadeiro waar sant sann sand prawda pravda tosi истина"
 _FALSE = "false falsch faux falso onwaar falskt usann falsk fałsz nepravda epätosi ложь"
 _WORDS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
-_TRUTH = _WORDS | {
-    f"{int(value)}{rest}": value for value in (True, False) for rest in ("", ".0", ",0", ".00", ",00")
-}
+_ZEROS = re.compile(r"(?<=\d)[.,]0+$")
 _NOTE = re.compile(
     r"\s*(?:#|//|\*|-{3}|={3}|[^:]+:\s|(?:\S+\s+){4}|(?:(?:grand |sub)?totale?s?|sum|summe|somme|suma"
     r"|gesamt|average|mean|count|source|quelle|notes?|exported|generated|created|page|end)\b|\(?\d+ rows?\b)",
@@ -31,10 +29,8 @@ _NOTE = re.compile(
 )
 
 
-class Exact(str):
-    """A cell that a workbook holds as a number, so that its spelling is not in doubt."""
-
-    __slots__ = ()
+class Escaped(str):
+    """A cell that an apostrophe marked as text, so that it is neither a formula nor a comment."""
 
 
 class Source(Protocol):
@@ -68,7 +64,8 @@ class Table:
         """Find the heading, and set aside empty rows and columns, remarks and repeated headings."""
         rows = [(line, row) for line, row in rows if any(map(str.strip, row))]
         if not rows:
-            raise WardError(f"{title} is empty")
+            warn(f"{title} is empty")
+            rows = [(1, ["name"])]
         top = max(range(min(len(rows), ROWS_SEARCHED)), key=lambda number: likeness(rows[number][1]))
         header, skipped, body = rows[top][1], rows[:top], []
         for line, row in rows[top + 1 :]:
@@ -78,9 +75,7 @@ class Table:
             elif (len(row) < len(header) and any(header[len(row) :])) or any(row[len(header) :]):
                 raise WardError(f"{title}, line {line}: {len(row)} cells under {len(header)} headings")
             else:
-                body.append(
-                    (line, row if len(row) == len(header) else (row + [""] * len(header))[: len(header)])
-                )
+                body.append((line, row[: len(header)] + [""] * (len(header) - len(row))))
         _warn_of_rows(title, skipped)
         cells = np.array([header, *(row for _, row in body)], dtype=object)
         cells = cells[:, [any(column) for column in cells.T]]
@@ -104,30 +99,25 @@ class Table:
         if self.point_is_usual:
             with suppress(ValueError):
                 return block.astype(float)
-        cells = [cell if type(cell) is Exact else tidy(cell) for cell in block.ravel().tolist()]
+        cells = block.ravel().tolist()
 
         def refuse(position: int, complaint: str) -> NoReturn:
             self.refuse(position // len(columns), columns[position % len(columns)], complaint)
 
-        try:
-            mark = decimal_mark(
-                [cell for cell in cells if type(cell) is not Exact], point_is_usual=self.point_is_usual
-            )
-        except Undecided as doubt:
-            refuse(cells.index(doubt.args[0]), doubt.args[1])
-        values = np.empty(len(cells))
-        for position, cell in enumerate(cells):
-            try:
-                values[position] = float(cell) if type(cell) is Exact else to_number(cell, mark)
-            except ValueError:
-                refuse(position, "is not a number")
-        return values.reshape(block.shape)
+        point, comma = ([to_number(cell, mark) for cell in cells] for mark in ".,")
+        values, other = sorted((point, comma), key=lambda values: values.count(None))
+        if None in values:
+            unlike = other[position := values.index(None)] is not None
+            refuse(position, "has another decimal mark than the other cells" if unlike else "is not a number")
+        for position in () if None in other else np.flatnonzero(np.abs(np.subtract(point, comma)) > 0):
+            either = f"{point[position]:g} or {comma[position]:g}"
+            refuse(position, f"may be {either}, and no other cell tells; add a 0, or take out the separator")
+        return np.array(values, dtype=float).reshape(block.shape)
 
     def truths(self, column: int, default: bool | None = None) -> NDArray[np.bool_]:
         """Return a column as booleans; an empty cell is the default."""
-        values = [
-            _TRUTH.get(cell.strip().lower()) if cell.strip() else default for cell in self.cells[:, column]
-        ]
+        truth = _WORDS | {"1": True, "0": False, "": default}
+        values = [truth.get(_ZEROS.sub("", cell.strip().lower())) for cell in self.cells[:, column]]
         if None in values:
             self.refuse(values.index(None), column, "is neither True nor False")
         return np.array(values, dtype=bool)
@@ -147,6 +137,11 @@ class Table:
                 return self.numbers([column, *beside])[:, 0]
         return self.texts(column)
 
+    def labels(self, column: int) -> NDArray[Any]:
+        """Return a column that names the rows. Whole numbers are the same however they are spelt."""
+        values = self.inferred(column)
+        return values.astype(np.int64) if values.dtype == float and (values % 1 == 0).all() else values
+
     def texts(self, column: int) -> NDArray[np.object_]:
         """Return a column as plain text."""
         return np.array(list(map(str, self.cells[:, column])), dtype=object)
@@ -158,6 +153,11 @@ class Table:
             if label in seen:
                 raise WardError(f"{self.title}: the {what} {label[:40]!r} appears more than once")
             seen.add(label)
+
+    def require(self, holds: NDArray[np.bool_], column: int, complaint: str) -> None:
+        """Refuse a column's cell in the first row for which `holds` fails."""
+        if not holds.all():
+            self.refuse(int(holds.argmin()), column, complaint)
 
     def refuse(self, row: int, column: int, complaint: str) -> NoReturn:
         """Raise an error that names the cell."""
