@@ -88,8 +88,8 @@ def _add_lines(network: pypsa.Network, places: FloatArray, rng: np.random.Genera
     network.add(
         "Line",
         [f"line {k}" for k in range(len(ends))],
-        bus0=network.buses.index[ends[:, 0]].tolist(),
-        bus1=network.buses.index[ends[:, 1]].tolist(),
+        bus0=network.c.buses.static.index[ends[:, 0]].tolist(),
+        bus1=network.c.buses.static.index[ends[:, 1]].tolist(),
         length=length,
         x=np.repeat([0.25, 1.5], [len(backbone), len(feeders)]) * length,
         r=0.03 * length,
@@ -117,7 +117,7 @@ def _feeders(places: FloatArray, home: IntArray) -> IntArray:
 
 
 def _add_towns(network: pypsa.Network, places: FloatArray, rng: np.random.Generator) -> None:
-    towns = network.buses.index[_SUBSTATIONS:]
+    towns = network.c.buses.static.index[_SUBSTATIONS:]
     size = rng.lognormal(0.0, 0.5, len(towns)) * (1.4 - places[_SUBSTATIONS:, 1] / _SIZE[1])
     peak = _PEAK_LOAD * size / size.sum()
     hour = network.snapshots.hour.to_numpy()
@@ -135,7 +135,7 @@ def _add_towns(network: pypsa.Network, places: FloatArray, rng: np.random.Genera
 
 
 def _add_plants(network: pypsa.Network, places: FloatArray, rng: np.random.Generator) -> None:
-    northward = network.buses.index[np.argsort(places[:_SUBSTATIONS, 1])]
+    northward = network.c.buses.static.index[np.argsort(places[:_SUBSTATIONS, 1])]
     south, north = northward[: _SUBSTATIONS // 2], northward[_SUBSTATIONS // 2 :]
     for carrier, kind in _PLANTS.to_dict("index").items():
         count = kind.pop("count")

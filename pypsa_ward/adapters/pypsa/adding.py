@@ -31,7 +31,7 @@ def add_components(network: pypsa.Network, kind: str, names: pd.Index, **attribu
             joined = series if known.empty else pd.concat([known, series], axis=1)
             components.dynamic[key] = joined.rename_axis(columns="name")
             components.static.loc[names[varies], key] = components.defaults.at[key, "default"]
-    if "carrier" in attributes and attributes["carrier"] not in network.carriers.index:
+    if "carrier" in attributes and attributes["carrier"] not in network.c.carriers.static.index:
         network.add("Carrier", attributes["carrier"])
 
 
