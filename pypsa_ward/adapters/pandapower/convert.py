@@ -7,13 +7,14 @@ from pypsa_ward.adapters.pandapower.bus_branch import RUNDCOPP_SWITCH_RX, RUNDCP
 from pypsa_ward.adapters.pandapower.controllers import warn_of_other_controllers
 from pypsa_ward.adapters.pandapower.dc_lines import add_dc_lines
 from pypsa_ward.adapters.pandapower.loads import add_loads, warn_of_omitted_power
-from pypsa_ward.adapters.pandapower.optional import Net
+from pypsa_ward.adapters.pandapower.optional import Net, with_plain_tables
 from pypsa_ward.adapters.pandapower.setpoints import add_setpoints
 from pypsa_ward.adapters.pandapower.time_series import TimeSeries, read_profiles
 from pypsa_ward.adapters.pandapower.units import add_units
 from pypsa_ward.adapters.pypsa.phase_shift import make_phase_shifts_count
 
 
+@with_plain_tables
 def from_pandapower(
     net: Net, *, time_series: TimeSeries | None = None, setpoints: bool = False
 ) -> pypsa.Network:

@@ -30,6 +30,13 @@ def add_dc_lines(network: pypsa.Network, model: BusBranchModel) -> float:
     most, forward = lines.max_p_mw.fillna(NO_LIMIT).to_numpy(), lines.p_mw.to_numpy() > 0
     lower = np.where(forward, loss, np.maximum(-most, loss - most / efficiency))
     upper = np.where(forward, most, 0.0)
+    if (gains := (efficiency < 1) & (lower < 0)).any():
+        message = (
+            f"{listed(names[gains])}: as in rundcopp, a lossy DC line whose p_mw is not above zero runs "
+            "backwards and delivers more than it takes, so the cost is too low; swap its ends and make "
+            "p_mw positive"
+        )
+        warnings.warn(message, WardWarning, stacklevel=3)
 
     costs = read_costs(model.net, "dcline", lines.index.tolist())
     if kinked := [name for name, cost in zip(names, costs, strict=True) if cost.kinks]:

@@ -12,13 +12,14 @@ from scipy.sparse.csgraph import connected_components
 from pypsa_ward.adapters.pandapower.bus_branch import UNLIMITED_RATING
 from pypsa_ward.adapters.pandapower.injections import bus_injections, has_results, value_at
 from pypsa_ward.adapters.pandapower.naming import listed
-from pypsa_ward.adapters.pandapower.optional import Net, require_pandapower
+from pypsa_ward.adapters.pandapower.optional import Net, require_pandapower, with_plain_tables
 from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
 from pypsa_ward.errors import WardError, WardWarning
 
 BALANCE_TOLERANCE = 1e-6  # relative to the power fed into an island
 
 
+@with_plain_tables
 def to_pandapower(network: pypsa.Network, *, snapshot: Hashable | None = None) -> Net:
     """Return a net of impedances and injections on which ``rundcpp`` gives the flows of `network`.
 

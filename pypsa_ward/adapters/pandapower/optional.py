@@ -4,10 +4,15 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
+import pypsa
+
 from pypsa_ward.adapters.pandapower import compat
 from pypsa_ward.errors import WardError
 
 Net = compat.Net
+
+# Decorates a conversion, so that `network.buses` is a table whichever interface the user has chosen.
+with_plain_tables = pypsa.option_context("api.new_components_api", False)
 
 CURE = "install it with: pip install 'pypsa-ward[pandapower]' (which holds PyPSA at 1.2)"
 

@@ -13,7 +13,7 @@ from pypsa_ward.adapters.pandapower import compat
 from pypsa_ward.adapters.pandapower.bus_branch import BusBranchModel, bus_branch_model
 from pypsa_ward.adapters.pandapower.loads import DIRECTION
 from pypsa_ward.adapters.pandapower.naming import element_names, listed
-from pypsa_ward.adapters.pandapower.optional import Net
+from pypsa_ward.adapters.pandapower.optional import Net, with_plain_tables
 from pypsa_ward.adapters.pandapower.solved import remember
 from pypsa_ward.adapters.pandapower.units import UNIT_TABLES
 from pypsa_ward.errors import WardError
@@ -97,6 +97,7 @@ class Solution:
         return np.pad(values, ((0, 0), (0, dead)), constant_values=np.nan)
 
 
+@with_plain_tables
 def write_results(net: Net, solved: pypsa.Network, *, snapshots: Sequence[Any] | None = None) -> None:
     """Fill the result tables of `net` as ``rundcopp`` does.
 
