@@ -1,7 +1,7 @@
 """PGLib-UC's JSON: one bus, thermal and renewable units, and a demand that must be met.
 
 The model is that of its MODEL.pdf (Knueven, Ostrowski and Watson). Its thermal units are those of
-UnitCommitment.jl under other names, except that ramps count the output above the minimum.
+UnitCommitment.jl under other names, except that the ramp also bounds a start in the first period.
 """
 
 from typing import Any
@@ -56,19 +56,14 @@ def from_pglib_uc(document: dict[str, Any]) -> pypsa.Network:
         add_reserve(network, "spinning", amount[:, 0], generators=thermal.names)
         stop = pd.Series(thermal.numbers("ramp_shutdown_limit"), thermal.names)
         network.generators[SHUT_DOWN_LIMIT] = stop / network.generators["p_nom"]
-    for section in (thermal, renewable):
-        unread = (f'"{key}"' for key in section.unread() if key != "name")
-        warn_about(unread, f'unknown fields of "{section.title}" are not modelled: {{}}')
+    thermal.warn_of_unread("^name$")
+    renewable.warn_of_unread("^name$")
     return network
 
 
 def _as_ucjl(units: Section) -> Section:
     """Check the thermal units under their own names, and return them under UnitCommitment.jl's."""
-
-    def amounts(key: str) -> NDArray[np.float64]:
-        values = units.numbers(key)
-        units.require(values >= 0, key, "must not be negative")
-        return values
+    amounts = units.amounts
 
     def switches(key: str) -> NDArray[np.bool_]:
         units.require([value in (0, 1) for value in units.raw(key)], key, "must be 0 or 1")
@@ -85,17 +80,26 @@ def _as_ucjl(units: Section) -> Section:
     on = switches("unit_on_t0")
     elapsed = np.where(on, amounts("time_up_t0"), amounts("time_down_t0"))
     warn_about(units.names[elapsed == 0], "{} have been on or off for no time, which is read as one period")
+    # Row (7) of the model bars the warmer categories by the time off before the horizon, for any start.
+    idle, up_time, down_time = map(amounts, ("time_down_t0", "time_up_minimum", "time_down_minimum"))
+    restart = 1 + down_time + ~on * ((down_time - idle).clip(min=0) + up_time)
+    barred_until = [min(lag[-1] - 1, units.periods) * (np.ptp(cost) > 0) for lag, cost in tiers]
+    warn_about(
+        units.names[(idle > 1) & (restart <= barred_until) & ~switches("must_run")],
+        "an early second start of {} is priced by the time since the shut-down. PGLib-UC's model counts the "
+        "time off before the horizon, so the cost can be lower here",
+    )
     fields: dict[str, Any] = {
         "Production cost curve (MW)": [mw for mw, _ in curves],
         "Production cost curve ($)": [cost for _, cost in curves],
         "Startup delays (h)": [lag for lag, _ in tiers],
         "Startup costs ($)": [cost for _, cost in tiers],
-        "Minimum uptime (h)": amounts("time_up_minimum"),
-        "Minimum downtime (h)": amounts("time_down_minimum"),
+        "Minimum uptime (h)": up_time,
+        "Minimum downtime (h)": down_time,
         "Ramp up limit (MW)": up,
         "Ramp down limit (MW)": down,
         "Startup limit (MW)": np.minimum(amounts("ramp_startup_limit"), low + up),
-        "Shutdown limit (MW)": np.minimum(amounts("ramp_shutdown_limit"), low + down),
+        "Shutdown limit (MW)": amounts("ramp_shutdown_limit"),
         "Initial status (h)": np.where(on, 1, -1) * elapsed.clip(min=1),
         "Initial power (MW)": on * amounts("power_output_t0"),
         "Must run?": switches("must_run"),
@@ -113,9 +117,8 @@ def _pairs(units: Section, key: str, first: str, second: str) -> list[NDArray[np
     for name, items in zip(units.entries, units.raw(key), strict=True):
         if not isinstance(items, list) or not items:
             units.refuse(name, key, f'must be a list of objects with "{first}" and "{second}"')
-        points = Section(
-            f'{units.title}" > "{name}" > "{key}', {str(n): item for n, item in enumerate(items, 1)}
-        )
+        numbered = {str(number): item for number, item in enumerate(items, start=1)}
+        points = Section(f'{units.title}" > "{name}" > "{key}', numbered)
         tables.append(np.array([points.numbers(first), points.numbers(second)]))
     return tables
 

@@ -40,7 +40,7 @@ def ucjl_cost(document):
                 at(bus["Load (MW)"], t),
                 at(parameters.get("Power balance penalty ($/MW)", 1000), t),
             )
-            net[name, t] = variable(0, max(load, 0), penalty) - load
+            net[name, t] = variable(min(load, 0), max(load, 0), np.sign(load) * penalty) - load
 
     held = {(name, t): [] for name in document.get("Reserves", {}) for t in periods}
     for unit in document["Generators"].values():
@@ -82,6 +82,10 @@ def ucjl_cost(document):
             model.addConstr(called <= points[-1] * on)
             model.addConstr(called - last <= ramp_up * was_on + at_start * start)
             model.addConstr(last - power <= ramp_down * on + at_stop * stop)
+            if t or before > 0:  # its default formulation ramps the output above the minimum
+                rise = power - last - points[0] * (on - was_on)
+                model.addConstr(rise + called - power <= ramp_up)
+                model.addConstr(-rise <= ramp_down)
             fixed = True if at(unit.get("Must run?"), t) else at(unit.get("Commitment status"), t)
             if fixed is not None:
                 model.addConstr(on == int(fixed))

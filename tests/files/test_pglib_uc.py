@@ -1,6 +1,6 @@
 import pytest
 
-from pypsa_ward import WardError, optimize
+from pypsa_ward import WardError, WardWarning, optimize
 
 
 @pytest.fixture
@@ -53,3 +53,16 @@ def test_a_bad_value_is_refused_with_its_place(document, read_text, key, value):
     document["thermal_generators"]["g"][key] = value
     with pytest.raises(WardError, match=f'"thermal_generators" > "g" > "{key}"'):
         read_text(document)
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"time_down_minimum": 1}, "g may start sooner than the first"),
+        ({"unit_on_t0": 0, "time_down_t0": 9, "time_up_minimum": 1}, "an early second start of g"),
+    ],
+)
+def test_a_start_that_the_model_prices_otherwise_is_named(document, read_text, fields, words):
+    document["thermal_generators"]["g"] |= fields
+    with pytest.warns(WardWarning, match=f"{words}.* can be lower"):
+        read_text(document | {"time_periods": 4, "demand": [30] * 4, "reserves": [0] * 4})

@@ -1,5 +1,6 @@
 import gzip
 import json
+import random
 import warnings
 
 import numpy as np
@@ -81,7 +82,8 @@ def test_a_unit_that_must_run_pays_its_start_and_keeps_its_limits(instance, read
 def test_only_positive_load_can_be_shed_and_names_never_collide(instance, read_text):
     instance["Buses"] = {"Zürich": {"Load (MW)": -5}, "Genève": {"Load (MW)": [-10, 40, 20]}}
     instance["Generators"]["Genève shedding"] = instance["Generators"].pop("dear")
-    network = read_text(instance)
+    with pytest.warns(WardWarning, match="negative loads of Zürich, Genève .* can be higher"):
+        network = read_text(instance)
     shedding = network.generators.query("carrier == 'load'")
     assert network.generators.committable["Genève shedding"]
     assert shedding[["bus", "p_nom", "marginal_cost"]].to_numpy().tolist() == [["Genève", 40, 500]]
@@ -120,7 +122,9 @@ def test_versions_of_one_instance_give_one_network(shared):
     ("fields", "words"),
     [
         ({"Ramp limit (MW)": 5}, "Ramp limit"),
-        ({"Ramp up limit (MW)": 5}, "start-up or shut-down limit of dear"),
+        ({"Ramp up limit (MW)": 5}, "a start of dear .* first period, so the cost can be higher"),
+        ({"Startup delays (h)": [2, 3], "Startup costs ($)": [1, 2]}, "dear may start sooner.*lower"),
+        ({"Ramp down limit (MW)": 5, "Production cost curve (MW)": [[15, 9, 9], 80]}, "higher or lower"),
         ({"Production cost curve (MW)": [0, 80], "Must run?": [True, False, False]}, "dear may be off"),
     ],
 )
@@ -198,3 +202,31 @@ def test_buses_without_lines_share_one_balance(instance, read_text):
 def test_what_would_change_the_optimum_is_refused(instance, read_text, change, cause):
     with pytest.raises(WardError, match=cause):
         read_text(instance | change)
+
+
+def test_format_05_curtails_a_negative_load_at_the_penalty(instance, read_text):
+    instance["Parameters"]["Version"] = "0.5"
+    instance["Buses"] = {"Zürich": {"Load (MW)": [-30, -10, 0]}, "Genève": {"Load (MW)": [10, 10, 0]}}
+    assert pypsa_cost(read_text(instance)) == pytest.approx(20 * 500)
+
+
+def test_the_reserve_in_the_ramp_down_of_earlier_versions_is_named(instance, read_text):
+    instance["Reserves"] = {"r": {"Type": "spinning", "Amount (MW)": 5}}
+    instance["Generators"]["dear"] |= {"Ramp down limit (MW)": 5, "Reserve eligibility": ["r"]}
+    with pytest.warns(WardWarning, match="dear ramp down .* plus reserve, so the cost can be lower"):
+        read_text(instance)
+    instance["Parameters"]["Version"] = "0.5"
+    assert pypsa_cost(read_text(instance)) == pytest.approx(ucjl_cost(instance))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_starts_and_stops_keep_the_ramps_above_the_minimum(instance, read_text, seed):
+    rng = random.Random(seed)
+    instance["Parameters"]["Time horizon (h)"] = 5
+    instance["Buses"]["Genève"]["Load (MW)"] = [rng.choice([0, 20, 60, 120]) for _ in range(5)]
+    for unit in instance["Generators"].values():
+        unit |= {f"Ramp {way} limit (MW)": rng.choice([10, 30, 200]) for way in ("up", "down")}
+        unit |= {f"{key} limit (MW)": rng.choice([20, 50, 200]) for key in ("Startup", "Shutdown")}
+        unit |= rng.choice([{"Minimum downtime (h)": 6}, {"Initial status (h)": 2, "Initial power (MW)": 15}])
+    instance["Buses"]["Zürich"]["Load (MW)"] = 15
+    assert pypsa_cost(read_text(instance)) == pytest.approx(ucjl_cost(instance))

@@ -1,6 +1,5 @@
 """From a parsed instance to a network: periods, buses, loads and the simple units."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import LABEL_BYTES, claim
 from pypsa_ward.files.omissions import did_you_mean, warn_about
 from pypsa_ward.files.ucjl.lines import add_lines, join_buses, record_contingencies
-from pypsa_ward.files.ucjl.reserves import add_reserves, read_reserves
+from pypsa_ward.files.ucjl.reserves import add_reserves
 from pypsa_ward.files.ucjl.section import Section
 from pypsa_ward.files.ucjl.storage import add_storage
 from pypsa_ward.files.ucjl.thermal import add_thermal_units
@@ -32,28 +31,19 @@ _TITLES = {
 _VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5")
 _INVESTMENT = "Investment cost ($)"
 # Fields that change nothing in a DC model, or only matter to what is refused or has a warning of its own.
-_IRRELEVANT = re.compile(
+_IRRELEVANT = (
     r"reserve|voltage|MVAr|^Shunt |^(Type|Transformer|Reactance \(ohms\)|Susceptance \(p\.u\.\)"
-    r"|Latitude|Longitude|Scenario (name|weight)|Investment cost.*|Max number of parallel circuits)$",
-    re.IGNORECASE,
+    r"|Latitude|Longitude|Scenario (name|weight)|Investment cost.*|Max number of parallel circuits)$"
 )
 
 
 def from_ucjl(document: dict[str, Any], *, soft_limits: bool | None = None) -> pypsa.Network:
-    """Build the network of a UnitCommitment.jl instance, and warn of whatever is left out.
-
-    Parameters
-    ----------
-    document
-        The parsed JSON.
-    soft_limits
-        As for `read_case`.
-    """
+    """Build the network of a parsed instance, and warn of whatever is left out."""
     for title in ("Parameters", "Buses"):
         if not document.get(title):
             raise WardError(f'the section "{title}" is missing or empty')
     parameters = Section("Parameters", {"": document["Parameters"]})
-    _check_version(parameters)
+    version = _read_version(parameters)
     periods, steps_per_hour = _read_periods(parameters)
     _check_titles(document)
     claim(periods * LABEL_BYTES, f"{periods:g} periods")
@@ -69,9 +59,7 @@ def from_ucjl(document: dict[str, Any], *, soft_limits: bool | None = None) -> p
     network.set_snapshots(pd.RangeIndex(periods))
     # The format charges costs per step, so the objective keeps its weight of one.
     hours = 1 / steps_per_hour
-    network.snapshot_weightings = network.snapshot_weightings.assign(
-        objective=1.0, stores=hours, generators=hours
-    )
+    network.snapshot_weightings[["objective", "stores", "generators"]] = 1.0, hours, hours
 
     load = buses.series("Load (MW)")
     loaded = load.any(axis=0)
@@ -90,26 +78,34 @@ def from_ucjl(document: dict[str, Any], *, soft_limits: bool | None = None) -> p
     _add_profiled_units(network, profiled, buses.names)
     _add_price_sensitive_loads(network, flexible, buses.names)
     add_storage(network, storage, buses.names, steps_per_hour)
-    _add_shedding(
-        network, buses.names, load, parameters.series("Power balance penalty ($/MW)", 1000.0, periods)
-    )
+    penalty = parameters.series("Power balance penalty ($/MW)", 1000.0, periods)
+    _add_shedding(network, buses.names, load.clip(min=0), penalty, "shedding", carrier="load")
     record_contingencies(network, contingencies, lines.title)
-
-    add_reserves(network, read_reserves(document.get("Reserves") or {}, thermal))
+    holders = add_reserves(network, document.get("Reserves") or {}, thermal)
+    if version == "0.5":
+        _add_shedding(network, buses.names, load.clip(max=0), -penalty, "curtailment", carrier="curtailment")
+    else:
+        _warn_of_earlier_rules(network, buses.names[(load < 0).any(axis=0)], holders)
     for section in (parameters, buses, thermal, profiled, lines, storage, flexible, shunts, contingencies):
-        unread = (key for key in section.unread() if not _IRRELEVANT.search(key))
-        warn_about(
-            (f'"{key}"{did_you_mean(key, section.asked)}' for key in unread),
-            f'unknown fields of "{section.title}" are not modelled: {{}}',
-        )
+        section.warn_of_unread(_IRRELEVANT)
     return network
 
 
-def _check_version(parameters: Section) -> None:
-    version = str(parameters.raw("Version", "0.2")[0])
-    known = ".".join(version.strip().removeprefix("v").split(".")[:2]) in _VERSIONS
-    parameters.require(
-        [known], "Version", f"is {version[:20]!r}; only formats up to {_VERSIONS[-1]} are read"
+def _read_version(parameters: Section) -> str:
+    stated = str(parameters.raw("Version", "0.2")[0])
+    version = ".".join(stated.strip().removeprefix("v").split(".")[:2])
+    complaint = f"is {stated[:20]!r}; only formats up to {_VERSIONS[-1]} are read"
+    parameters.require([version in _VERSIONS], "Version", complaint)
+    return version
+
+
+def _warn_of_earlier_rules(network: pypsa.Network, injecting: pd.Index, holders: pd.Index) -> None:
+    warn_about(injecting, "the negative loads of {} are curtailed only in format 0.5; the cost can be higher")
+    lowest = network.get_switchable_as_dense("Generator", "p_min_pu")[holders].min()
+    warn_about(
+        holders[network.generators.ramp_limit_down[holders] < 1 - lowest],
+        "{} ramp down from their output. Before version 0.5, UnitCommitment.jl's default formulation "
+        "ramps down from output plus reserve, so the cost can be lower here",
     )
 
 
@@ -120,9 +116,8 @@ def _check_titles(document: dict[str, Any]) -> None:
         if title in ("Parameters", "Reserves", *_TITLES) or not isinstance(value, dict | list) or not value:
             continue
         hint = did_you_mean(title, ["Reserves", *_TITLES])
-        if hint or any(
-            isinstance(entry, dict) for entry in (value.values() if isinstance(value, dict) else value)
-        ):
+        entries = value.values() if isinstance(value, dict) else value
+        if hint or any(isinstance(entry, dict) for entry in entries):
             raise WardError(
                 f'the section "{title[:40]}"{hint} is not modelled and could change the optimum; '
                 "remove it to solve without it"
@@ -135,11 +130,8 @@ def _section(document: dict[str, Any], title: str, periods: int) -> Section:
     section = Section(title, document.get(title) or {}, periods)
     section.claim_tables(_TITLES[title])
     if section.states(_INVESTMENT).any():
-        section.require(
-            section.series(_INVESTMENT, 0.0) <= 0,
-            _INVESTMENT,
-            "makes it a candidate, and investments are not read",
-        )
+        built = section.series(_INVESTMENT, 0.0) <= 0
+        section.require(built, _INVESTMENT, "makes it a candidate, and investments are not read")
     return section
 
 
@@ -167,45 +159,24 @@ def _add_shunts(network: pypsa.Network, shunts: Section, buses: pd.Index, base_m
 def _add_profiled_units(network: pypsa.Network, units: Section, buses: pd.Index) -> None:
     low, high = units.series("Minimum power (MW)", 0.0), units.series("Maximum power (MW)")
     units.require(low <= high, "Minimum power (MW)", "exceeds the maximum")
-    add_components(
-        network,
-        "Generator",
-        units.names,
-        bus=units.references("Bus", buses),
-        carrier="profiled",
-        marginal_cost=units.series("Cost ($/MW)"),
-        **power_range(low, high),
-    )
+    own = {"bus": units.references("Bus", buses), "marginal_cost": units.series("Cost ($/MW)")}
+    add_components(network, "Generator", units.names, carrier="profiled", **own, **power_range(low, high))
 
 
 def _add_price_sensitive_loads(network: pypsa.Network, loads: Section, buses: pd.Index) -> None:
     """Add each as a generator of negative output, whose negative cost is the revenue."""
     demand = loads.series("Demand (MW)")
     loads.require(demand >= 0, "Demand (MW)", "must not be negative")
-    add_components(
-        network,
-        "Generator",
-        unused_names(loads.names, network.generators.index),
-        bus=loads.references("Bus", buses),
-        carrier="price-sensitive load",
-        marginal_cost=loads.series("Revenue ($/MW)"),
-        **power_range(-demand, np.zeros_like(demand)),
-    )
+    own = {"bus": loads.references("Bus", buses), "marginal_cost": loads.series("Revenue ($/MW)")}
+    names, bounds = unused_names(loads.names, network.generators.index), power_range(-demand, 0 * demand)
+    add_components(network, "Generator", names, carrier="price-sensitive load", **own, **bounds)
 
 
 def _add_shedding(
-    network: pypsa.Network, buses: pd.Index, load: NDArray[np.float64], penalty: NDArray[np.float64]
+    network: pypsa.Network, buses: pd.Index, load: NDArray[Any], price: NDArray[Any], word: str, carrier: str
 ) -> None:
-    consumes = (load > 0).any(axis=0)
-    sheddable = load[:, consumes].clip(min=0)
-    peak = sheddable.max(axis=0)
-    add_components(
-        network,
-        "Generator",
-        unused_names((f"{bus} shedding" for bus in buses[consumes]), network.generators.index),
-        bus=buses[consumes],
-        carrier="load",
-        marginal_cost=np.broadcast_to(penalty, sheddable.shape),
-        p_nom=peak,
-        p_max_pu=sheddable / peak,
-    )
+    """Add generators that may each make up for a bus's `load`, which has one sign."""
+    buses, load = buses[load.any(axis=0)], load[:, load.any(axis=0)]
+    names = unused_names((f"{bus} {word}" for bus in buses), network.generators.index)
+    bounds, cost = power_range(load.clip(max=0), load.clip(min=0)), np.broadcast_to(price, load.shape)
+    add_components(network, "Generator", names, bus=buses, carrier=carrier, marginal_cost=cost, **bounds)

@@ -40,19 +40,18 @@ def add_lines(
         network.lines["s_nom_emergency"] = emergency.min(axis=0)
     warn_about(
         lines.names[(emergency != emergency[0]).any(axis=0)],
-        "the emergency limits of {} vary in time; s_nom_emergency holds the lowest",
+        "the emergency limits of {} vary, and s_nom_emergency holds the lowest; the cost can be higher",
     )
     penalty = _read_penalty(lines, np.isfinite(np.minimum(rating, emergency)), soft_limits)
     warn_about(
         lines.names[(~np.isnan(penalty) & (limit < rating)).any(axis=0)],
-        "the angle limits of {} are tighter than their flow limits, and become soft with them",
+        "the angle limits of {} are tighter than the flow limits and become soft too; the cost can be lower",
     )
     if not np.isnan(penalty).all():
         network.lines[PENALTY] = penalty[0]
         if (varies := ~np.isclose(penalty, penalty[0], rtol=0, atol=0, equal_nan=True).all(axis=0)).any():
-            Tables(network).write(
-                "Line", PENALTY, np.nan_to_num(penalty[:, varies], nan=np.inf), lines.names[varies]
-            )
+            series = np.nan_to_num(penalty[:, varies], nan=np.inf)
+            Tables(network).write("Line", PENALTY, series, lines.names[varies])
 
 
 def _read_penalty(
@@ -63,20 +62,17 @@ def _read_penalty(
     if soft_limits is None:
         warn_about(
             lines.names[limited.any(axis=0) & ~stated],
-            "the limits of {} state no penalty and are read as hard; soft_limits=True gives "
-            f"UnitCommitment.jl's soft flow limits at {_DEFAULT_PENALTY:g} $/MW",
+            "the limits of {} state no penalty and are read as hard, so the cost can be higher; "
+            f"soft_limits=True gives UnitCommitment.jl's soft flow limits at {_DEFAULT_PENALTY:g} $/MW",
         )
-    return np.where(
-        limited & (penalty >= 0) & (stated if soft_limits is None else soft_limits), penalty, np.nan
-    )
+    soft = stated if soft_limits is None else soft_limits
+    return np.where(limited & (penalty >= 0) & soft, penalty, np.nan)
 
 
 def join_buses(network: pypsa.Network, buses: pd.Index) -> None:
     """Tie all buses to the first without a limit: an instance without lines has one balance."""
-    others = buses[1:]
-    add_components(
-        network, "Line", others + " tie", bus0=buses[0], bus1=others, carrier="AC", x=1.0, s_nom=np.inf
-    )
+    ends = {"bus0": buses[0], "bus1": buses[1:]}
+    add_components(network, "Line", buses[1:] + " tie", carrier="AC", x=1.0, s_nom=np.inf, **ends)
 
 
 def _read_susceptance(lines: Section) -> NDArray[np.float64]:
@@ -112,7 +108,7 @@ def _angle_room(lines: Section) -> NDArray[np.float64]:
     lines.require(forward >= -backward, _ANGLES[0], "exceeds the maximum")
     warn_about(
         lines.names[~np.isclose(backward, forward, rtol=1e-9, atol=0)],
-        "the angle limits of {} differ by direction; only the wider one is modelled",
+        "the angle limits of {} differ by direction; only the wider one counts, so the cost can be lower",
     )
     return np.maximum(backward, forward)
 
@@ -134,8 +130,5 @@ def record_contingencies(network: pypsa.Network, contingencies: Section, title: 
         network.meta["contingencies"] = list(outages)
         if "s_nom_emergency" not in network.lines:
             network.lines["s_nom_emergency"] = np.inf
-    warn_about(
-        outages.values(),
-        'the line contingencies ({}) count only if you ask for them: branch_outages="case"',
-    )
-    warn_about(others, "contingencies of generators or of several lines are not modelled: {}")
+    warn_about(outages.values(), 'without branch_outages="case", {} are left out; the cost can be lower')
+    warn_about(others, "outages of generators or of several lines ({}) are left out; the cost can be lower")

@@ -1,5 +1,6 @@
 """Checked access to the fields of one section of an instance."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import LABEL_BYTES, claim
+from pypsa_ward.files.omissions import warn_about, with_suggestions
 
 REQUIRED: Any = object()
 
@@ -65,6 +67,12 @@ class Section:
         self.require([not isinstance(value, list) for value in values], key, "must be one number")
         return self._table(key, values, 1, default)[0]
 
+    def amounts(self, key: str, default: Any = REQUIRED) -> NDArray[np.float64]:
+        """Return one number per entry, none of them negative."""
+        values = self.numbers(key, default)
+        self.require(values >= 0, key, "must not be negative")
+        return values
+
     def series(self, key: str, default: Any = REQUIRED, periods: int | None = None) -> NDArray[np.float64]:
         """Return a number per period and entry, in that shape; a single number holds throughout."""
         return self._table(key, self.raw(key, default), periods or self.periods, default)
@@ -100,10 +108,12 @@ class Section:
                 self.refuse(name, key, f'names {value!r:.60}, which is not in "Buses"')
         return values
 
-    def unread(self) -> list[str]:
-        """List the fields that hold a value and were never asked for."""
+    def warn_of_unread(self, irrelevant: str) -> None:
+        """Name the fields that hold a value, were never asked for, and do not match a pattern."""
         stated = {key for entry in self.entries.values() for key in entry if entry[key] is not None}
-        return sorted(stated - self.asked)
+        unread = (key for key in sorted(stated - self.asked) if not re.search(irrelevant, key, re.IGNORECASE))
+        message = f'unknown fields of "{self.title}" are not modelled: {{}}'
+        warn_about(with_suggestions(unread, self.asked), message)
 
     def require(self, holds: ArrayLike, key: str, complaint: str) -> None:
         """Refuse the first entry for which `holds`, shaped (entries,) or (periods, entries), fails."""

@@ -22,13 +22,9 @@ def add_storage(network: pypsa.Network, units: Section, buses: pd.Index, steps_p
     for action, bus0, bus1 in (("charge", grid_buses, own_buses), ("discharge", own_buses, grid_buses)):
         efficiency = _fraction(units, f"{action.title()} efficiency", 1.0)
         units.require(efficiency > 0, f"{action.title()} efficiency", "must be above zero")
-        low, high = (
-            units.series(f"Minimum {action} rate (MW)", 0.0),
-            units.series(f"Maximum {action} rate (MW)"),
-        )
-        units.require(
-            (low >= 0) & (low <= high), f"Minimum {action} rate (MW)", "must be from 0 to the maximum"
-        )
+        minimum = f"Minimum {action} rate (MW)"
+        low, high = units.series(minimum, 0.0), units.series(f"Maximum {action} rate (MW)")
+        units.require((low >= 0) & (low <= high), minimum, "must be from 0 to the maximum")
         # The file measures power at the grid, and a link at its bus0.
         at_grid = efficiency if action == "discharge" else 1.0
         add_components(
@@ -45,7 +41,7 @@ def add_storage(network: pypsa.Network, units: Section, buses: pd.Index, steps_p
         )
     warn_about(
         units.names[(units.flags("Allow simultaneous charging and discharging", True) == 0).any(axis=0)],
-        "the ban on simultaneous charging and discharging is not modelled for {}",
+        "the ban on simultaneous charging and discharging is not modelled for {}; the cost can be lower",
     )
 
 

@@ -30,7 +30,7 @@ def add_thermal_units(
         return
     curves, tiers = _read_curves(units), read_tiers(units, steps_per_hour)
     low = np.column_stack([curve.power[:, 0] for curve in curves])
-    start_limit = _read_limit(units, "Startup limit (MW)")
+    start_limit = units.amounts("Startup limit (MW)", np.inf)
     if repair:
         curves, tiers = convex_curves(units.names, curves), rising_tiers(units.names, tiers)
         start_limit = reachable_start(units.names, start_limit, low)
@@ -38,29 +38,23 @@ def add_thermal_units(
     attributes["marginal_cost"] = np.column_stack([curve.marginal_cost for curve in curves])
     attributes["stand_by_cost"] = np.column_stack([curve.intercept for curve in curves])
     attributes |= _read_times(units, steps_per_hour)
-    attributes |= _read_ramps(units, start_limit, attributes["p_nom"], attributes["p_init"])
 
     status = _read_fixed_status(units)
     always_on = (status == 1).all(axis=0)
-    attributes |= _switching_costs(units, tiers, attributes["down_time_before"], always_on)
+    attributes |= _read_ramps(units, start_limit, low, attributes, always_on)
+    attributes |= _switching_costs(units, tiers, attributes, always_on)
     _hold_on(units, attributes, always_on)
     _hold_off(attributes, status == 0)
-    _warn_of_ramp_coupling(units.names[~always_on], {k: v[..., ~always_on] for k, v in attributes.items()})
     # A unit that must run in some periods only is made to deliver its minimum output in those.
     forced = (status == 1) & ~always_on
-    floors = {
-        units.names[unit]: low[:, unit] * forced[:, unit]
-        for unit in np.flatnonzero((forced * low).any(axis=0))
-    }
+    floors = {name: floor for name, floor in zip(units.names, (forced * low).T, strict=True) if floor.any()}
     warn_about(
         units.names[(forced & (low == 0)).any(axis=0)],
-        "a status fixed to on in only some periods is not modelled without a minimum output: {} may be off",
+        "with no minimum output, {} may be off in periods in which they must run; the cost can be lower",
     )
 
-    bus = units.references("Bus", buses)
-    add_components(
-        network, "Generator", units.names, bus=bus, carrier="thermal", committable=True, **attributes
-    )
+    attributes["bus"] = np.array(units.references("Bus", buses), dtype=object)
+    add_components(network, "Generator", units.names, carrier="thermal", committable=True, **attributes)
     for name, column in tier_columns(tiers, always_on).items():
         network.generators[name] = pd.Series(column, units.names)
     add_kinks(network, "Generator", dict(zip(units.names, curves, strict=True)), floors)
@@ -76,17 +70,21 @@ def _read_curves(units: Section) -> list[CostCurve]:
 
 
 def _switching_costs(
-    units: Section, tiers: list[StartUpTiers], idle_for: NDArray[Any], always_on: NDArray[np.bool_]
+    units: Section, tiers: list[StartUpTiers], times: Attributes, always_on: NDArray[np.bool_]
 ) -> Attributes:
     """A unit that always runs starts at once or never, so only the tier of that start is left of its own."""
+    idle_for, rest = times["down_time_before"], times["min_down_time"].clip(min=1)
+    early = [own.delays[0] > least and np.ptp(own.costs) > 0 for own, least in zip(tiers, rest, strict=True)]
+    warn_about(
+        units.names[early],
+        "{} may start sooner than the first start-up delay or lag. That is a hot start here, and the "
+        "coldest in the format's own model, so the cost can be lower",
+    )
     first = [
         own.costs[max(np.searchsorted(own.delays, idle, side="right") - 1, 0) if runs else 0]
         for own, idle, runs in zip(tiers, idle_for, always_on, strict=True)
     ]
-    return {
-        "start_up_cost": np.array(first),
-        "shut_down_cost": units.numbers("Shutdown cost ($)", 0.0),
-    }
+    return {"start_up_cost": np.array(first), "shut_down_cost": units.numbers("Shutdown cost ($)", 0.0)}
 
 
 def _read_times(units: Section, steps_per_hour: int) -> Attributes:
@@ -112,7 +110,7 @@ def _read_times(units: Section, steps_per_hour: int) -> Attributes:
     known = units.states("Initial power (MW)")
     warn_about(
         units.names[stated & ~known & (hours > 0)],
-        'there is no "Initial power (MW)" for {}: no ramp limits their first period',
+        'there is no "Initial power (MW)" for {}, so no ramp limits the first period; the cost can be lower',
     )
     units.require((hours > 0) | (power <= 1e-3), "Initial power (MW)", "must be zero for a unit that is off")
     return times | {
@@ -122,30 +120,38 @@ def _read_times(units: Section, steps_per_hour: int) -> Attributes:
     }
 
 
-def _read_limit(units: Section, key: str) -> NDArray[np.float64]:
-    limit = units.numbers(key, np.inf)
-    units.require(limit >= 0, key, "must not be negative")
-    return limit
-
-
 def _read_ramps(
-    units: Section, start_limit: NDArray[np.float64], p_nom: NDArray[np.float64], p_init: NDArray[np.float64]
+    units: Section, start: NDArray[Any], low: NDArray[Any], known: Attributes, always_on: NDArray[np.bool_]
 ) -> Attributes:
-    def per_unit(power: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.divide(
-            power, p_nom, out=np.full_like(power, np.nan), where=np.isfinite(power) & (p_nom > 0)
-        )
-
-    up, down, stop = (
-        per_unit(_read_limit(units, f"{name} limit (MW)")) for name in ("Ramp up", "Ramp down", "Shutdown")
+    """Ramps count the output above the minimum `low`, so they also bound a start and a stop."""
+    keys = ("Ramp up limit (MW)", "Ramp down limit (MW)", "Shutdown limit (MW)")
+    up, down, stop = (units.amounts(key, np.inf) for key in keys)
+    p_nom, p_init, least, most = known["p_nom"], known["p_init"], low.min(axis=0), low.max(axis=0)
+    fast_start = (np.minimum(start, p_nom) > least + up + 1e-6) & ~always_on
+    fast_stop = (np.minimum(stop, p_nom) > least + down + 1e-6) & ~always_on
+    warn_about(
+        units.names[fast_start & (known["down_time_before"] >= known["min_down_time"].clip(min=1))],
+        "a start of {} reaches minimum output plus ramp at most. UnitCommitment.jl allows the start-up "
+        "limit in the first period, so the cost can be higher here",
     )
+    warn_about(
+        units.names[(fast_start | fast_stop) & ((most > least) | (p_init < least))],
+        "the minimum output of {} varies or exceeds the initial power, so their starts and stops are bound "
+        "otherwise than in UnitCommitment.jl; the cost can be higher or lower",
+    )
+    start, stop = np.where(always_on, start, np.minimum(start, most + up)), np.minimum(stop, most + down)
+
+    def per_unit(power: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.where(np.isfinite(power), power, np.nan) / np.where(p_nom > 0, p_nom, np.nan)
+
+    up, down, start, stop = map(per_unit, (up, down, start, stop))
     # PyPSA takes a missing limit for p_nom, which would trap a unit that ran above it before the horizon.
     highest = np.fmax(per_unit(p_init), 1.0)
     derated = highest > 1
     return {
         "ramp_limit_up": np.tile(up, (units.periods, 1)),
         "ramp_limit_down": np.where(derated, np.fmin(down, highest), down),
-        "ramp_limit_start_up": per_unit(start_limit).clip(max=1),
+        "ramp_limit_start_up": start.clip(max=1),
         "ramp_limit_shut_down": np.where(derated, np.fmin(stop, highest), stop.clip(max=1)),
     }
 
@@ -178,21 +184,3 @@ def _hold_on(units: Section, attributes: Attributes, held: NDArray[np.bool_]) ->
 def _hold_off(attributes: Attributes, held: NDArray[np.bool_]) -> None:
     """Keep units off in given periods, by a maximum below the minimum: only status zero meets both."""
     attributes["p_max_pu"][held] = np.where(attributes["p_min_pu"][held] > 0, 0.0, -1.0)
-
-
-def _warn_of_ramp_coupling(names: pd.Index, attributes: Attributes) -> None:
-    """Name the units for which PyPSA's ramp rows forbid more than the file does.
-
-    Those rows also ask for at least the start-up limit less the upward ramp before a stop, and at
-    least the shut-down limit less the downward ramp after a start.
-    """
-    start, stop, up, down = (
-        np.nan_to_num(attributes[f"ramp_limit_{name}"], nan=1.0)
-        for name in ("start_up", "shut_down", "up", "down")
-    )
-    implied = np.maximum(start - up, stop - down)
-    warn_about(
-        names[(implied > attributes["p_min_pu"] + 1e-9).any(axis=0)],
-        "the start-up or shut-down limit of {} exceeds minimum output plus ramp; PyPSA then forbids starting "
-        "to, or stopping from, less than the limit minus the ramp, which can raise the cost",
-    )
