@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
 
 from pypsa_ward.errors import WardError
 
@@ -13,6 +15,14 @@ def blamed_on(place: object) -> Iterator[None]:
         yield
     except Exception as error:  # the parsers underneath raise every kind for a damaged file
         raise WardError(f"{place}: {' '.join(_cause(error).split())}") from error
+
+
+def require_package(name: str, extra: str) -> Any:
+    """Import a package that one of our extras installs."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise WardError(f"this format needs {name}: pip install 'pypsa-ward[{extra}]'") from error
 
 
 def _cause(error: Exception) -> str:

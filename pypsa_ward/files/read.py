@@ -15,17 +15,21 @@ import pypsa
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files.causes import blamed_on
 from pypsa_ward.files.content import decode, read_bytes
-from pypsa_ward.files.exchange import exchange_suffix, read_exchange
+from pypsa_ward.files.exchange.cgmes import PACKING, read_cgmes
+from pypsa_ward.files.exchange.raw import RAW_HEADER, read_raw
+from pypsa_ward.files.exchange.ucte import read_ucte
 from pypsa_ward.files.json_text import parse_json
 from pypsa_ward.files.limits import claim_archive, memory_limit
-from pypsa_ward.files.matpower import from_matpower, parse_m, parse_mat
+from pypsa_ward.files.matpower.m_file import parse_m
+from pypsa_ward.files.matpower.mat_file import parse_mat
+from pypsa_ward.files.matpower.network import from_matpower
 from pypsa_ward.files.pandapower_formats import read_pandapower_excel, read_pandapower_json
 from pypsa_ward.files.pglib_uc import from_pglib_uc
 from pypsa_ward.files.pypsa_formats.csv_folder import read_csv_folder
 from pypsa_ward.files.pypsa_formats.excel import read_excel
 from pypsa_ward.files.pypsa_formats.hdf5 import read_hdf5
 from pypsa_ward.files.pypsa_formats.netcdf import read_netcdf
-from pypsa_ward.files.ucjl import from_ucjl
+from pypsa_ward.files.ucjl.instance import from_ucjl
 from pypsa_ward.files.workbook import open_workbook
 
 _FORMATS = "UnitCommitment.jl, PGLib-UC, MATPOWER, PyPSA, pandapower, PSS/E RAW, CGMES, UCTE"
@@ -94,9 +98,7 @@ def read_case(
         if request.time_series is not None:
             raise WardError("time_series= is for pandapower nets, and this is none")
         if request.soft_limits is not None:
-            raise WardError(
-                "soft_limits= is for UnitCommitment.jl instances; set overload_penalty on the lines"
-            )
+            raise WardError("soft_limits= is for UnitCommitment.jl; set overload_penalty on the lines")
     for warning in caught:
         if issubclass(warning.category, WardWarning):
             warnings.warn(f"{path}: {warning.message}", WardWarning, stacklevel=2)
@@ -120,6 +122,9 @@ class _Request:
 def _read(request: _Request) -> pypsa.Network:
     path = request.path
     if path.is_dir():
+        suffixes = {file.suffix.lower() for file in path.iterdir()}
+        if {".xml", ".zip"} & suffixes and ".csv" not in suffixes:
+            raise WardError(f"the folder holds no CSV tables; {PACKING}")
         return read_csv_folder(path)
     if path.exists() and not path.is_file():
         raise WardError("it is neither a file nor a folder")
@@ -151,19 +156,19 @@ def _read_container(path: Path) -> pypsa.Network:
 
 def _read_archive(data: bytes, request: _Request) -> pypsa.Network:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            claim_archive(archive)
-            members = [name.lower() for name in archive.namelist()]
+        archive = zipfile.ZipFile(io.BytesIO(data))
     except zipfile.BadZipFile as error:
         raise WardError(f"byte {len(data)}: the workbook or zip archive is cut short or damaged") from error
+    claim_archive(archive)
+    members = [name.lower() for name in archive.namelist()]
     if "xl/workbook.xml" in members:
         with open_workbook(data) as workbook:
             if "bus" in workbook.sheetnames and {"parameters", "dtypes"} & set(workbook.sheetnames):
                 return read_pandapower_excel(workbook, data, request.take_series())
             return read_excel(workbook)
     if all(name.endswith((".xml", "/")) for name in members):
-        return read_exchange(data, ".zip")
-    raise WardError("it is a zip archive, but neither an Excel workbook nor CGMES profiles; unpack it first")
+        return read_cgmes(archive, data)
+    raise WardError(f"it is a zip archive of more than XML files, so unpack it; {PACKING}")
 
 
 def _read_text(data: bytes, request: _Request) -> pypsa.Network:
@@ -175,8 +180,12 @@ def _read_text(data: bytes, request: _Request) -> pypsa.Network:
         raise WardError("the file is empty")
     if _JSON.match(text):
         return _read_json(parse_json(text), request)
-    if known := exchange_suffix(text, suffix):
-        return read_exchange(text.encode(), known)
+    if text.lstrip().startswith("##C"):
+        return read_ucte(text)
+    if RAW_HEADER.match(text) or suffix == ".raw":
+        return read_raw(text)
+    if "iec.ch/TC57" in text[:2000]:
+        raise WardError(f"it is one profile of a model; {PACKING}")
     if _MATLAB.search(text) or suffix == ".m":
         return from_matpower(parse_m(text))
     if suffix == ".csv":
@@ -193,6 +202,4 @@ def _read_json(document: Any, request: _Request) -> pypsa.Network:
         return from_pglib_uc(document)
     if {"_module", "bus"} & keys:
         return read_pandapower_json(document, request.take_series())
-    raise WardError(
-        'the JSON is neither UnitCommitment.jl (no "Parameters" or "Buses"), PGLib-UC nor pandapower'
-    )
+    raise WardError('the JSON is neither UnitCommitment.jl (no "Parameters"), PGLib-UC nor pandapower')

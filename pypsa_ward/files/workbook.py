@@ -6,17 +6,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from pypsa_ward.errors import WardError
+from pypsa_ward.files.causes import require_package
 from pypsa_ward.files.limits import CELL_BYTES, claim
 
 
 @contextmanager
 def open_workbook(data: bytes) -> Iterator[Any]:
     """Open a workbook for reading, with the last results in place of its formulas."""
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise WardError("Excel workbooks need openpyxl: pip install 'pypsa-ward[excel]'") from error
+    openpyxl = require_package("openpyxl", "excel")
     warnings.filterwarnings("ignore", module="openpyxl")  # on styles; `read_case` restores the filters
     with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as workbook:
         yield workbook

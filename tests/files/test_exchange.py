@@ -3,7 +3,7 @@ import pytest
 
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
-from pypsa_ward.files.exchange.network import from_powsybl
+from pypsa_ward.files.exchange.network import Omissions, from_powsybl
 
 # Three voltage levels, a tap, a phase shifter, a transformer of three windings and a load that is off.
 RAW = """0, 100.0, 33, 0, 0, 50.0 / a grid of our own
@@ -77,7 +77,7 @@ def test_boundaries_and_tie_lines_have_the_dc_flows_of_pypowsybl():
         grids.create_eurostag_tutorial_example1_with_tie_lines_and_areas(),
     ):
         with pytest.warns(WardWarning):
-            assert_same_flows(from_powsybl(grid), grid)
+            assert_same_flows(from_powsybl(grid, Omissions(list)), grid)
 
 
 def test_a_ucte_file_has_the_dc_flows_of_pypowsybl(tmp_path):

@@ -2,8 +2,10 @@ import gzip
 import json
 import pickle
 
+import pypsa
 import pytest
 
+from pypsa_ward import demo_network
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
 
@@ -65,3 +67,9 @@ def test_a_broken_file_gets_one_line_with_its_name_and_the_cause(text, read_text
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(WardError, match=r"absent\.m: .*No such file"):
         read_case(tmp_path / "absent.m")
+
+
+def test_a_case_and_the_demo_are_built_under_pypsas_new_interface(text, read_text):
+    with pypsa.option_context("api.new_components_api", True):
+        networks = read_text(text), demo_network(buses=50, hours=1)
+        assert [len(network.lines.static) > 0 for network in networks] == [True, True]

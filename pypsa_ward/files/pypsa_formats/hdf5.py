@@ -16,6 +16,7 @@ from typing import Any
 import pypsa
 
 from pypsa_ward.errors import WardError
+from pypsa_ward.files.causes import require_package
 from pypsa_ward.files.dataset import check_curves_are_readable
 from pypsa_ward.files.limits import COPIES, LABEL_BYTES, claim
 
@@ -35,7 +36,7 @@ _refused: ContextVar[list[str] | None] = ContextVar("refused", default=None)  # 
 
 def read_hdf5(path: Path) -> pypsa.Network:
     """Read a network saved by ``Network.export_to_hdf5``."""
-    tables = _import_tables()
+    tables = require_package("tables", "hdf5")
     network = pypsa.Network()
     try:
         with _only_plain_pickles():
@@ -43,9 +44,8 @@ def read_hdf5(path: Path) -> pypsa.Network:
                 for leaf in file.walk_nodes("/", "Leaf"):
                     # A series has no labels of its own.
                     labels = 0 if "_t/" in leaf._v_pathname or "/_i_" in leaf._v_pathname else int(leaf.nrows)
-                    claim(
-                        COPIES * int(leaf.size_in_memory) + LABEL_BYTES * labels, f'"{leaf._v_pathname[:60]}"'
-                    )
+                    size = COPIES * int(leaf.size_in_memory) + LABEL_BYTES * labels
+                    claim(size, f'"{leaf._v_pathname[:60]}"')
                 if "/buses" not in file:
                     raise WardError('it has no table "buses", so it is no PyPSA network')
                 check_curves_are_readable([name for name in file.root._v_children if name.endswith("_p")])
@@ -57,16 +57,8 @@ def read_hdf5(path: Path) -> pypsa.Network:
 
 def write_hdf5(network: pypsa.Network, path: Path) -> None:
     """Write a network as HDF5."""
-    _import_tables()
+    require_package("tables", "hdf5")
     network.export_to_hdf5(path)
-
-
-def _import_tables() -> Any:
-    try:
-        import tables
-    except ImportError as error:
-        raise WardError("HDF5 needs PyTables: pip install 'pypsa-ward[hdf5]'") from error
-    return tables
 
 
 @contextmanager
