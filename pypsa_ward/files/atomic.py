@@ -14,25 +14,8 @@ from pypsa_ward.errors import WardError
 def atomic_output(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path to write to, and rename it to `path` if the block succeeds.
 
-    Parameters
-    ----------
-    path
-        The file or folder to create or replace. A symbolic link is followed.
-
-    Yields
-    ------
-    pathlib.Path
-        It has the name and suffix of `path`, and does not exist yet.
-
-    Raises
-    ------
-    WardError
-        If the operating system refuses. What was at `path` is then unchanged.
-
-    Examples
-    --------
-    >>> with atomic_output("summary.txt") as temporary:  # doctest: +SKIP
-    ...     temporary.write_text("done")
+    It has the name of `path`, a file or a folder, and does not exist yet. A symbolic link is followed.
+    If the operating system refuses, a `WardError` is raised and what was at `path` is unchanged.
     """
     target = Path(path).expanduser().resolve()
     try:

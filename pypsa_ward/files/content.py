@@ -28,9 +28,7 @@ def read_bytes(path: Path) -> bytes:
                     claim(COPIES * len(chunk), "the unpacked content")
                     chunks.append(chunk)
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise WardError(
-                f"the gzip data is cut short or damaged near byte {file.tell()} ({error})"
-            ) from error
+            raise WardError(f"byte {file.tell()}: the gzip data is cut short or damaged") from error
     return b"".join(chunks)
 
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from pypsa_ward.adapters.pypsa.adding import add_components, power_range, unused_names
 from pypsa_ward.adapters.pypsa.compat import HAS_CURVES
-from pypsa_ward.files.omissions import warn_about
 
 SEGMENT_CARRIER = "cost segment"
 _ROUNDING = 1e-10  # relative; the paper's instances carry up to 3e-14
@@ -71,16 +70,7 @@ def add_kinks(
     and has no negative output. Any other component moves to a bus of its own, tied to the grid by
     one link per segment. That is exact for convex curves.
 
-    Parameters
-    ----------
-    network
-        Changed in place.
-    kind
-        "Generator" or "Link".
-    curves
-        By component name.
-    floors
-        By component name, MW per snapshot that must flow whatever the component's status.
+    `kind` is "Generator" or "Link". `floors` are the MW per snapshot that must flow whatever the status.
     """
     floors = floors or {}
     kinked = {name: curve for name, curve in curves.items() if curve.kinks.any() or name in floors}
@@ -90,11 +80,6 @@ def add_kinks(
         _set_piecewise_costs(network, kind, native)
     if linked:
         _add_segment_links(network, kind, linked, floors)
-    warn_about(
-        (name for name, curve in linked.items() if (curve.kinks < 0).any()),
-        "the cost curves of {} are not convex; their cheaper segments are used first, "
-        "which can understate the cost",
-    )
 
 
 def _fits_pypsa(curve: CostCurve) -> bool:
@@ -105,15 +90,10 @@ def _fits_pypsa(curve: CostCurve) -> bool:
 
 def _set_piecewise_costs(network: pypsa.Network, kind: str, curves: Mapping[str, CostCurve]) -> None:
     # Each point carries the price of the segment that ends there, and the first lies at zero.
-    tables = {
-        name: pd.DataFrame(
-            {
-                "p_pu": np.r_[0.0, curve.power[0, 1:] / curve.power[0, -1]],
-                "marginal_cost": np.r_[0.0, curve.slopes[0]],
-            }
-        )
-        for name, curve in curves.items()
-    }
+    tables = {}
+    for name, curve in curves.items():
+        points = {"p_pu": curve.power[0, 1:] / curve.power[0, -1], "marginal_cost": curve.slopes[0]}
+        tables[name] = pd.DataFrame({key: np.r_[0.0, values] for key, values in points.items()})
     table = pd.concat(tables, axis=1, names=["name", "attribute"]).rename_axis(index="breakpoint")
     network.components[kind].piecewise["marginal_cost"] = table
 

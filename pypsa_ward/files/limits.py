@@ -3,10 +3,11 @@
 import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pypsa_ward.errors import WardError
 
@@ -41,11 +42,9 @@ def memory_limit(path: Path, max_gib: float | None = None) -> Iterator[None]:
     else:
         files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
         in_step = max(ALWAYS_ALLOWED_BYTES, MAX_GROWTH * sum(file.stat().st_size for file in files))
-        account = min(
-            _Account(MAX_GIB * 2**30, f"{MAX_GIB} GiB"),
-            _Account(in_step, f"{in_step / 2**20:.0f} MiB ({MAX_GROWTH} times its size, and 256 at least)"),
-            key=lambda account: account.left,
-        )
+        account = _Account(in_step, f"{in_step / 2**20:.0f} MiB ({MAX_GROWTH} times its size, or 256)")
+        if in_step >= MAX_GIB * 2**30:
+            account = _Account(MAX_GIB * 2**30, f"{MAX_GIB} GiB")
     token = _account.set(account)
     try:
         yield
@@ -70,10 +69,8 @@ def claim_archive(archive: zipfile.ZipFile) -> None:
     claim(COPIES * sum(member.file_size for member in archive.infolist()), "the unpacked archive")
 
 
-def _positive(stated: float | str | None) -> float:
-    try:
-        if stated is not None and float(stated) > 0:
+def _positive(stated: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if float(stated) > 0:
             return float(stated)
-    except (TypeError, ValueError):
-        pass
     raise WardError(f"max_gib and {VARIABLE} must be a positive number of GiB, not {stated!r}")

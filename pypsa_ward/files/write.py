@@ -16,26 +16,8 @@ from pypsa_ward.files.pypsa_formats.hdf5 import write_hdf5
 def write_network(network: pypsa.Network, path: str | os.PathLike[str]) -> None:
     """Save a network so that a failure leaves what was at `path` untouched.
 
-    A dual with a column for each piece of a curve or each outage is saved as one series for each.
-
-    Parameters
-    ----------
-    network
-        Any PyPSA network.
-    path
-        Ends in ``.nc`` for netCDF, or ``.h5`` or ``.hdf5`` for HDF5. No suffix, ``.csv`` or an existing
-        folder gives a CSV folder, which replaces only a folder that holds nothing but a network.
-
-    Raises
-    ------
-    WardError
-        If the suffix is unknown, the format cannot hold the network, or the path cannot be written.
-
-    Warns
-    -----
-    WardWarning
-        Of what decides the optimum and PyPSA does not save: a risk preference, a changed standard type,
-        and the order of scenarios that differ in their impedances.
+    The suffix ``.nc`` gives netCDF, and ``.h5`` or ``.hdf5`` HDF5. No suffix, ``.csv`` or an existing
+    folder gives a CSV folder. A warning names what decides the optimum and PyPSA does not save.
     """
     target = Path(path).expanduser()
     suffix = target.suffix.lower()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pypsa_ward.errors import WardError
-from pypsa_ward.files.matpower import parse_m
+from pypsa_ward.files.matpower.m_file import parse_m
 
 START = "function mpc = c\nmpc.bus = [1 2 3; 4 5 6];\n"
 RESULTS = {

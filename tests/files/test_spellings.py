@@ -12,7 +12,7 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.files import read_case
 from pypsa_ward.files.json_text import parse_json
 from pypsa_ward.files.limits import memory_limit
-from pypsa_ward.files.matpower import parse_m
+from pypsa_ward.files.matpower.m_file import parse_m
 from pypsa_ward.files.pypsa_formats.csv_table import CsvFile
 from pypsa_ward.files.tables.dates import readings
 from tests.files.test_matlab_text import RESULTS, START

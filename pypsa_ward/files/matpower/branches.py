@@ -56,9 +56,7 @@ def _flow_limits(branch: pd.DataFrame, base_mva: float) -> NDArray[np.float64]:
     lowest = np.where(unset | ~(branch.ANGMIN > -360), -np.inf, branch.ANGMIN)
     highest = np.where(unset | ~(branch.ANGMAX < 360), np.inf, branch.ANGMAX)
     mw_per_radian = base_mva / (branch.BR_X * branch.TAP).abs().to_numpy()
-    room = (
-        np.deg2rad([highest - branch.SHIFT, branch.SHIFT - lowest]) * mw_per_radian
-    )  # (directions, branches)
+    room = np.deg2rad([highest - branch.SHIFT, branch.SHIFT - lowest]) * mw_per_radian  # in each direction
     room = np.minimum(room, branch.RATE_A.to_numpy())
     require(branch, room.max(axis=0) > 0, "ANGMIN and ANGMAX leave no room for a flow")
     warn_about(

@@ -5,6 +5,7 @@ Every value is a matrix of numbers or of truths. Whatever is not listed here is 
 
 import re
 from collections.abc import Callable, Mapping
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any, NoReturn
 
 import numpy as np
@@ -21,39 +22,22 @@ _NUMBER = r"(?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?(?!\w)"
 _TOKEN = re.compile(
     rf"([ \t]*)({_NUMBER}|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^']|[<>=~!]=|&&|\|\||[\s\S])", re.ASCII
 )
-_CONSTANTS = {
-    "pi": np.pi,
-    "Inf": np.inf,
-    "inf": np.inf,
-    "NaN": np.nan,
-    "nan": np.nan,
-    "true": True,
-    "false": False,
-}
+_CONSTANTS = {"pi": np.pi, "true": True, "false": False} | {n: float(n) for n in ("Inf", "inf", "NaN", "nan")}
 _FUNCTIONS: dict[str, Callable[[Matrix], Matrix]] = {
     name: getattr(np, name)
     for name in ("sqrt", "abs", "exp", "log", "sin", "cos", "tan", "floor", "ceil", "isinf", "isnan")
 } | {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
-_OPERATORS: dict[str, tuple[int, Callable[[Matrix, Matrix], Matrix]]] = {  # with how tightly each binds
-    "||": (1, np.logical_or),
-    "&&": (2, np.logical_and),
-    "|": (3, np.logical_or),
-    "&": (4, np.logical_and),
-    "<": (5, np.less),
-    "<=": (5, np.less_equal),
-    ">": (5, np.greater),
-    ">=": (5, np.greater_equal),
-    "==": (5, np.equal),
-    "~=": (5, np.not_equal),
-    "+": (7, np.add),
-    "-": (7, np.subtract),
-    "*": (8, np.multiply),
-    ".*": (8, np.multiply),
-    "/": (8, np.divide),
-    "./": (8, np.divide),
-    "^": (10, np.power),
-    ".^": (10, np.power),
+_BY_PRECEDENCE: dict[int, dict[str, Callable[[Matrix, Matrix], Matrix]]] = {
+    1: {"||": np.logical_or},
+    2: {"&&": np.logical_and},
+    3: {"|": np.logical_or},
+    4: {"&": np.logical_and},
+    5: {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "~=": ne},
+    7: {"+": np.add, "-": np.subtract},
+    8: {"*": np.multiply, ".*": np.multiply, "/": np.divide, "./": np.divide},
+    10: {"^": np.power, ".^": np.power},
 }
+_OPERATORS = {sign: (level, own[sign]) for level, own in _BY_PRECEDENCE.items() for sign in own}
 _RANGE, _SIGN = 6, 9
 
 

@@ -25,6 +25,7 @@ _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+(\(.*?\))?\s*+=(?!=)\s*(.*)", re
 _INDEX_NAMES = re.compile(r"\[([\w\s,.~]*)\]\s*=[\s.]*(\w+)(?:\(\))?")
 _ROW = re.compile(r"(?:\.\.\.\n|[^;\n])++")
 _PLAIN_ROW = re.compile(r"[-+.0-9eE \t]*")
+_SPACED = re.compile(r"\d\s+[-+.\d]")  # two numbers with only a space between them
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
@@ -105,9 +106,8 @@ class _Script:
         names = dict(zip(_VERSION_1_OUTPUTS, self.outputs, strict=False))
         if len(self.outputs) < 4 or "gencost" in self.outputs:
             names = {name: name for name in (*_VERSION_1_OUTPUTS, *TABLES, "bus_name")}
-        return {key: self.variables[name] for key, name in names.items() if name in self.variables} | {
-            "version": "1"
-        }
+        tables = {key: self.variables[name] for key, name in names.items() if name in self.variables}
+        return tables | {"version": "1"}
 
     def _holds(self, condition: str) -> bool:
         value = evaluate(condition, self.variables)
@@ -179,12 +179,7 @@ class _Script:
             self.line += body.count("\n", position, match.start())
             position = match.start()
             text = match[0].replace("...\n", " ")
-            if (
-                "," in text
-                and re.search(r"\d,\d", text)
-                and re.search(r"\d\s+[-+.\d]", text)
-                and "(" not in text
-            ):
+            if "," in text and "(" not in text and re.search(r"\d,\d", text) and re.search(_SPACED, text):
                 raise WardError("a row seems to have decimal commas; write decimal points")
             if (numbers := _plain_numbers(text)) is not None:
                 found, truths = [numbers], truths and not numbers

@@ -14,14 +14,7 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.files.cost_curves import add_kinks
 from pypsa_ward.files.matpower.branches import add_branches
 from pypsa_ward.files.matpower.costs import read_costs
-from pypsa_ward.files.matpower.tables import (
-    TABLES,
-    bus_names,
-    read_matrix,
-    read_table,
-    require,
-    row_names,
-)
+from pypsa_ward.files.matpower.tables import TABLES, bus_names, read_matrix, read_table, require, row_names
 from pypsa_ward.files.matpower.versions import as_version_2
 from pypsa_ward.files.omissions import warn_about
 
@@ -31,13 +24,7 @@ _RESULTS = ("f", "et", "success", "iterations", "order", "om", "x", "mu", "var",
 
 
 def from_matpower(fields: dict[str, Any]) -> pypsa.Network:
-    """Build the network of a MATPOWER case, leaving out what is isolated or out of service.
-
-    Parameters
-    ----------
-    fields
-        The case's fields by name, from `parse_m` or `parse_mat`.
-    """
+    """Build the network of a case's fields, leaving out what is isolated or out of service."""
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise WardError(f"`{name}` is missing: the file is cut short, or is no MATPOWER case")

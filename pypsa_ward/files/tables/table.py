@@ -109,7 +109,8 @@ class Table:
         if None in values:
             unlike = other[position := values.index(None)] is not None
             refuse(position, "has another decimal mark than the other cells" if unlike else "is not a number")
-        for position in () if None in other else np.flatnonzero(np.abs(np.subtract(point, comma)) > 0):
+        if None not in other and (differ := abs(np.array(point) - np.array(comma)) > 0).any():
+            position = int(differ.argmax())
             either = f"{point[position]:g} or {comma[position]:g}"
             refuse(position, f"may be {either}, and no other cell tells; add a 0, or take out the separator")
         return np.array(values, dtype=float).reshape(block.shape)
