@@ -67,6 +67,7 @@ def test_whatever_is_not_used_is_named(tmp_path):
         ({"loads": "name,bus,p_set (kW)\nl,Nord,1\n"}, "PyPSA expects MW"),
         ({"loads__p_set": ",l\n2031-01-01,1\n2031-01-02,2\n"}, "'2031-01-01' is not among the snapshots"),
         ({"loads__p_set": ",l\n2030-01-01,1\n2030-01-02,\n"}, "line 3.*gap"),
+        ({"loads__p_set": "snapshot l\n0 1\n1 2\n"}, "not among the snapshots"),
     ],
 )
 def test_a_table_that_could_be_misread_is_refused(tmp_path, tables, cause):
@@ -166,8 +167,12 @@ def test_what_pypsa_exports_reads_without_a_warning(solved, tmp_path, export):
     assert (found.objective, found.generators_t.p["B1-G1 "].item()) == (60, 20)
 
 
-def test_a_misspelt_column_in_an_export_is_still_named(solved, tmp_path):
+@pytest.mark.parametrize(
+    ("column", "cell", "words"),
+    [("marginal_costs", "3", 'did you mean "marginal_cost"'), ("carrier", "gas ", "spaces around 'gas '")],
+)
+def test_a_slip_in_an_edited_export_is_still_named(solved, tmp_path, column, cell, words):
     solved.export_to_csv_folder(tmp_path)
-    (tmp_path / "generators.csv").write_text("name,bus,marginal_costs\nB1-G1 ,a,3\n")
-    with pytest.warns(WardWarning, match='did you mean "marginal_cost"'):
+    (tmp_path / "generators.csv").write_text(f"name,bus,{column}\nB1-G1 ,a,{cell}\n")
+    with pytest.warns(WardWarning, match=words):
         read_case(tmp_path)

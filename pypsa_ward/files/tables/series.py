@@ -25,7 +25,7 @@ def add_series(
 ) -> None:
     """Add a series for some of `names`, in the order of the snapshots. With `gaps`, cells may be empty."""
     table, first = _labels_first(_read(source, names), names)
-    if first == len(table.header):  # a template with nothing but its labels
+    if first == len(table.header) and not len(table.cells):  # a template that was left empty
         return
     table = table.without_notes(lambda row: is_note(row) and (not gaps or bool(row[0])))
     header = table.header

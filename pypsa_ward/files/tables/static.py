@@ -33,7 +33,7 @@ class StaticTable:
 
     table: Table
     headings: Headings
-    exported: bool  # by PyPSA, so that further columns and spaces around names are meant
+    exported: bool  # by PyPSA, which also writes the columns that its user added
 
     @property
     def kind(self) -> str:
@@ -80,7 +80,7 @@ class StaticTable:
         names = table.texts(header.index("name"))
         table.require(names != "", header.index("name"), "is no name")
         table.require_unique(names, "name")
-        self._warn_of_spaces(names)
+        self._warn_of_spaces(names, typed=not self.exported)
         dataset.coords[f"{self.kind}_i"] = names
         self._warn_of_unknown_columns()
 
@@ -102,7 +102,7 @@ class StaticTable:
                 values = _bus_names(table, column, buses, required=attribute in self.ports)
             elif about["type"] in _TEXT:
                 values = table.texts(column)
-                self._warn_of_spaces(values)
+                self._warn_of_spaces(values, typed=about["status"] != "Output")
             elif about["type"] == "boolean":
                 values = table.truths(column, about["default"])
                 defaulted[attribute] = list(names[[not cell.strip() for cell in table.cells[:, column]]])
@@ -132,8 +132,10 @@ class StaticTable:
             return not name or looks_like_a_note(name) or (alone and len(row) > 1)
         return not name or (alone and looks_like_a_note(name))
 
-    def _warn_of_spaces(self, texts: NDArray[np.object_]) -> None:
-        padded = (repr(text) for text in dict.fromkeys(texts) if text != text.strip() and not self.exported)
+    def _warn_of_spaces(self, texts: NDArray[np.object_], *, typed: bool) -> None:
+        """Name padded texts. Unless someone may have `typed` them, spaces at the end are the name's own."""
+        strip = str.strip if typed else str.lstrip
+        padded = (repr(text) for text in dict.fromkeys(texts) if text != strip(text))
         warn_about(padded, f"{self.table.title}: the spaces around {{}} were kept as part of the text")
 
     def _warn_of_unknown_columns(self) -> None:
