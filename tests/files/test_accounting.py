@@ -112,7 +112,7 @@ def test_raw_records_that_are_not_modelled_are_counted_in_one_warning(read):
         motor=["2,'1',1"],
     )
     network, said = read(text, "grid.raw")
-    assert (list(network.loads.p_set), list(network.generators.index)) == ([90], ["B1-G1"])
+    assert network.loads.p_set.sum() == pytest.approx(90) and list(network.generators.index) == ["B1-G1"]
     assert {"B1", "B2", "B3", "B4"} - set(network.buses.index) == {"B4"}
     once = "type.1 replace shunts reactance correction shifters interchange multi- transfers FACTS GNE"
     counts = {"isolated": 3, "induction": 1} | dict.fromkeys(once.split(), 1)

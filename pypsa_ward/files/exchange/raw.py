@@ -66,7 +66,7 @@ def _in_service(section: str, records: list[Record], buses: Buses, omitted: Omis
     latest: dict[object, Record | None] = {}
     for record in records:
         first, ends = record[0], _ends(record)
-        for end in set(ends) - buses.keys():
+        for end in set(ends).difference(buses):
             raise WardError(f"{first['at']}, {section} data: there is no bus {end:.0f}; add or correct it")
         key = (*sorted(ends), first.get("ID") or first.get("CKT") or ("DC" in section and first.get("NAME")))
         if key in latest:
