@@ -120,7 +120,10 @@ def copy_components(source: Network, target: Network, component: str, names: pd.
         return
     theirs, ours = source.c[component], target.c[component]
     rows = theirs.static[is_named(theirs.static.index, names)]
+    old = ours.static.index
     Tables(target).append(component, pd.DataFrame(index=names))
+    if target.has_scenarios and len(old):  # PyPSA adds rows at the end, and not within each scenario
+        ours.static = ours.static.reindex(old.append(rows.index))
     for attribute in rows.columns:
         if attribute in ours.static or attribute not in theirs.defaults.index:
             set_static(target, component, rows[attribute])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import time
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from pypsa_ward.adapters.inputs import as_network, own_outages, require_choice
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
-from pypsa_ward.adapters.pypsa.compat import objective_constant, with_pypsas_methods
+from pypsa_ward.adapters.pypsa.compat import with_pypsas_methods
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
@@ -34,6 +33,7 @@ from pypsa_ward.solve.request import (
     chosen_snapshots,
     model_arguments,
     solver_arguments,
+    warn_of_the_constant,
 )
 from pypsa_ward.solve.stock_route import solve_with_pypsa
 from pypsa_ward.solvers.unsupported import UnsupportedError
@@ -143,13 +143,8 @@ def optimize(
     note_outcome(network, status, condition)
     if status == "ok" and is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
-    if status == "ok" and objective_constant(network) and constant_is_open:
-        warnings.warn(
-            "The objective leaves out the cost of existing capacity, which PyPSA 2.0 will count by default; "
-            "pass include_objective_constant=True to keep this objective.",
-            FutureWarning,
-            stacklevel=2,
-        )
+    if status == "ok" and constant_is_open:
+        warn_of_the_constant(network, stacklevel=2)
     return status, condition
 
 

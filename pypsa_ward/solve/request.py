@@ -16,6 +16,7 @@ import pypsa
 from pypsa.common import as_index
 from pypsa.optimization.optimize import OptimizationAccessor
 
+from pypsa_ward.adapters.pypsa.compat import objective_constant
 from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.solvers import Settings
@@ -114,7 +115,7 @@ def model_arguments(
     given = {name: value for name, value in named.items() if value}
     given |= {name: value for name, value in keywords.items() if name in _FOR_PYPSA and value is not None}
     for name, value in (model_kwargs or {}).items():
-        if given.get(name, value) != value:
+        if name in given and given[name] != value:
             raise WardError(f"{name} is given twice, as {given[name]!r} and as {value!r}; leave one out.")
     chosen = dict(defaults.model_kwargs if model_kwargs is None else model_kwargs) | given
     for name in sorted(chosen.keys() - _FOR_THE_MODEL):
@@ -124,6 +125,17 @@ def model_arguments(
         del chosen[name]
     constant = getattr(defaults, _CONSTANT) if chosen.get(_CONSTANT) is None else chosen[_CONSTANT]
     return chosen | {_CONSTANT: constant is None or constant}, constant is None
+
+
+def warn_of_the_constant(network: Network, stacklevel: int) -> None:
+    """Pass on PyPSA's notice of a changing default, where that default changes the objective."""
+    if objective_constant(network):
+        warnings.warn(
+            "The objective leaves out the cost of existing capacity, which PyPSA 2.0 will count by default; "
+            "pass include_objective_constant=True to keep this objective.",
+            FutureWarning,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def solver_arguments(

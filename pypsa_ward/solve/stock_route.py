@@ -36,7 +36,7 @@ logger = logging.getLogger("pypsa_ward")
 _TRUE_DUALS = ("highs", "gurobi")
 _NO_PRICES = (
     "The prices are NaN, since the dispatch could not be solved again with the integer decisions fixed. "
-    "That needs time within the limit, and a minimisation without special ordered sets or scaling."
+    "That needs time within the limit, and a minimisation without semi-continuous variables or scaling."
 )
 
 
@@ -143,12 +143,10 @@ def _has_true_duals(model: linopy.Model) -> bool:
 
 
 def _price_the_commitment(model: linopy.Model, settings: Settings, condition: str) -> bool:
-    """Solve the dispatch again with the integers fixed, and leave it in the model with its duals."""
+    """Solve the dispatch again with the discrete choices fixed, and leave it in the model with its duals."""
     matrices = Matrices(model)
-    program, whole = matrices.program, np.flatnonzero(matrices.program.integer)
     try:
-        matrices.require_plain()
-        fixed = program.fixing(whole, np.round(solution(model)[whole])).relaxed()
+        fixed = matrices.with_decisions_of(solution(model))
         outcome = open_session(fixed, settings).solve(Goal(settings.remaining))
     except UnsupportedError:
         return False

@@ -21,7 +21,13 @@ from pypsa_ward.solve.deferred_model import built_model
 from pypsa_ward.solve.finish import Ending, conclude
 from pypsa_ward.solve.optimize import KEYWORDS
 from pypsa_ward.solve.outages import NO_OUTAGES, outages_of
-from pypsa_ward.solve.request import Request, chosen_snapshots, model_arguments, solver_arguments
+from pypsa_ward.solve.request import (
+    Request,
+    chosen_snapshots,
+    model_arguments,
+    solver_arguments,
+    warn_of_the_constant,
+)
 from pypsa_ward.solve.stock_route import solve_whole_model
 from pypsa_ward.solve.whole_model import WholeModel
 from pypsa_ward.solvers import Settings
@@ -34,7 +40,7 @@ if TYPE_CHECKING:
 def create_model(network: Network, snapshots: Any, arguments: dict[str, Any]) -> linopy.Model:
     """Build PyPSA's whole model, with the network's reserves, start-up tiers and soft limits."""
     warn_of_known_faults(network, None)
-    for_the_model, _ = model_arguments({}, arguments, {}, KEYWORDS)
+    for_the_model, constant_is_open = model_arguments({}, arguments, {}, KEYWORDS)
     request = Request(chosen_snapshots(network, snapshots), for_the_model, {}, _no_solver_yet())
     try:
         # The user's constraints are admitted as those of a callback are.
@@ -46,6 +52,8 @@ def create_model(network: Network, snapshots: Any, arguments: dict[str, Any]) ->
         )  # its traceback would hold the network
     with compat.with_pypsas_methods(network):
         whole = whole_model.build(network, request, NO_OUTAGES, study)
+    if constant_is_open:
+        warn_of_the_constant(network, stacklevel=4)
     return whole_model.hand_out(replace(whole, why_not_ours=why), request).model
 
 

@@ -5,6 +5,7 @@ import logging
 
 import linopy
 import numpy as np
+import pandas as pd
 import pypsa
 import pytest
 
@@ -190,6 +191,20 @@ def test_an_integer_solve_by_stock_pypsa_has_the_prices_of_its_commitment(why):
     judge = stock(committed(), linearized_unit_commitment=True, extra_functionality=as_solved, **losses)
     assert judge.buses_t.marginal_price.at[1, "b"] == pytest.approx(100)
     assert_same_series(n, judge, "Bus", "marginal_price")
+
+
+def test_a_solve_with_special_ordered_sets_has_the_prices_of_its_choice():
+    def one_of_two(n, snapshots):
+        share = n.model.add_variables(0, 200, coords=[pd.RangeIndex(2, name="choice")], name="share")
+        n.model.add_sos_constraints(share, sos_type=1, sos_dim="choice")
+        for choice, unit in enumerate(("cheap", "spare")):
+            output = n.model["Generator-p"].sel(name=unit, drop=True)
+            n.model.add_constraints(output - share.sel(choice=choice, drop=True) <= 0, name=f"only {unit}")
+
+    n = triangle()
+    n.add("Generator", "spare", bus="b", p_nom=20, marginal_cost=1)
+    optimize(n, extra_functionality=one_of_two, reformulate_sos=True, **QUIET)
+    assert_same_series(n, stock(triangle()), "Bus", "marginal_price")
 
 
 def test_an_integer_solve_that_cannot_be_priced_has_nan_and_a_warning():

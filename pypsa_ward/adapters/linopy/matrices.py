@@ -15,6 +15,9 @@ from pypsa_ward.solvers.certificates import require_regular
 from pypsa_ward.solvers.matrix_program import Program, Rows
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
+_SETS = "special ordered sets"
+_ZERO = 1e-9
+
 
 class Matrices:
     """`model` as it is now. `column_of` and `row_of` turn linopy's labels into positions, or -1."""
@@ -38,7 +41,7 @@ class Matrices:
         self.program = Program(matrices.c, matrices.lb, matrices.ub, integer, rows, hessian)
         self._beyond = {
             "a maximised objective": model.objective.sense != "min",
-            "special ordered sets": bool(len(model.variables.sos)),
+            _SETS: bool(len(model.variables.sos)),
             "semi-continuous variables": bool((matrices.vtypes == "S").any()),
             "indicator constraints": compat.has_indicators(matrices),
             "scaled variables or a scaled objective": compat.is_scaled(model, matrices),
@@ -62,6 +65,20 @@ class Matrices:
             if present:
                 raise UnsupportedError(Reason.MODEL_FEATURE, what)
         require_regular(self.program)
+
+    def with_decisions_of(self, x: FloatArray) -> Program:
+        """Return the continuous program that is left when the solution `x` has made every discrete choice.
+
+        Integers keep their values, and the idle members of special ordered sets stay at zero.
+        """
+        if beyond := [what for what, present in self._beyond.items() if present and what != _SETS]:
+            raise UnsupportedError(Reason.MODEL_FEATURE, beyond[0])
+        require_regular(self.program)
+        in_a_set = np.zeros(self.program.n_columns + 1, dtype=bool)  # the last entry takes what is masked
+        for _, variable in self.model.variables.sos.items():
+            in_a_set[self.column_of[variable.labels.to_numpy()]] = True
+        decided = np.flatnonzero(self.program.integer | (in_a_set[:-1] & (abs(x) <= _ZERO)))
+        return self.program.fixing(decided, np.round(x[decided])).relaxed()
 
     def extends(self, earlier: Matrices) -> bool:
         """Whether all rows and columns of `earlier` are still there, unchanged. The costs may differ."""
