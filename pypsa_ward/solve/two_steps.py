@@ -51,7 +51,7 @@ def create_model(network: Network, snapshots: Any, arguments: dict[str, Any]) ->
             UnsupportedError(error.reason, error.detail),
         )  # its traceback would hold the network
     with compat.with_pypsas_methods(network):
-        whole = whole_model.build(network, request, NO_OUTAGES, study)
+        whole = whole_model.build(network, request, NO_OUTAGES, study, in_two_steps=True)
     if constant_is_open:
         warn_of_the_constant(network, stacklevel=4)
     return whole_model.hand_out(replace(whole, why_not_ours=why), request).model
@@ -101,9 +101,7 @@ def _as_it_was_built(network: Network, model: linopy.Model) -> tuple[WholeModel,
         "multi_investment_periods": compat.is_multi_period(network),
         "linearized_unit_commitment": compat.is_linearized(network),
     }
-    whole = WholeModel(
-        network, model, model.parameters["snapshots"].to_index(), NO_OUTAGES, has_outage_rows=False
-    )
+    whole = WholeModel(network, model, compat.modelled_snapshots(model), NO_OUTAGES, has_outage_rows=False)
     return whole, Request(snapshots, for_the_model, {}, _no_solver_yet())
 
 

@@ -100,10 +100,13 @@ def build(
     outages: OutageList,
     study: Study | None = None,
     loosen: Callable[[linopy.Model], None] | None = None,
+    *,
+    in_two_steps: bool = False,
 ) -> WholeModel:
     """Build on `network` itself. Given its `study`, leave out or build leanly what would be too large.
 
-    `loosen` edits PyPSA's rows before reserves state them again.
+    `loosen` edits PyPSA's rows before reserves state them again. `in_two_steps` builds as
+    ``create_model`` does, whose check of the network is less strict and can be turned off.
     """
     secured = bool(len(outages.secured)) and (study is None or can_build_outage_rows(study, request, outages))
     lean = study is not None and not secured and voltage_law.is_too_large_for_pypsa(study)
@@ -127,6 +130,9 @@ def build(
             network.optimize.optimize_security_constrained(
                 request.snapshots, outages.secured, multi_period, arguments, extra_functionality=stop
             )
+        elif in_two_steps:
+            model = network.optimize.create_model(request.snapshots, **arguments)
+            stop(network, compat.modelled_snapshots(model))
         else:
             arguments.pop("consistency_check", None)
             named = {name: arguments.pop(name) for name in _NAMED_IN_OPTIMIZE.split() if name in arguments}

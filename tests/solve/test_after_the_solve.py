@@ -196,10 +196,10 @@ def test_an_integer_solve_by_stock_pypsa_has_the_prices_of_its_commitment(why):
 def test_a_solve_with_special_ordered_sets_has_the_prices_of_its_choice():
     def one_of_two(n, snapshots):
         share = n.model.add_variables(0, 200, coords=[pd.RangeIndex(2, name="choice")], name="share")
-        n.model.add_sos_constraints(share, sos_type=1, sos_dim="choice")
         for choice, unit in enumerate(("cheap", "spare")):
             output = n.model["Generator-p"].sel(name=unit, drop=True)
             n.model.add_constraints(output - share.sel(choice=choice, drop=True) <= 0, name=f"only {unit}")
+        n.model.add_sos_constraints(share, sos_type=1, sos_dim="choice")
 
     n = triangle()
     n.add("Generator", "spare", bus="b", p_nom=20, marginal_cost=1)

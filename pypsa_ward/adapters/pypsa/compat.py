@@ -92,9 +92,14 @@ def defer_model(network: Network, stand_in: Any, snapshots: pd.Index) -> None:
         )
 
 
+def modelled_snapshots(model: Any) -> pd.Index:
+    """A built model's snapshots. From PyPSA 1.4 it may label periods by plain tuples."""
+    return model.parameters["snapshots"].to_index()
+
+
 def modelled_rows(network: Network, model: Any) -> Any:
-    """The positions of a built model's snapshots. From PyPSA 1.4 it may label periods by plain tuples."""
-    return network.snapshots.get_indexer(model.parameters["snapshots"].to_index())
+    """The positions of a built model's snapshots."""
+    return network.snapshots.get_indexer(modelled_snapshots(model))
 
 
 def curves(network: Network, component: str) -> dict[str, pd.DataFrame]:
