@@ -94,7 +94,9 @@ def defer_model(network: Network, stand_in: Any, snapshots: pd.Index) -> None:
 
 def modelled_snapshots(model: Any) -> pd.Index:
     """A built model's snapshots. From PyPSA 1.4 it may label periods by plain tuples."""
-    return model.parameters["snapshots"].to_index()
+    snapshots = model.parameters["snapshots"].to_index().copy()
+    snapshots.name = "snapshot"  # also on a MultiIndex, as PyPSA has it
+    return snapshots
 
 
 def modelled_rows(network: Network, model: Any) -> Any:
