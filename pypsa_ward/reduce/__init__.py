@@ -1,1 +1,1 @@
-"""The one-liner: `ward_reduce` and `expand`, with plans and the summary."""
+"""`ward_reduce` and the accessor of the network that it returns, `expand`, plans and the summary."""
