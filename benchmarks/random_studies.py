@@ -32,7 +32,7 @@ _SHARES |= {
     "sifted": 0.8,
     "by_unit": 0.6,
 }
-_SHARES |= {"unit rows": 0.6}  # in the one-liner
+_SHARES |= {"unit rows": 0.6}  # on the paper's route
 # A third of the studies hold only what is written without PyPSA's model, and more of that.
 _PLAIN = """
     renewables signs storage plain_links sector_coupling weightings shedding_as_in_pypsa_eur voltage_levels
@@ -59,7 +59,7 @@ _ODD_SHARES |= dict.fromkeys(CALLBACKS, 0.02) | {"units": 0.3, "weightings": 0.3
 _ODD_SHARES |= {"one snapshot": 0.06, "nine snapshots": 0.2, "capacitors": 0.2, "more buses": 0.2}
 _ODD_SHARES |= {"paper": 0.15, "box": 0.15, "ordinary": 0.15, "big m": 0.1, "meshed": 0.1}
 _QUIRK_SHARES = dict.fromkeys(QUIRKS, 0.08) | {"varied scenarios": 0.8, "solved before": 0.08}
-_QUIRK_SHARES |= {"planned": 0.08, "saved": 0.06, "costs edited": 0.1}  # steps of the one-liner
+_QUIRK_SHARES |= {"planned": 0.08, "saved": 0.06, "costs edited": 0.1}  # steps around the reduction
 # From this seed on, the script edits the network after the line with `ward_reduce`.
 _EDITS_FROM = 30_000
 _EDITS = CLEAR | UNCLEAR

@@ -49,7 +49,7 @@ def solve(study: Study, route: str, options: dict[str, Any]) -> dict[str, Any]:
             _, row["condition"] = optimize(network, **options)
         elif route == "stock":
             _, row["condition"] = network.optimize(**QUIET, **options)
-        elif route == "one-liner":
+        elif route == "line":
             network = ward_reduce(network)
             _, row["condition"] = network.optimize(**QUIET, **options)
             network = expand(network)
@@ -94,7 +94,7 @@ def main() -> None:
                 [(s, run(s, "stock", **method), run(s, "optimize")) for s in WEEKS],
             )
         elif part == "agreement":
-            routes = {"optimize": {}, "command line": {}, "one-liner": {}, "stock": HIPO}
+            routes = {"optimize": {}, "command line": {}, "line": {}, "stock": HIPO}
             rows = {(s[1], route): run(s, route, **routes[route]) for s in WHOLE for route in routes}
             table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=["objective", "verified"])
             table["off stock"] = (

@@ -40,7 +40,8 @@ def test_pypsa_and_linopy_still_have_the_private_names_that_we_use():
 def test_only_the_compat_modules_touch_another_librarys_private_names():
     for path in Path(pypsa_ward.__file__).parent.rglob("*.py"):
         source = path.read_text("utf-8")
-        own = set(re.findall(r"def (_\w+)", source)) | {"_replace", "_asdict", "_fields"}  # of named tuples
+        public = {"_replace", "_asdict", "_fields", "_exit"}  # of named tuples, and of the module os
+        own = set(re.findall(r"def (_\w+)", source)) | public
         foreign = {name for name in PRIVATE.findall(source) if name[1:] not in own}
         assert path.name in ("compat.py", "hdf5.py") or not foreign, f"{path} uses {foreign}"
 

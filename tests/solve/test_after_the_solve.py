@@ -24,6 +24,9 @@ from pypsa_ward.grid import PowerFlow
 from tests.grids import assert_same_optimum, assert_same_series, note, random_grid, solve, stock, triangle
 
 QUIET = {"include_objective_constant": False}
+names_conflicts = pytest.mark.skipif(
+    not hasattr(linopy.Model, "_compute_infeasibilities_highs"), reason="this linopy cannot ask HiGHS for one"
+)
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +88,7 @@ def capped(extendable=False):
         ),
     ],
 )
+@names_conflicts
 def test_an_infeasible_model_names_its_conflict(way):
     n, arguments = capped(extendable=way == "stock route"), dict(QUIET)
     if way == "gurobi":
@@ -103,6 +107,7 @@ def test_an_infeasible_model_names_its_conflict(way):
     assert "CO2Limit" in model.format_infeasibilities() and model.termination_condition == "infeasible"
 
 
+@names_conflicts
 def test_asking_for_the_conflict_in_advance_changes_only_the_log_of_a_failure(caplog):
     optimize(n := triangle(), compute_infeasibilities=True, **QUIET)
     assert note(n)["route"] == "ptdf" and type(n.model) is not linopy.Model
