@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import pypsa_ward as pw
 from pypsa_ward.adapters.pypsa.compat import clone
-from tests.grids import EXACT, note, solve, stock, through_optimize, triangle
+from tests.grids import EXACT, note, reduce_for_pypsa, solve, stock, through_optimize, triangle
 
 UNIT = {"committable": True, "p_nom": 100, "p_min_pu": 0.2}
 
@@ -89,7 +89,7 @@ def test_files_keep_the_data_and_the_results(solved, tmp_path, suffix):
 
 def test_the_one_liner_carries_them_and_tells_who_forgets_the_rows():
     n = three_islands()
-    reduced = pw.ward_reduce(n, shape="mesh")
+    reduced = reduce_for_pypsa(n, shape="mesh")
     solve(reduced, extra_functionality=pw.add_commitment_constraints)
     expanded = pw.expand(reduced, n)
     assert expanded.objective == pytest.approx(ON_PAPER) and pw.verify(expanded).ok
@@ -218,7 +218,7 @@ def test_a_soft_radial_limit_caps_no_unit_and_screens_no_other_limit():
     n.add("Generator", ["far", "near"], bus=["a", "c"], marginal_cost=[1, 100], **UNIT)
     n.add("Load", "d", bus="c", p_set=80)
     assert through_optimize(n).objective == pytest.approx(50 + 40 + 3000)
-    assert len(pw.summary(pw.ward_reduce(n, shape="mesh")).active_branches) == 2
+    assert len(pw.summary(reduce_for_pypsa(n, shape="mesh")).active_branches) == 2
 
 
 @pytest.mark.parametrize(
@@ -228,8 +228,8 @@ def test_a_soft_radial_limit_caps_no_unit_and_screens_no_other_limit():
         (lambda n: pw.add_reserve(n, "r", [1, 2, 3]), "one for each snapshot"),
         (lambda n: pw.add_reserve(n, "r", 1, cost={"cheap": 1}), "unit 'dear'"),
         (lambda n: pw.add_reserve(n, "r", 1, generators=["shed"]), "sheds load"),
-        (lambda n: pw.ward_reduce(n, branch_outages="case"), "use pypsa_ward.optimize"),
-        (lambda n: pw.ward_reduce(n, screening="cost"), "soft"),
+        (lambda n: reduce_for_pypsa(n, branch_outages="case"), "use pypsa_ward.optimize"),
+        (lambda n: reduce_for_pypsa(n, screening="cost"), "soft"),
         (lambda n: pw.ward_plan(n), "hard limits only"),
         (lambda n: pw.optimize(triangle(), branch_outages="case"), "lists no outages"),
     ],
