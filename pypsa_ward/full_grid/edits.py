@@ -10,6 +10,7 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa.checksums import SET_BY_A_TYPE
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.edits import Edit
 from pypsa_ward.adapters.pypsa.ports import declare_ports, port_of
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -160,7 +161,7 @@ def _carry_removals(removed: RemovedComponents, target: Network) -> Iterator[str
         or len(peers) == len(removed.peers)
         or (len(peers) > 1 and not peers.isin(removed.named).all())
     ):
-        yield f"the removal of {component} {peers[0]!r}{_and_more(peers)}"
+        yield str(Edit(component, "the removal", peers))
 
 
 def _carry_change(change: Change, removed: RemovedComponents, target: Network) -> Iterator[str]:
@@ -185,8 +186,7 @@ def _carry_change(change: Change, removed: RemovedComponents, target: Network) -
         helpers = change.labels.get_level_values(-1).unique().intersection(removed.helpers)
         clear = not len(helpers) or len(own.labels) > 0 or 2 * len(helpers) > len(removed.helpers)
     if not clear:
-        names = change.labels.get_level_values(-1).unique()
-        yield f"{change.attribute} of {component} {names[0]!r}{_and_more(names)}"
+        yield str(Edit(component, change.attribute, change.labels.get_level_values(-1).unique()))
 
 
 def _derived(change: Change, removed: RemovedComponents) -> pd.Index:
@@ -197,7 +197,3 @@ def _derived(change: Change, removed: RemovedComponents) -> pd.Index:
     if change.attribute in SET_BY_A_TYPE.get(change.component, "").split():
         return static.index[static["type"] != ""]
     return static.index if change.attribute == "v_nom" and change.component in PASSIVE else static.index[:0]
-
-
-def _and_more(names: pd.Index) -> str:
-    return f" and {len(names) - 1} more" if len(names) > 1 else ""

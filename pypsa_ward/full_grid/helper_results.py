@@ -11,7 +11,7 @@ from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.delays import port_attributes
 from pypsa_ward.adapters.pypsa.solution import bus_injection, run_power_flow, solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.adapters.pypsa.tables import NOMINAL, PASSIVE, Tables
 from pypsa_ward.grid import FloatArray
 
 
@@ -32,7 +32,7 @@ def write_helper_results(reduced: Tables, full: Tables) -> None:
     write("Generator", "p", np.zeros((reduced.n_periods, helpers["Generator"].sum())))
     write("Load", "p", _moved_loads(reduced, full, helpers["Load"]))
     if helpers["Link"].any():
-        ports = {column.removeprefix("bus"): column for column in reduced.bus_columns("Link")}
+        ports = [column.removeprefix("bus") for column in reduced.bus_columns("Link")]
         shares = {port: _efficiency(reduced, port)[helpers["Link"]] for port in ports}
         for port in ports:
             write("Link", f"p{port}", np.zeros((reduced.n_periods, helpers["Link"].sum())))
@@ -54,8 +54,8 @@ def write_helper_results(reduced: Tables, full: Tables) -> None:
     for attribute in ("marginal_price", "v_ang"):
         if reduced.network.c.buses.dynamic[attribute].size:
             write("Bus", attribute, reduced.dense("Bus", attribute)[:, near])
-    for component, nominal in (("Link", "p_nom"), ("Generator", "p_nom"), *((c, "s_nom") for c in PASSIVE)):
-        static = reduced.network.c[component].static
+    for component in ("Link", "Generator", *PASSIVE):
+        static, nominal = reduced.network.c[component].static, NOMINAL[component]
         which = ~static.index.isin(full.network.c[component].static.index)
         static.loc[which, f"{nominal}_opt"] = static.loc[which, nominal]
 

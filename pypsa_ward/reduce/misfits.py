@@ -48,7 +48,7 @@ def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[
                 f"{place} refers to a {component} that keep= does not name, and may miss those that were "
                 f"removed. Reduce again with each one in keep=, {_OR_OPTIMIZE}"
             )
-    modelled = _modelled(model, source)
+    modelled = modelled_tables(model, source)
     full = Tables(target.network, modelled.snapshots)
     if what := bound_from_moved_loads(model, users_constraints(model, source), modelled, full):
         yield (
@@ -111,7 +111,7 @@ def _edit(model: Any, source: Tables, component: str, names: pd.Index) -> str | 
     chosen = flow.indexes["name"].isin(names)
     if any(np.isfinite(side.isel(name=chosen)).any() for side in (flow.lower, flow.upper)):
         return f"A bound on {component}-s"
-    modelled = _modelled(model, source)
+    modelled = modelled_tables(model, source)
     rating = modelled.dense(component, "s_nom") * modelled.dense(component, "s_max_pu")
     limited = np.isfinite(rating) & modelled.active(component) & source.names(component).isin(names)
     for side in ("lower", "upper") if limited.any() else ():
@@ -123,7 +123,8 @@ def _edit(model: Any, source: Tables, component: str, names: pd.Index) -> str | 
     return None
 
 
-def _modelled(model: Any, source: Tables) -> Tables:
+def modelled_tables(model: Any, source: Tables) -> Tables:
+    """Return the tables for the snapshots of the model."""
     modelled = Tables(source.network, source.network.snapshots[compat.modelled_rows(source.network, model)])
     modelled.scenarios = source.scenarios
     return modelled

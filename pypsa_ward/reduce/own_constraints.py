@@ -17,7 +17,7 @@ from pypsa_ward.adapters.pypsa.record import untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.full_grid import FullGrid, full_grid_of
-from pypsa_ward.reduce.misfits import own_use, users_constraints
+from pypsa_ward.reduce.misfits import modelled_tables, own_use, users_constraints
 from pypsa_ward.reduce.moved_loads import bound_from_moved_loads
 from pypsa_ward.solve.deferred_model import built_model
 
@@ -66,5 +66,5 @@ def _warn_of_later_constraints(model: Any, grid: FullGrid) -> None:
 def _tables(model: Any, grid: FullGrid) -> tuple[Tables, Tables]:
     """Return the reduced and the full tables, for the model's snapshots."""
     assert grid.reduced is not None and grid.original is not None
-    snapshots = grid.original.snapshots[compat.modelled_rows(grid.original, model)]
-    return Tables(grid.reduced, snapshots), Tables(grid.original, snapshots)
+    full = modelled_tables(model, Tables(grid.original))
+    return Tables(grid.reduced, full.snapshots), full

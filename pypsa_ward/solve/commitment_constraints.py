@@ -35,9 +35,6 @@ logger = logging.getLogger("pypsa_ward")
 def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """Give PyPSA's own model the rows that `optimize` uses, for a solve by stock PyPSA.
 
-    `optimize` and the network that `ward_reduce` returns need no such callback, and lose no time if given it.
-    They use its tighter rows only for a study that they hand to stock PyPSA.
-
     Those are the network's reserves, start-up tiers and soft limits, and tighter rows for its committable
     units, which keep the optimum and prove it sooner. If HiGHS then solves a large commitment, it is first
     handed a good schedule to start from.
@@ -45,6 +42,9 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. In your
     own, it builds PyPSA's model once more, and adds the tighter rows only if you have changed none of that
     model's rows and bounds. A linearised commitment gets no tighter rows.
+
+    `optimize` and the network that `ward_reduce` returns need no such callback, and lose no time if given it.
+    They use its tighter rows only for a study that they hand to stock PyPSA.
 
     Parameters
     ----------

@@ -31,17 +31,12 @@ def offer_start(model: linopy.Model, find: Finder) -> None:
         model.__class__ = _WithStart
 
 
-def _withdraw_start(model: linopy.Model) -> Finder | None:
-    if isinstance(model, _WithStart):
-        model.__class__ = linopy.Model
-    return _FINDERS.pop(model, None)
-
-
 class _WithStart(linopy.Model):
     __slots__ = ()
 
     def solve(self, solver_name: str | None = None, *args: Any, **options: Any) -> tuple[str, str]:
-        find = _withdraw_start(self)
+        self.__class__ = linopy.Model
+        find = _FINDERS.pop(self, None)
         if find is None or args or not _takes_a_start(solver_name, options):
             return self.solve(solver_name, *args, **options)
         settings = Settings.read("highs", {name: options.get(name) for name in _READ}, time.perf_counter())

@@ -86,9 +86,10 @@ class Helpers:
 
     def add_stub(self, bus: int) -> None:
         """One idle line. Without any, PyPSA makes a sub-network of every bus, which takes seconds."""
+        stub = self._bus("stub", bus, self.study.branches.carrier[bus])
         name = self._line(
-            bus, self.names[bus], self._bus("stub", bus, self.study.branches.carrier[bus]), np.pi
-        )
+            bus, self.names[bus], stub, np.pi
+        )  # its many digits show a factor on all reactances
         self.parts["Line"][name]["s_nom"] = 1.0  # finite, so that `expand` sees if all ratings are scaled
 
     def write(self, tables: Tables) -> None:
