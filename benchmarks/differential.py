@@ -16,8 +16,8 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
-from benchmarks.comparison import ROUTES, compare
-from benchmarks.random_studies import Recipe
+from tests.support.comparison import ROUTES, compare
+from tests.support.random_studies import Recipe
 
 RESULTS = Path(__file__).parent / "results" / "differential.jsonl"
 _MOST_SECONDS = 240  # of one study, which takes a few

@@ -6,11 +6,11 @@ import numpy as np
 import pypsa
 import pytest
 
-from benchmarks.random_grids import add_pocket as add_pocket
-from benchmarks.random_grids import add_shedding as add_shedding
-from benchmarks.random_grids import random_grid as random_grid
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import clone
+from tests.support.random_grids import add_pocket as add_pocket
+from tests.support.random_grids import add_shedding as add_shedding
+from tests.support.random_grids import random_grid as random_grid
 
 EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 KINDS = {

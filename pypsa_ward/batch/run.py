@@ -23,8 +23,8 @@ from pypsa_ward.batch.processes import SeparateProcesses
 from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario, this_process
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
+from pypsa_ward.methods.progress import Bar
 from pypsa_ward.reduce.attach import clone_with_its_grid
-from pypsa_ward.solve.progress import Bar
 
 logger = logging.getLogger("pypsa_ward")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_ward.elimination.equivalent import Equivalent
-from pypsa_ward.grid import BoolArray, FloatArray, IntArray, PowerFlow, blocks
+from pypsa_ward.grid import BoolArray, FloatArray, IntArray, PowerFlow, chunks
 from pypsa_ward.grid.arrays import NOISE
 
 
@@ -27,8 +27,8 @@ def flatten(equivalent: Equivalent, sources: IntArray, anchored: BoolArray) -> E
         flat[grid.bus0] & (np.isfinite(grid.lower) | np.isfinite(grid.upper)).any(axis=0)
     )
     factors = np.zeros((len(hubs), len(limited)))
-    for block in blocks(np.arange(len(limited)), grid.n_buses):
-        factors[:, block] = flow.ptdf_rows(limited[block])[:, hubs].T
+    for chunk in chunks(np.arange(len(limited)), grid.n_buses):
+        factors[:, chunk] = flow.ptdf_rows(limited[chunk])[:, hubs].T
     factors[abs(factors) < NOISE] = 0.0
     idle = flow.flows(grid.fixed)
     gauges = [(grid.lower[:, k] - idle[:, k], grid.upper[:, k] - idle[:, k]) for k in limited]

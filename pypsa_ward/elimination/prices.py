@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import lsq_linear, nnls
 
-from pypsa_ward.grid import ActiveLimits, BoolArray, FloatArray, Grid, IntArray, PowerFlow, blocks
+from pypsa_ward.grid import ActiveLimits, BoolArray, FloatArray, Grid, IntArray, PowerFlow, chunks
 from pypsa_ward.grid.arrays import sum_by
 from pypsa_ward.grid.model import connected_parts
 
@@ -44,8 +44,8 @@ def recover_prices(
 
     branches = np.flatnonzero(binding.branches)
     effects = [sp.csr_array((0, len(weight)))]
-    for block in blocks(branches, grid.n_buses):
-        effect = np.asarray(equations @ _pushes(flow, block)).T
+    for chunk in chunks(branches, grid.n_buses):
+        effect = np.asarray(equations @ _pushes(flow, chunk)).T
         effects.append(sp.csr_array(np.where(abs(effect) > 1e-13, effect, 0.0)))
     effect_of = sp.csr_array(sp.vstack(effects))
 
@@ -90,7 +90,7 @@ class _Shown:
     """How the duals of `branches` show at each known bus, and at each `group` of them."""
 
     def __init__(self, flow: PowerFlow, branches: IntArray, known: IntArray, group: IntArray) -> None:
-        pushes = [_pushes(flow, block)[known] for block in blocks(branches, flow.grid.n_buses)]
+        pushes = [_pushes(flow, chunk)[known] for chunk in chunks(branches, flow.grid.n_buses)]
         self._by_bus = (np.hstack(pushes) / flow.grid.susceptance[branches]).T
         self._by_group = sum_by(self._by_bus, group, int(group.max()) + 1)
         self._counts: dict[bytes, int] = {}

@@ -1,6 +1,6 @@
 """The sparse-graph form of a network, and DC flows on it."""
 
-from pypsa_ward.grid.arrays import BoolArray, FloatArray, IntArray, blocks
+from pypsa_ward.grid.arrays import BoolArray, FloatArray, IntArray, chunks
 from pypsa_ward.grid.model import ActiveLimits, Grid, Units
 from pypsa_ward.grid.power_flow import PowerFlow, SingularIslandError
 
@@ -13,5 +13,5 @@ __all__ = [
     "PowerFlow",
     "SingularIslandError",
     "Units",
-    "blocks",
+    "chunks",
 ]

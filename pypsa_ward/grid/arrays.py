@@ -1,4 +1,4 @@
-"""Array types, and the block size that keeps dense work small."""
+"""Array types, and the chunk size that keeps dense work small."""
 
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -12,12 +12,12 @@ IntArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
 
 NOISE = 1e-11  # what rounding leaves of an exact zero, or between equal shift factors
-_BLOCK_ENTRIES = 1_000_000  # 8 MB of floats
+_CHUNK_ENTRIES = 1_000_000  # 8 MB of floats
 
 
-def blocks(items: IntArray, width: int) -> Iterator[IntArray]:
+def chunks(items: IntArray, width: int) -> Iterator[IntArray]:
     """Split `items` so that a dense array with `width` entries per item stays small."""
-    size = max(1, _BLOCK_ENTRIES // max(width, 1))
+    size = max(1, _CHUNK_ENTRIES // max(width, 1))
     for start in range(0, len(items), size):
         yield items[start : start + size]
 
@@ -44,9 +44,9 @@ def alike(vectors: FloatArray) -> tuple[IntArray, IntArray]:
     """Group equal rows: the first of each group, and each row's group."""
     order = np.argsort(vectors @ probe(vectors.shape[1]), kind="stable")
     new = np.ones(len(order), dtype=bool)
-    for block in blocks(np.arange(1, len(order)), vectors.shape[1]):
-        difference = abs(vectors[order[block]] - vectors[order[block - 1]])
-        new[block] = difference.max(axis=1, initial=0.0) > NOISE
+    for chunk in chunks(np.arange(1, len(order)), vectors.shape[1]):
+        difference = abs(vectors[order[chunk]] - vectors[order[chunk - 1]])
+        new[chunk] = difference.max(axis=1, initial=0.0) > NOISE
     group = np.empty(len(order), dtype=np.intp)
     group[order] = np.cumsum(new) - 1
     return order[new], group

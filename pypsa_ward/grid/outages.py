@@ -7,7 +7,7 @@ from copy import copy
 
 import numpy as np
 
-from pypsa_ward.grid.arrays import FloatArray, IntArray, blocks
+from pypsa_ward.grid.arrays import FloatArray, IntArray, chunks
 from pypsa_ward.grid.power_flow import PowerFlow
 from pypsa_ward.grid.shortlist import Shortlist, Worst
 
@@ -23,8 +23,8 @@ class Outages:
         grid = power_flow.grid
         self._width = max(grid.n_buses, grid.n_branches)
         self._bypass = np.ones(grid.n_branches)
-        for block in blocks(branches, self._width):
-            self._bypass[block] = 1 - self._transfers(block)[np.arange(len(block)), block]
+        for chunk in chunks(branches, self._width):
+            self._bypass[chunk] = 1 - self._transfers(chunk)[np.arange(len(chunk)), chunk]
         splits = abs(self._bypass[branches]) < _SPLITS
         self.branches = branches[~splits]
         self.splitting = branches[splits]
@@ -38,10 +38,10 @@ class Outages:
 
     def factors(self) -> Iterator[tuple[IntArray, FloatArray]]:
         """Blocks of outages with their (outages, branches) share of the lost flow on each branch."""
-        for block in blocks(self.branches, self._width):
-            factors = self._transfers(block) / self._bypass[block, None]
-            factors[np.arange(len(block)), block] = -1.0
-            yield block, factors
+        for chunk in chunks(self.branches, self._width):
+            factors = self._transfers(chunk) / self._bypass[chunk, None]
+            factors[np.arange(len(chunk)), chunk] = -1.0
+            yield chunk, factors
 
     def factor_of(self, ptdf_rows: FloatArray, outage: IntArray) -> FloatArray:
         """The share of each `outage`'s flow that moves to the branch with the matching PTDF row."""
@@ -53,13 +53,13 @@ class Outages:
         found = Worst.none(flows.shape)
         room = (self.rating + floor - abs(flows)).min(axis=0, initial=np.inf)
         peak = abs(flows).max(axis=0, initial=0.0)
-        for block, factors in self.factors():
-            near = abs(factors) * peak[block, None] >= room
-            near[np.arange(len(block)), block] = False
+        for chunk, factors in self.factors():
+            near = abs(factors) * peak[chunk, None] >= room
+            near[np.arange(len(chunk)), chunk] = False
             for row in np.flatnonzero(near.any(axis=1)):
                 hit = np.flatnonzero(near[row])
-                after = flows[:, hit] + flows[:, [block[row]]] * factors[row, hit]
-                found.consider(hit, after, int(block[row]), self.rating)
+                after = flows[:, hit] + flows[:, [chunk[row]]] * factors[row, hit]
+                found.consider(hit, after, int(chunk[row]), self.rating)
         return found
 
     def _transfers(self, branches: IntArray) -> FloatArray:

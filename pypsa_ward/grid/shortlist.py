@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_ward.grid.arrays import FloatArray, IntArray, blocks
+from pypsa_ward.grid.arrays import FloatArray, IntArray, chunks
 from pypsa_ward.grid.power_flow import PowerFlow
 
 _LENGTH = 48
@@ -72,8 +72,8 @@ class Shortlist:
         self, doubtful: IntArray, flows: FloatArray, rating: FloatArray, to_beat: FloatArray, found: Worst
     ) -> None:
         peak, periods = abs(flows[:, self._lost]).max(axis=0), np.arange(len(flows))
-        for block in blocks(doubtful, self._power_flow.grid.n_branches):
-            for branch, factors in zip(block, self._factors_on(block), strict=True):
+        for chunk in chunks(doubtful, self._power_flow.grid.n_branches):
+            for branch, factors in zip(chunk, self._factors_on(chunk), strict=True):
                 near = (abs(factors) * peak >= to_beat[:, branch].min()) & (self._lost != branch)
                 if len(causes := self._lost[near]):
                     after = flows[:, [branch]] + flows[:, causes] * factors[near]
@@ -82,12 +82,12 @@ class Shortlist:
 
     def _learn(self, branches: IntArray) -> None:
         length = self._causes.shape[1]
-        for block in blocks(branches, self._power_flow.grid.n_branches):
-            factors = self._factors_on(block)
+        for chunk in chunks(branches, self._power_flow.grid.n_branches):
+            factors = self._factors_on(chunk)
             order = np.argpartition(-abs(factors), length - 1, axis=1)[:, :length]
-            self._causes[block] = self._lost[order]
-            self._factors[block] = np.take_along_axis(factors, order, axis=1)
-            self._rest[block] = abs(self._factors[block]).min(axis=1)
+            self._causes[chunk] = self._lost[order]
+            self._factors[chunk] = np.take_along_axis(factors, order, axis=1)
+            self._rest[chunk] = abs(self._factors[chunk]).min(axis=1)
 
     def _factors_on(self, branches: IntArray) -> FloatArray:
         """(len(branches), lost): the share of each lost flow that moves to each of `branches`."""

@@ -17,8 +17,8 @@ from pypsa_ward.adapters.pypsa.injections import dispatch_range
 from pypsa_ward.adapters.pypsa.study import CARRIER
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import FloatArray, Grid, IntArray, PowerFlow
-from pypsa_ward.model.component_rows import ComponentModel
-from pypsa_ward.model.horizon import Horizon
+from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.network.horizon import Horizon
 from pypsa_ward.solvers.bounds import RowsAsBounds
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pypsa_ward.adapters.pypsa.assembly import assemble, forget_solution, free_prefix
 from pypsa_ward.adapters.pypsa.checksums import checksums, original_checksums
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY
@@ -19,11 +18,12 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.elimination import Equivalent, build_equivalent, flatten
 from pypsa_ward.full_grid.sentinels import add_sentinels
 from pypsa_ward.grid import Grid
+from pypsa_ward.model.outages import list_outages
+from pypsa_ward.reduce.assembly import assemble, forget_solution, free_prefix
 from pypsa_ward.reduce.layout import Layout
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.problem_size import problem_size
 from pypsa_ward.reduce.summary import Summary
-from pypsa_ward.solve.outages import list_outages
 
 if TYPE_CHECKING:
     from pypsa import Network

@@ -9,12 +9,12 @@ import numpy as np
 
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
-from pypsa_ward.adapters.pypsa.hubs import saturated_hubs
 from pypsa_ward.adapters.pypsa.injections import has_integers
 from pypsa_ward.adapters.pypsa.record import from_ranges
 from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
+from pypsa_ward.reduce.hubs import saturated_hubs
 from pypsa_ward.reduce.misfits import misfits
 from pypsa_ward.reduce.shedding_trial import Doubt, doubt_about_shedding
 from pypsa_ward.results.verify import Report

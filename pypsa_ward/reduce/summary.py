@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pypsa_ward.adapters.pypsa.hubs import split_factors
 from pypsa_ward.adapters.pypsa.record import read_record
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.reduce.hubs import split_factors
 
 if TYPE_CHECKING:
     from pypsa import Network

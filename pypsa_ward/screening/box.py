@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ward.grid import ActiveLimits, FloatArray, Grid, PowerFlow, blocks
+from pypsa_ward.grid import ActiveLimits, FloatArray, Grid, PowerFlow, chunks
 from pypsa_ward.screening.knapsack import Knapsack
 from pypsa_ward.screening.protocol import by_island, reaches
 
@@ -35,8 +35,8 @@ class Box:
         grid = self.grid
         least, most = self.flow_bounds()
         active = ActiveLimits(reaches(-least, -grid.lower), reaches(most, grid.upper))
-        for block in blocks(np.flatnonzero(active.branches), grid.n_buses):
-            for branch, factors in zip(block, self.flow.ptdf_rows(block)[:, self.buses], strict=True):
+        for chunk in chunks(np.flatnonzero(active.branches), grid.n_buses):
+            for branch, factors in zip(chunk, self.flow.ptdf_rows(chunk)[:, self.buses], strict=True):
                 for sign, limit in ((1, grid.upper), (-1, grid.lower)):
                     periods = np.flatnonzero(active.side(sign)[:, branch])
                     if len(periods):
@@ -58,8 +58,8 @@ class Box:
         shared = self.flow.flows_at(self.flow.solve(slack))
         centre = self.idle + knapsack.demand[:, None] * shared
         spread = np.zeros(centre.shape)
-        for block in blocks(np.arange(len(self.buses)), grid.n_branches):
-            factors = self.flow.ptdf_columns(self.buses[block]) - shared
-            centre += middle[:, block] @ factors
-            spread += radius[:, block] @ abs(factors)
+        for chunk in chunks(np.arange(len(self.buses)), grid.n_branches):
+            factors = self.flow.ptdf_columns(self.buses[chunk]) - shared
+            centre += middle[:, chunk] @ factors
+            spread += radius[:, chunk] @ abs(factors)
         return centre - spread, centre + spread

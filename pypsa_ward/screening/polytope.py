@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ward.grid import ActiveLimits, FloatArray, Grid, IntArray, PowerFlow, Units, blocks
+from pypsa_ward.grid import ActiveLimits, FloatArray, Grid, IntArray, PowerFlow, Units, chunks
 from pypsa_ward.grid.arrays import NOISE, alike, probe, sum_by
 from pypsa_ward.screening.knapsack import Knapsack
 from pypsa_ward.screening.protocol import reaches
@@ -27,9 +27,9 @@ class Polytope:
         flow = PowerFlow(island)
         branches = np.flatnonzero(active.branches)
         factors = np.zeros((len(branches), len(units)))
-        for block in blocks(np.arange(len(branches)), island.n_buses):
-            rows = flow.ptdf_rows(branches[block])[:, units.bus]
-            factors[block] = np.where(abs(rows) > NOISE, rows, 0.0)
+        for chunk in chunks(np.arange(len(branches)), island.n_buses):
+            rows = flow.ptdf_rows(branches[chunk])[:, units.bus]
+            factors[chunk] = np.where(abs(rows) > NOISE, rows, 0.0)
         idle = flow.flows(island.fixed)[:, branches]
         return cls(
             Knapsack(units.lower, units.upper, -island.fixed.sum(axis=1)),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_ward.grid import ActiveLimits, BoolArray, Grid, IntArray, PowerFlow, blocks
+from pypsa_ward.grid import ActiveLimits, BoolArray, Grid, IntArray, PowerFlow, chunks
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.screening.box import Box
 from pypsa_ward.screening.protocol import reaches
@@ -25,17 +25,17 @@ def _reachable(box: Box, outages: Outages) -> BoolArray:
     room = (outages.rating - peak).min(axis=0)
     largest = peak.max(axis=0)
     reachable = np.zeros(box.grid.n_branches, dtype=bool)
-    for block, factors in outages.factors():
-        moved = abs(factors) * largest[block, None]
+    for chunk, factors in outages.factors():
+        moved = abs(factors) * largest[chunk, None]
         near = reaches(moved, room) & (abs(factors) > 1e-11)
-        near[np.arange(len(block)), block] = False
-        lost_rows = box.flow.ptdf_rows(block)[:, box.buses]
-        for branches in blocks(np.flatnonzero(near.any(axis=0) & ~reachable), box.grid.n_buses):
+        near[np.arange(len(chunk)), chunk] = False
+        lost_rows = box.flow.ptdf_rows(chunk)[:, box.buses]
+        for branches in chunks(np.flatnonzero(near.any(axis=0) & ~reachable), box.grid.n_buses):
             for branch, own in zip(branches, box.flow.ptdf_rows(branches)[:, box.buses], strict=True):
                 suspects: IntArray = np.flatnonzero(near[:, branch])
                 for k in suspects[np.argsort(-moved[suspects, branch], kind="stable")]:
                     weights = own + factors[k, branch] * lost_rows[k]
-                    idle = box.idle[:, branch] + factors[k, branch] * box.idle[:, block[k]]
+                    idle = box.idle[:, branch] + factors[k, branch] * box.idle[:, chunk[k]]
                     periods = np.arange(len(idle))
                     extreme = [box.knapsack.largest(s * weights, periods) + s * idle for s in (1, -1)]
                     if reaches(np.maximum(*extreme), outages.rating[:, branch]).any():

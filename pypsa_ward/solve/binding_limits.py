@@ -7,7 +7,7 @@ from typing import Any
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.grid import IntArray
 from pypsa_ward.grid.outages import Outages
-from pypsa_ward.model.flow_limits import Limit
+from pypsa_ward.network.monitor import Limit
 
 _MOST_NAMED = 20_000  # they are stored with the network; a congested year has half a million
 

@@ -16,7 +16,7 @@ from pypsa_ward.adapters.pypsa.model_names import TIGHTENING, are_known
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
-from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.units.fleet import COMMITTABLE
 from pypsa_ward.model.units.tighten import tightening_rows

@@ -16,11 +16,11 @@ from pypsa_ward.adapters.linopy.compat import load_into_solver
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.model.component_rows import ComponentModel
-from pypsa_ward.model.horizon import Schedule
-from pypsa_ward.model.plain.model import Labelled
+from pypsa_ward.model.direct.model import Labelled
+from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.outages import outages_of
+from pypsa_ward.network.horizon import Schedule
 from pypsa_ward.solve import whole_model
-from pypsa_ward.solve.outages import outages_of
 from pypsa_ward.solve.request import Request
 
 if TYPE_CHECKING:

@@ -13,13 +13,13 @@ import numpy as np
 
 from pypsa_ward.adapters.linopy.start import offer_start
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.methods.commitment import Decisions
+from pypsa_ward.methods.lazy_lp.start import Strategy
+from pypsa_ward.methods.sessions import has_many_blocks
 from pypsa_ward.model.folding import Folding
+from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.units.tighten import tighten
-from pypsa_ward.solve.first_problem import Strategy
-from pypsa_ward.solve.integer import Decisions
 from pypsa_ward.solve.search import search_integers
-from pypsa_ward.solve.sessions import has_many_blocks
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.unsupported import UnsupportedError
 

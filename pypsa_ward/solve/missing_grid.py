@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pypsa_ward.adapters.pypsa.record import REDUCTION, unforeseen_outages
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.full_grid import lacks_its_grid
-from pypsa_ward.solve.outages import list_outages
+from pypsa_ward.model.outages import list_outages
 from pypsa_ward.solve.request import Request
 
 if TYPE_CHECKING:

@@ -21,12 +21,9 @@ from pypsa_ward.adapters.pypsa.security import (
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError
 from pypsa_ward.full_grid import note_outcome, on_the_full_grid
-from pypsa_ward.solve.allow_list import admit
-from pypsa_ward.solve.callback_route import solve_with_callback
 from pypsa_ward.solve.commitment_constraints import add_commitment_constraints
-from pypsa_ward.solve.fast_route import solve_without_callback
-from pypsa_ward.solve.finish import Ending, conclude
 from pypsa_ward.solve.missing_grid import warn_of_a_missing_grid
+from pypsa_ward.solve.prepared import solve_without_callback
 from pypsa_ward.solve.request import (
     Request,
     Security,
@@ -35,7 +32,10 @@ from pypsa_ward.solve.request import (
     solver_arguments,
     warn_of_the_constant,
 )
-from pypsa_ward.solve.stock_route import solve_with_pypsa
+from pypsa_ward.solve.routes.admission import admit
+from pypsa_ward.solve.routes.callback import solve_with_callback
+from pypsa_ward.solve.routes.stock import solve_with_pypsa
+from pypsa_ward.solve.write_back import Ending, conclude
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ import pandas as pd
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.full_grid import on_the_full_grid
+from pypsa_ward.methods.progress import progress_bar
 from pypsa_ward.solve.optimize import optimize
-from pypsa_ward.solve.progress import progress_bar
 from pypsa_ward.solve.request import chosen_snapshots
 
 if TYPE_CHECKING:

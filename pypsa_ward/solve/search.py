@@ -9,13 +9,13 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.grid.outages import Outages
-from pypsa_ward.model.component_rows import ComponentModel
-from pypsa_ward.model.horizon import Answer, Horizon
+from pypsa_ward.methods.commitment import Decisions, IntegerSearch
+from pypsa_ward.methods.lazy_lp.start import Strategy, first_problem
+from pypsa_ward.methods.linear import has_very_many_units, solve_horizon, through_the_interior
+from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.units.tighten import Tightened, tighten
+from pypsa_ward.network.horizon import Answer, Horizon
 from pypsa_ward.solve.binding_limits import binding_limits, seeds_of
-from pypsa_ward.solve.first_problem import Strategy, first_problem
-from pypsa_ward.solve.integer import Decisions, IntegerSearch
-from pypsa_ward.solve.linear import has_very_many_units, solve_horizon, through_the_interior
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.certificates import keeps

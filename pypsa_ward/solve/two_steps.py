@@ -14,13 +14,10 @@ from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.errors import WardError
 from pypsa_ward.full_grid import note_outcome
 from pypsa_ward.model.operating import add_operating_rows
+from pypsa_ward.model.outages import NO_OUTAGES, outages_of
 from pypsa_ward.solve import whole_model
-from pypsa_ward.solve.allow_list import admit
-from pypsa_ward.solve.callback_route import solve_extended_model
 from pypsa_ward.solve.deferred_model import built_model
-from pypsa_ward.solve.finish import Ending, conclude
 from pypsa_ward.solve.optimize import KEYWORDS
-from pypsa_ward.solve.outages import NO_OUTAGES, outages_of
 from pypsa_ward.solve.request import (
     Request,
     chosen_snapshots,
@@ -28,8 +25,11 @@ from pypsa_ward.solve.request import (
     solver_arguments,
     warn_of_the_constant,
 )
-from pypsa_ward.solve.stock_route import solve_whole_model
+from pypsa_ward.solve.routes.admission import admit
+from pypsa_ward.solve.routes.callback import solve_extended_model
+from pypsa_ward.solve.routes.stock import solve_whole_model
 from pypsa_ward.solve.whole_model import WholeModel
+from pypsa_ward.solve.write_back import Ending, conclude
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 

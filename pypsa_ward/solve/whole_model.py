@@ -17,7 +17,7 @@ from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.errors import WardError
 from pypsa_ward.model.operating import add_operating_rows
-from pypsa_ward.solve.outages import OutageList
+from pypsa_ward.model.outages import OutageList
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solvers.unsupported import UnsupportedError
 

@@ -10,7 +10,6 @@ from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 from shapely import Point
 
-from benchmarks.features import FEATURES, backup, investment_periods, round_trip, scenarios
 from pypsa_ward import WardError, WardWarning, expand, summary, verify, ward_plan
 from pypsa_ward.adapters.pypsa.coverage import KNOWN, unknown_inputs
 from pypsa_ward.adapters.pypsa.tables import Tables
@@ -26,6 +25,7 @@ from tests.grids import (
     through_reduction,
     triangle,
 )
+from tests.support.features import FEATURES, backup, investment_periods, round_trip, scenarios
 
 
 def study(seed, features):

@@ -12,7 +12,7 @@ import pypsa_ward
 from pypsa_ward import WardWarning, optimize, optimize_batch, ward_plan, ward_reduce
 from pypsa_ward.adapters.linopy import compat as linopy_compat
 from pypsa_ward.adapters.pypsa import compat
-from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.from_linopy import ComponentModel
 from tests.grids import note, stock, through_reduction, triangle
 
 PRIVATE = re.compile(r"(?<!self)(?<!cls)\._(?!_)[a-z]\w*")

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, optimize
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa.study import read_study
-from pypsa_ward.model.component_rows import ComponentModel
-from pypsa_ward.model.plain import PlainModel, is_plain
+from pypsa_ward.model.direct import PlainModel, is_plain
+from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
 from tests.grids import triangle
+from tests.support.random_studies import Recipe
 
 PLAIN = """
     renewables signs storage plain_links sector_coupling weightings investment emission_cap energy_limits

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from benchmarks.features import backup, voltage_levels
-from benchmarks.later_edits import CLEAR, UNCLEAR
 from pypsa_ward import WardError, WardWarning, expand, verify, ward_plan, ward_reduce
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.full_grid import full_network
 from pypsa_ward.full_grid.rules import by_the_same_rule
 from tests.grids import assert_same_optimum, random_grid, stock, triangle
+from tests.support.features import backup, voltage_levels
+from tests.support.later_edits import CLEAR, UNCLEAR
 
 pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.WardWarning")
 QUIET = {"include_objective_constant": True}

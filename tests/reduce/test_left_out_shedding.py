@@ -3,10 +3,10 @@
 import pandas as pd
 import pytest
 
-from benchmarks.comparison import compare
-from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, expand, optimize, verify
 from tests.grids import assert_same_optimum, note, reduce_for_pypsa, solve, stock, through_reduction, triangle
+from tests.support.comparison import compare
+from tests.support.random_studies import Recipe
 
 
 def one_source():

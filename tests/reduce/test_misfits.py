@@ -5,8 +5,6 @@ import warnings
 import numpy as np
 import pytest
 
-from benchmarks.callbacks import CALLBACKS
-from benchmarks.features import backup, round_trip, voltage_levels
 from pypsa_ward import WardWarning, expand, optimize, read_case, verify
 from pypsa_ward.adapters.pypsa.compat import HAS_CURVES, SHIFTS_PHASE, clone
 from pypsa_ward.files import write_network
@@ -20,6 +18,8 @@ from tests.grids import (
     through_reduction,
     triangle,
 )
+from tests.support.callbacks import CALLBACKS
+from tests.support.features import backup, round_trip, voltage_levels
 
 CONDUCTOR = "Al/St 240/40 4-bundle 380.0"
 

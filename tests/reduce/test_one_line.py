@@ -12,8 +12,6 @@ import pypsa
 import pytest
 from pypsa.optimization.optimize import OptimizationAccessor
 
-from benchmarks.callbacks import CALLBACKS
-from benchmarks.features import backup, round_trip
 from pypsa_ward import (
     WardError,
     WardWarning,
@@ -41,6 +39,8 @@ from tests.grids import (
     stock,
     triangle,
 )
+from tests.support.callbacks import CALLBACKS
+from tests.support.features import backup, round_trip
 
 pytestmark = pytest.mark.filterwarnings("error::pypsa_ward.WardWarning")
 QUIET = {"include_objective_constant": True, "log_to_console": False}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.comparison import compare
-from benchmarks.random_studies import Recipe
 from pypsa_ward import WardWarning, expand, optimize, verify
 from tests.grids import note, random_grid, reduce_for_pypsa, solve, through_optimize, triangle
+from tests.support.comparison import compare
+from tests.support.random_studies import Recipe
 
 
 @pytest.mark.parametrize(

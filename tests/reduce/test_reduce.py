@@ -100,7 +100,7 @@ def test_every_preset_is_exact(options):
 
 
 def test_a_hub_with_more_ports_than_one_link_takes_is_exact(monkeypatch):
-    monkeypatch.setattr("pypsa_ward.adapters.pypsa.stand_ins.MAX_PORTS", 2)
+    monkeypatch.setattr("pypsa_ward.reduce.helper_components.MAX_PORTS", 2)
     n = random_grid(4, tight=0.6)
     assert reduce_for_pypsa(n, shape="flat").buses.index.str.contains("stage").any()
     assert_same_optimum(through_reduction(n, {"shape": "flat"}), stock(n), prices=True)

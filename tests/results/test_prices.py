@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.price_check import saving_at_the_prices
 from pypsa_ward import WardWarning, expand
 from tests.grids import assert_same_series, reduce_for_pypsa, solve, stock, through_reduction, triangle
+from tests.support.price_check import saving_at_the_prices
 
 
 def with_a_detour():

@@ -9,7 +9,6 @@ import pandas as pd
 import pypsa
 import pytest
 
-from benchmarks.comparison import forced
 from pypsa_ward import (
     WardError,
     WardWarning,
@@ -22,6 +21,7 @@ from pypsa_ward import (
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.grid import PowerFlow
 from tests.grids import assert_same_optimum, assert_same_series, note, random_grid, solve, stock, triangle
+from tests.support.comparison import forced
 
 QUIET = {"include_objective_constant": False}
 names_conflicts = pytest.mark.skipif(
@@ -56,7 +56,7 @@ def test_every_method_writes_to_the_solvers_log(studies, method, line, way, tmp_
         interior=method == "interior", blocks=method == "blocks", sifted=method in ("sifted", "integer")
     ):
         if method == "blocks":
-            monkeypatch.setattr("pypsa_ward.solve.linear.BLOCK_COLUMNS", 1)
+            monkeypatch.setattr("pypsa_ward.methods.linear.BLOCK_COLUMNS", 1)
         optimize(clone(studies[method]), linearized_unit_commitment=method == "sifted", **asked, **QUIET)
         monkeypatch.undo()
     assert line in log.read_text() and line in capfd.readouterr().out

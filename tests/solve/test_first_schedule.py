@@ -5,10 +5,10 @@ import re
 import linopy
 import pytest
 
-from benchmarks.comparison import forced
 from pypsa_ward import add_commitment_constraints, expand
 from pypsa_ward.adapters.pypsa.compat import clone
 from tests.grids import assert_same_optimum, random_grid, reduce_for_pypsa, solve, stock
+from tests.support.comparison import forced
 
 
 @pytest.fixture(autouse=True)

@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from pypsa_ward import optimize, read_case
 from pypsa_ward.batch import processes
-from pypsa_ward.solve.threads import one_blas_thread
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.highs import HighsSession
 from pypsa_ward.solvers.matrix_program import Program, Rows
+from pypsa_ward.solvers.threads import one_blas_thread
 from tests.grids import state, triangle
 
 
@@ -52,7 +52,7 @@ def threads_named(prefix):
 
 @pytest.mark.parametrize("thread", ["highs", "pypsa-ward"], ids=["relaxation", "two searches"])
 def test_no_search_runs_on(shared, thread, monkeypatch):
-    monkeypatch.setattr("pypsa_ward.solve.threads.allowed_threads", lambda settings: 2)
+    monkeypatch.setattr("pypsa_ward.solvers.threads.allowed_threads", lambda settings: 2)
     n = read_case(shared / "cases" / "1354pegase.json.gz")
     before, others = state(n), set(threading.enumerate())
     with interrupted_once(lambda: set(threads_named(thread)) - others):
@@ -108,7 +108,7 @@ def test_the_quadratic_solver_stops_too():
 
 
 def test_no_thread_outlives_an_interrupted_solve_by_blocks(monkeypatch):
-    monkeypatch.setattr("pypsa_ward.solve.linear.BLOCK_COLUMNS", 2000)
+    monkeypatch.setattr("pypsa_ward.methods.linear.BLOCK_COLUMNS", 2000)
     n = triangle()
     n.set_snapshots(range(20_000))
     others = set(threading.enumerate())

@@ -6,8 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from benchmarks.comparison import forced
-from benchmarks.random_studies import Recipe
 from pypsa_ward import WardError, WardWarning, optimize, optimize_with_rolling_horizon, verify
 from pypsa_ward.solvers.highs import HighsSession
 from tests.grids import (
@@ -20,6 +18,8 @@ from tests.grids import (
     through_optimize,
     triangle,
 )
+from tests.support.comparison import forced
+from tests.support.random_studies import Recipe
 
 COUPLINGS = {
     "storage": ("renewables", "storage", "plain_links", "shedding", "pocket", "islands"),
@@ -112,7 +112,7 @@ def test_independent_hours_give_the_stock_solution_on_any_workers(hours, workers
 
 
 def test_the_progress_bar_is_silent_when_output_is_redirected(hours, capsys, monkeypatch):
-    monkeypatch.setattr("pypsa_ward.solve.progress._DELAY", 0.0)
+    monkeypatch.setattr("pypsa_ward.methods.progress._DELAY", 0.0)
     through_optimize(hours[0])
     assert not capsys.readouterr().err
     through_optimize(hours[0], progress=True)

@@ -201,7 +201,7 @@ def test_pypsas_own_outage_rows_become_soft():
 
 
 def test_blocks_keep_a_transformers_penalty_that_varies(monkeypatch):
-    monkeypatch.setattr("pypsa_ward.solve.linear.BLOCK_COLUMNS", 4)
+    monkeypatch.setattr("pypsa_ward.methods.linear.BLOCK_COLUMNS", 4)
     n = triangle()
     n.set_snapshots(range(4))
     n.remove("Line", "ab")

@@ -6,7 +6,6 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from benchmarks.comparison import forced
 from pypsa_ward import WardError, optimize, paper_gurobi_options, verify
 from pypsa_ward.adapters.linopy.session import LinopySession
 from tests.grids import (
@@ -23,6 +22,7 @@ from tests.grids import (
     through_optimize,
     triangle,
 )
+from tests.support.comparison import forced
 
 WAYS = [
     {"formulation": formulation, "reduce": reduce}
@@ -67,7 +67,7 @@ def test_every_solver_gives_the_stock_commitment_optimum(monkeypatch, shedding, 
         if find_spec("gurobipy"):
             check(formulation=formulation, solver_name="gurobi", solver_options={"MIPGap": 0.0})
     if shedding == "forced":  # the route that any other solver takes
-        monkeypatch.setattr("pypsa_ward.solve.sessions.HighsSession", LinopySession)
+        monkeypatch.setattr("pypsa_ward.methods.sessions.HighsSession", LinopySession)
         check()
 
 
@@ -108,9 +108,9 @@ def test_shedding_a_little_to_avoid_a_start_up_is_found():
 
 def test_gurobi_rejects_overloads_with_lazy_constraints(monkeypatch, caplog):
     pytest.importorskip("gurobipy")
-    monkeypatch.setattr("pypsa_ward.model.flow_limits.Monitor.near", lambda *arguments: [])
+    monkeypatch.setattr("pypsa_ward.network.monitor.Monitor.near", lambda *arguments: [])
     monkeypatch.setattr(
-        "pypsa_ward.solve.integer.IntegerSearch._decided", lambda *arguments: np.zeros(0, int)
+        "pypsa_ward.methods.commitment.IntegerSearch._decided", lambda *arguments: np.zeros(0, int)
     )
     caplog.set_level(logging.INFO, "pypsa_ward")
     n = random_grid(4, buses=20, committable=True, tight=0.6)
@@ -167,7 +167,7 @@ def test_a_time_limit_without_a_schedule_says_so_and_changes_nothing(arguments):
 
 
 def test_a_time_limit_returns_the_best_checked_schedule(monkeypatch):
-    from pypsa_ward.solve.integer import IntegerSearch
+    from pypsa_ward.methods.commitment import IntegerSearch
 
     solve_round = IntegerSearch._by_the_solver
 
@@ -192,7 +192,7 @@ def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_t
         caplog.clear()
         with (
             forced(interior=False, blocks=False, sifted=True),
-            patch("pypsa_ward.solve.threads.allowed_threads", return_value=threads),
+            patch("pypsa_ward.solvers.threads.allowed_threads", return_value=threads),
         ):
             solved = through_optimize(n)
         ways.append(re.findall(r"windows of .* incumbent [\d.]+", caplog.text))
@@ -207,7 +207,7 @@ def test_a_search_that_is_trapped_gets_a_basis_and_hands_the_doubtful_units_to_h
     caplog.set_level(logging.INFO, "pypsa_ward")
     with (
         forced(interior=by_unit, blocks=False, sifted=True, by_unit=by_unit),
-        patch.multiple("pypsa_ward.solve.integer.search", _COLUMNS_PER_TRY=200, _WORTHWHILE=np.inf),
+        patch.multiple("pypsa_ward.methods.commitment.search", _COLUMNS_PER_TRY=200, _WORTHWHILE=np.inf),
     ):
         solved = through_optimize(n)
     assert re.search(r"Relaxation round.*\(doubtful units\)", caplog.text, re.DOTALL)

@@ -5,7 +5,6 @@ import pandas as pd
 import pypsa
 import pytest
 
-from benchmarks.comparison import forced
 from pypsa_ward import (
     WardWarning,
     add_commitment_constraints,
@@ -29,6 +28,7 @@ from tests.grids import (
     through_optimize,
     triangle,
 )
+from tests.support.comparison import forced
 
 
 def grid(seed, **options):

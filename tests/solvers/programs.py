@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from pypsa_ward.methods.commitment.cuts.rounding import Switched
 from pypsa_ward.solvers import Settings
-from pypsa_ward.solvers.cuts.rounding import Switched
 from pypsa_ward.solvers.matrix_program import Blocks, Offers, Program, Rows
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pypsa_ward.methods.commitment.cuts.gomory import Gomory
+from pypsa_ward.methods.commitment.cuts.rounding import rounding_cuts
+from pypsa_ward.methods.sifting import SiftedSession
 from pypsa_ward.solvers import Goal
-from pypsa_ward.solvers.cuts.gomory import Gomory
-from pypsa_ward.solvers.cuts.rounding import rounding_cuts
-from pypsa_ward.solvers.sifting import SiftedSession
 from tests.solvers.programs import by_scipy, commitment, settings
 
 

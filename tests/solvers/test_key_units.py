@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pypsa_ward.solve.integer.key_units import KeyUnitBound
-from pypsa_ward.solvers.branching import bound_by_branching
+from pypsa_ward.methods.commitment.branching import bound_by_branching
+from pypsa_ward.methods.commitment.key_units import KeyUnitBound
 from tests.solvers.programs import by_scipy, commitment, settings
 
 UNITS, PERIODS = 4, 6

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from pypsa_ward.methods.sifting import SiftedSession
 from pypsa_ward.solvers import Goal
 from pypsa_ward.solvers.matrix_program import Rows
-from pypsa_ward.solvers.sifting import SiftedSession
 from tests.solvers.programs import by_scipy, commitment, settings
 
 

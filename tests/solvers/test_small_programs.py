@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pypsa_ward.solvers.diving import Dive
+from pypsa_ward.methods.commitment.diving import Dive
 from pypsa_ward.solvers.restriction import Restriction
 from tests.solvers.programs import by_scipy, commitment, settings
 

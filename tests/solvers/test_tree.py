@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from pypsa_ward.solve.integer.decisions import Decisions
-from pypsa_ward.solve.integer.tree import Tree
+from pypsa_ward.methods.commitment.decisions import Decisions
+from pypsa_ward.methods.commitment.tree import Tree
+from pypsa_ward.methods.sifting import SiftedSession
 from pypsa_ward.solvers import Goal
-from pypsa_ward.solvers.sifting import SiftedSession
 from tests.solvers.programs import by_scipy, commitment, settings
 
 UNITS, PERIODS = 4, 3

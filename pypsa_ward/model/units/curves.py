@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.solvers.matrix_program import Program
 
 _PIECE = "_breakpoint_piece"

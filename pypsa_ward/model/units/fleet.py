@@ -12,7 +12,7 @@ from pypsa_ward.adapters.pypsa.operating.reserves import read_reserves
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import times
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.units.radial_caps import radial_caps
 from pypsa_ward.solvers.matrix_program import Rows
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa.operating.tiers import read_tiers
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.model.component_rows import ComponentModel
+from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.operating.reserves import with_reserve
 from pypsa_ward.model.operating.tiers import EXACT_SWITCHES
-from pypsa_ward.model.units.blocks import unit_blocks
+from pypsa_ward.model.units.columns import unit_blocks
 from pypsa_ward.model.units.curves import Curves, convex_curves
 from pypsa_ward.model.units.families import FAMILIES, segments
 from pypsa_ward.model.units.fleet import COMMITTABLE, Fleet, read_fleets

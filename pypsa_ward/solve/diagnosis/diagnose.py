@@ -25,8 +25,8 @@ from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.full_grid import full_network
-from pypsa_ward.model.component_rows import ComponentModel
-from pypsa_ward.solve.allow_list import admit
+from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.outages import NO_OUTAGES, add_outage_rows, branch_values, outages_of
 from pypsa_ward.solve.diagnosis.causes import COLUMNS, Diagnosis
 from pypsa_ward.solve.diagnosis.slacks import (
     BALANCES,
@@ -36,10 +36,10 @@ from pypsa_ward.solve.diagnosis.slacks import (
     Slack,
     add_slacks,
 )
-from pypsa_ward.solve.outages import NO_OUTAGES, add_outage_rows, branch_values, outages_of
 from pypsa_ward.solve.request import Request, Security, chosen_snapshots, model_arguments, solver_arguments
+from pypsa_ward.solve.routes.admission import admit
+from pypsa_ward.solve.routes.stock import build_for_pypsa, has_feasible_solution
 from pypsa_ward.solve.search import search_model
-from pypsa_ward.solve.stock_route import build_for_pypsa, has_feasible_solution
 from pypsa_ward.solve.whole_model import build
 from pypsa_ward.solvers.unsupported import UnsupportedError
 

@@ -1,0 +1,1 @@
+"""The methods that solve a `Horizon`, and the choice among them."""

@@ -1,0 +1,242 @@
+"""Take over every row that PyPSA built but the network's.
+
+PyPSA's nodal balances are not imposed. They are read as the definition of what each bus injects, so every
+kind of component keeps working, however it is modelled.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.pypsa import voltage_law
+from pypsa_ward.adapters.pypsa.injections import dispatch_range
+from pypsa_ward.adapters.pypsa.study import Study
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
+from pypsa_ward.grid import BoolArray, FloatArray, IntArray
+from pypsa_ward.network.horizon import TIMELESS, Horizon, Schedule
+from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
+
+_MARGIN = 0.01  # MW beyond a unit's range: a bound there guides the solver, yet never takes a dual
+
+
+class ComponentModel:
+    """PyPSA's model of `study`, with the balances, the voltage law and the flow limits split off.
+
+    Attributes
+    ----------
+    whole : the model as it was built. Its first `n_stock_rows` rows are PyPSA's, the others a user's.
+    program : the components' rows and the user's. The rows are `row_source` of `whole`.
+    injection : (periods * buses, columns), what the columns put into each bus.
+    flows : (periods, branches of the study's grid), the columns of the flows, or -1.
+    flow_columns : the same, but -1 unless some row of `program` uses the flow.
+    overloads : the same for the overloads of soft limits.
+    """
+
+    def __init__(self, study: Study, matrices: Matrices, n_stock_rows: int | None = None) -> None:
+        self.study, self.matrices = study, matrices
+        self.model, self.whole = matrices.model, matrices.program
+        self.n_stock_rows = len(self.whole.rows) if n_stock_rows is None else n_stock_rows
+        self._find_network()
+        self._split_off_network()
+        self._bound_dispatch()
+
+    def columns(self, name: str, component: str, layers: str | None = None) -> IntArray:
+        """(periods, names of `component` in the study): a variable's columns, -1 where it has none.
+
+        `layers` names a further dimension, which comes first.
+        """
+        return self._positions(self.model.variables, name, component, self.matrices.column_of, layers)
+
+    def rows(self, name: str, component: str, layers: str | None = None) -> IntArray:
+        """The same for a constraint's rows in `whole`."""
+        return self._positions(self.model.constraints, name, component, self.matrices.row_of, layers)
+
+    @cached_property
+    def entangled(self) -> BoolArray:
+        """(columns,): those in a user's rows or in a quadratic cost, where they may mean anything."""
+        entangled = np.zeros(self.whole.n_columns, dtype=bool)
+        entangled[self.whole.rows.matrix[self.n_stock_rows :].indices] = True
+        if self.whole.hessian is not None:
+            entangled[self.whole.hessian.indices] = True
+        return entangled
+
+    def horizon(self, program: Program) -> Horizon:
+        """For `program`, which has the columns of this model."""
+        study, grid = self.study, self.study.grid
+        if study.pinned.any():  # the rows that PyPSA built for an extendable branch are its limit
+            grid = replace(
+                grid,
+                lower=np.where(study.pinned, -np.inf, grid.lower),
+                upper=np.where(study.pinned, np.inf, grid.upper),
+            )
+        return Horizon(
+            program,
+            self.injection,
+            self._periods(),
+            self.flow_columns,
+            study.power_flow.on(grid),
+            study.shedding,
+            overloads=self.overloads if (self.overloads >= 0).any() else None,
+        )
+
+    def require(self, positions: IntArray, expected: BoolArray | bool, what: str) -> IntArray:
+        """`positions`, if all the `expected` ones exist. Index -1 would quietly mean some other row."""
+        if ((positions < 0) & expected).any():
+            raise UnsupportedError(Reason.UNFAMILIAR_MODEL, f"a model in which {what} cannot be found")
+        return positions
+
+    def solution(self, x: FloatArray, duals: FloatArray, schedule: Schedule) -> tuple[FloatArray, FloatArray]:
+        """Complete `x` and the `duals` of `whole` with the network's part of `schedule`."""
+        x, duals = x.copy(), duals.copy()
+        x[self.flows[self.flows >= 0]] = schedule.flows[self.flows >= 0]
+        if np.isnan(schedule.prices).any():
+            return x, np.full(len(duals), np.nan)
+        duals[self._balances[self._balances >= 0]] = schedule.prices[self._balances >= 0]
+        duals[self._voltage_law] = 0.0
+        self._price_limits(duals, schedule.branch_duals)
+        if (open_rows := np.isnan(duals)).any():  # the bounds of what was left out of the solve
+            duals[open_rows] = 0.0
+            bounds = RowsAsBounds(replace(self.whole, rows=self.whole.rows[np.flatnonzero(open_rows)]))
+            duals[open_rows] = bounds.duals(np.zeros(len(bounds.program.rows)), self._reduced(x, duals))
+        if len(self._voltage_law):  # its duals are those that leave no flow with a reduced cost
+            law = self.whole.rows.matrix[self._voltage_law]
+            law = sp.diags_array(weight := 1 / abs(law).sum(axis=1)) @ law
+            duals[self._voltage_law] = weight * spsolve(
+                sp.csc_array(law @ law.T), law @ self._reduced(x, duals)
+            )
+        return x, duals
+
+    def _periods(self) -> IntArray:
+        tables = self.study.tables
+        leading = {"scenario": tables.n_scenarios} if tables.scenarios else {}
+        leading["snapshot"] = len(tables.snapshots)
+        period = np.full(self.whole.n_columns + 1, TIMELESS)  # the last entry takes what is masked
+        for _, variable in self.model.variables.items():
+            labels = variable.labels
+            if labels.size and all(labels.sizes.get(dim) == size for dim, size in leading.items()):
+                labels = labels.sel(scenario=tables.scenarios) if tables.scenarios else labels
+                columns = self.matrices.column_of[labels.transpose(*leading, ...).to_numpy()]
+                period[columns.reshape(tables.n_periods, -1)] = np.arange(tables.n_periods)[:, None]
+        return period[:-1]
+
+    def _reduced(self, x: FloatArray, duals: FloatArray) -> FloatArray:
+        return self.whole.gradient(x) - self.whole.rows.matrix.T @ duals
+
+    def _price_limits(self, duals: FloatArray, branch_duals: FloatArray) -> None:
+        """Of a thermal limit and an angle limit, the tighter one takes the dual."""
+        rows = self.whole.rows
+        for sign, bounds, both in (
+            (-1, rows.lower, self._limits["lower"]),
+            (1, rows.upper, self._limits["upper"]),
+        ):
+            duals[both[both >= 0]] = 0.0
+            tighter = np.where(both >= 0, sign * bounds[both], np.inf).argmin(axis=0)
+            row = np.take_along_axis(both, tighter[None], axis=0)[0]
+            priced = (row >= 0) & (sign * branch_duals < 0)
+            duals[row[priced]] = branch_duals[priced]
+
+    def _find_network(self) -> None:
+        study, model = self.study, self.model
+        self.require(
+            self.columns("Generator-p", "Generator"),
+            study.tables.active("Generator") & ~study.sheds,
+            "a generator",
+        )
+        stock = (
+            name for name in model.constraints if name.startswith("Bus") and name.endswith("-nodal_balance")
+        )
+        balances = [self.rows(name, "Bus") for name in stock if self._is_stock(name)]
+        self._balances = np.max([np.full(study.grid.fixed.shape, -1), *balances], axis=0)
+        generating = study.tables.bus_numbers("Generator")[
+            study.tables.active("Generator").all(axis=0) & ~study.sheds
+        ]
+        self.require(self._balances[:, generating], True, "the balance of a bus")
+
+        def of_branches(find: Any, name: str) -> IntArray:
+            return np.hstack([find(f"{component}-{name}", component) for component in PASSIVE])[
+                :, study.in_grid
+            ]
+
+        self.flows = of_branches(self.columns, "s")
+        self.overloads = of_branches(self.columns, "overload")
+        has_flows = bool((self.flows >= 0).any())
+        self.require(self.flows, has_flows, "the flow of a branch")
+        # The rows that PyPSA built for an extendable branch stay its limit.
+        self._limits = {
+            side: np.where(
+                study.pinned, -1, [of_branches(self.rows, f"{kind}-{side}") for kind in ("fix-s", "v_ang")]
+            )
+            for side in ("lower", "upper")
+        }
+        self._voltage_law = np.zeros(0, dtype=np.intp)
+        if voltage_law.NAME in model.constraints and self._is_stock(voltage_law.NAME):
+            law = self.matrices.row_of[model.constraints[voltage_law.NAME].labels.to_numpy().ravel()]
+            self._voltage_law = law[law >= 0]
+
+    def _is_stock(self, constraint: str) -> bool:
+        """A user may give a constraint any name."""
+        return (
+            self.matrices.row_of[self.model.constraints[constraint].labels.to_numpy()].max()
+            < self.n_stock_rows
+        )
+
+    def _split_off_network(self) -> None:
+        whole = self.whole
+        stays = np.isfinite(whole.rows.lower) | np.isfinite(whole.rows.upper)
+        ours = np.concatenate(
+            [part.ravel() for part in (self._balances, self._voltage_law, *self._limits.values())]
+        )
+        stays[ours[(ours >= 0) & (ours < self.n_stock_rows)]] = False
+        self.row_source: IntArray = np.flatnonzero(stays)
+        rows = whole.rows[self.row_source]
+
+        is_flow = np.isin(np.arange(whole.n_columns), self.flows)
+        used = (np.bincount(rows.matrix.indices, minlength=whole.n_columns) > 0) | (whole.cost != 0)
+        if whole.hessian is not None:
+            used[whole.hessian.indices] = True
+        self.flow_columns = np.where((self.flows >= 0) & used[self.flows], self.flows, -1)
+        self.program = replace(whole, rows=rows).fixing(np.flatnonzero(is_flow & ~used), np.zeros(1))
+
+        at = np.flatnonzero(self._balances.ravel() >= 0)
+        pick = sp.csr_array(
+            (np.ones(len(at)), (at, self._balances.ravel()[at])), (self._balances.size, len(whole.rows))
+        )
+        self.injection = sp.csr_array(pick @ whole.rows.matrix @ sp.diags_array(1.0 * ~is_flow))
+        self.injection.eliminate_zeros()
+
+    def _bound_dispatch(self) -> None:
+        """PyPSA bounds a committable unit by rows alone, which sends the dual simplex method on a detour."""
+        tables, program = self.study.tables, self.program
+        columns = self.columns("Generator-p", "Generator")
+        least, most = dispatch_range(tables, "Generator")
+        chosen: BoolArray = (columns >= 0) & tables.flag("Generator", "committable")
+        program.lower[columns[chosen]] = least[chosen] - _MARGIN
+        program.upper[columns[chosen]] = most[chosen] + _MARGIN
+
+    def _positions(
+        self, parts: Any, name: str, component: str, position_of: IntArray, layers: str | None
+    ) -> IntArray:
+        tables = self.study.tables
+        names, leading = tables.names(component), [layers] if layers else []
+        if name not in parts:
+            return np.full([1] * len(leading) + [tables.n_periods, len(names)], -1)
+        labels = parts[name].labels
+        if set(labels.dims) != {*leading, "snapshot", "name", *(["scenario"] if tables.scenarios else [])}:
+            raise UnsupportedError(Reason.UNFAMILIAR_MODEL, f"a model in which {name} has other dimensions")
+        if tables.scenarios:
+            labels = labels.sel(scenario=tables.scenarios)
+        shape = [*(labels.sizes[dim] for dim in leading), tables.n_periods]
+        values = labels.transpose(*leading, ..., "snapshot", "name").to_numpy().reshape(*shape, -1)
+        own = self.require(names.get_indexer(labels.indexes["name"]), True, f"a component of {name}")
+        found = np.full([*shape, len(names)], -1)
+        found[..., own] = position_of[values]
+        return found

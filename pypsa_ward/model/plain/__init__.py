@@ -1,6 +1,0 @@
-"""The rows of the plain components, written directly. PyPSA takes seconds for the same, or gigabytes."""
-
-from pypsa_ward.model.plain.model import PlainModel
-from pypsa_ward.model.plain.scope import is_plain
-
-__all__ = ["PlainModel", "is_plain"]

@@ -1,0 +1,59 @@
+"""Which columns belong to which committable unit, and roughly what each unit asks for its output."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pypsa_ward.adapters.pypsa.tables import times
+from pypsa_ward.grid import BoolArray
+from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.units.curves import Curves
+from pypsa_ward.model.units.fleet import COMMITTABLE, reach
+from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.matrix_program import Blocks, Offers, Program
+
+
+def unit_blocks(model: ComponentModel, program: Program, curves: dict[str, Curves]) -> Blocks | None:
+    tables = model.study.tables
+    committable = {c: tables.flag(c, "committable") for c in COMMITTABLE}
+    if not any(chosen.any() for chosen in committable.values()):
+        return None
+    bounded = RowsAsBounds(program).program
+    owner, first, offers = np.full(program.n_columns + 1, -1), 0, []  # the last entry takes what is masked
+    for component, chosen in committable.items():
+        if not chosen.any():
+            continue
+        number = np.append(np.where(chosen, first + np.cumsum(chosen) - 1, -1), -1)
+        first += int(chosen.sum())
+        for name, variable in model.model.variables.items():
+            if name.startswith(f"{component}-") and "name" in variable.labels.dims:
+                labels = variable.labels.transpose(..., "name")
+                own = number[tables.names(component).get_indexer(labels.indexes["name"])]
+                owner[model.matrices.column_of[labels.to_numpy()]] = own
+        offers.append(_offers(model, bounded, component, chosen, curves.get(component)))
+    return Blocks(owner[:-1], Offers(*map(np.concatenate, zip(*offers, strict=True))))
+
+
+def _offers(
+    model: ComponentModel, bounded: Program, component: str, chosen: BoolArray, curves: Curves | None
+) -> Offers:
+    """No MWh is offered for less than the unit's best average cost."""
+    p, on = (model.columns(f"{component}-{name}", component) for name in ("p", "status"))
+    tables, (lower, upper) = model.study.tables, reach(model.study, component)
+    least = times(tables.dense(component, "p_min_pu"), tables.dense(component, "p_nom"))
+    lower, upper = (
+        np.where(bounded.lower[on] > 0, np.fmax(lower, least), lower),
+        np.where(bounded.upper[on] > 0, upper, 0.0),
+    )
+    width, cost = upper[None], np.zeros((1, *p.shape))
+    if curves is not None:
+        curved = curves.total >= 0
+        width = np.where(curved, curves.width, upper * (np.arange(curves.n_segments) == 0)[:, None, None])
+        cost = np.where(curves.filled >= 0, bounded.cost[curves.filled], 0.0)
+    usable = chosen & (p >= 0) & (on >= 0) & np.isfinite(upper) & (width > 0)
+    width = np.where(usable, width, 1.0)
+    top = np.cumsum(width, axis=0)
+    average = np.where(usable, (np.cumsum(cost, axis=0) + bounded.cost[on]) / top, np.inf).min(axis=0)
+    ends = [(end - top + width).clip(0, width)[usable] for end in (lower, upper)]
+    price = bounded.cost[p] + np.maximum(cost / width, average)
+    return Offers(np.broadcast_to(p, usable.shape)[usable], ends[0], ends[1], price[usable])

@@ -1,0 +1,1 @@
+"""The network's side of a problem: its topologies, its constraints, their monitor, and prices."""
