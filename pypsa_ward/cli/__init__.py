@@ -37,6 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(result.to_json(console.warnings))
     elif result.lines and not arguments.quiet:
         print("\n".join(result.lines))
-    if result.complaint:
-        print(f"pypsa-ward: error: {one_line(result.complaint)}", file=sys.stderr)
+    if result.error:
+        print(f"pypsa-ward: error: {one_line(result.error)}", file=sys.stderr)
     return int(result.code)

@@ -67,8 +67,8 @@ def _solve(arguments: Namespace, console: Console) -> Result:
         **solver_options,
     )
     if status != "ok":
-        complaint = f"no schedule: the solve ended as {condition!r}"
-        failure = Result.failure(Exit.NO_SCHEDULE, complaint, condition=condition)
+        error = f"no schedule: the solve ended as {condition!r}"
+        failure = Result.failure(Exit.NO_SCHEDULE, error, condition=condition)
         if not condition.startswith("infeasible") or network.has_scenarios:
             return failure
         console.step("Looking for the cause")

@@ -23,18 +23,18 @@ class Result:
     lines: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     code: Exit = Exit.OK
-    complaint: str = ""  # for standard error, whenever the code is not OK
+    error: str = ""  # for standard error, whenever the code is not OK
 
     @classmethod
-    def failure(cls, code: Exit, complaint: str, **facts: Any) -> Result:
-        return cls(facts=facts, code=code, complaint=complaint)
+    def failure(cls, code: Exit, error: str, **facts: Any) -> Result:
+        return cls(facts=facts, code=code, error=error)
 
     def __add__(self, other: Result) -> Result:
         failed = self if self.code else other
-        return Result(self.lines + other.lines, self.facts | other.facts, failed.code, failed.complaint)
+        return Result(self.lines + other.lines, self.facts | other.facts, failed.code, failed.error)
 
     def to_json(self, warnings: list[str]) -> str:
-        verdict = {"ok": not self.code, "error": one_line(self.complaint) or None, "warnings": warnings}
+        verdict = {"ok": not self.code, "error": one_line(self.error) or None, "warnings": warnings}
         return json.dumps(_strict(verdict | self.facts), indent=2, allow_nan=False)
 
 

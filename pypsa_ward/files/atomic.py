@@ -12,7 +12,7 @@ from pypsa_ward.errors import WardError
 
 @contextmanager
 def atomic_output(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Give a temporary path to write to, and rename it to `path` if the block succeeds.
+    """Give a temporary path to write to, and rename it to `path` if the writing succeeds.
 
     It has the name of `path`, a file or a folder, and does not exist yet. A symbolic link is followed.
     If the operating system refuses, a `WardError` is raised and what was at `path` is unchanged.

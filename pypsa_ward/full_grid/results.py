@@ -39,7 +39,7 @@ def show(before: Network, after: Network, reduced: Network, prefix: str, *, solv
     power = new.dense("Generator", "p", 0.0) * new.dense("Generator", "sign")
     running = new.names("Generator")[(abs(power) > _IN_USE).any(axis=0)]
     copy_components(after, reduced, "Generator", running.difference(shown.names("Generator"), sort=False))
-    with suppress(WardError):  # the solve has complained of a grid that cannot be read
+    with suppress(WardError):  # the solve has reported a grid that cannot be read
         bring_back_buses(shown, new, prefix)
 
     changes = [change for component in REDUCED for change in find_changes(before, after, component)]

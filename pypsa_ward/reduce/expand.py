@@ -39,8 +39,8 @@ from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.full_grid import FullGrid, full_grid_of
 from pypsa_ward.full_grid.changes import copy_components
 from pypsa_ward.reduce.attach import without_reduction
-from pypsa_ward.reduce.complaints import SECURE_SOLVE, complaints, last_rows
-from pypsa_ward.reduce.misfits import older_results
+from pypsa_ward.reduce.expand_warnings import SECURE_SOLVE, expand_warnings, last_rows
+from pypsa_ward.reduce.model_mismatches import older_results
 from pypsa_ward.results.prices import expand_prices, restore_older_prices
 from pypsa_ward.results.verify import check, check_network, verify
 from pypsa_ward.results.verify.solve import read_solve
@@ -141,8 +141,8 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
         )
         write_no_duals(target)
     describe_islands(target)
-    for complaint in complaints(record, source, target, report, edits, note):
-        warnings.warn(complaint, WardWarning, stacklevel=2)
+    for message in expand_warnings(record, source, target, report, edits, note):
+        warnings.warn(message, WardWarning, stacklevel=2)
     return target.network
 
 

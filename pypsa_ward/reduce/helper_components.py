@@ -1,4 +1,4 @@
-"""The buses, lines, links and loads that stand in for what a reduction removed."""
+"""The buses, lines, links and loads that replace what a reduction removed."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _OUT_OF_REACH = 1e9  # MW; the open side of a limit where the capacity has no bo
 
 
 class Helpers:
-    """Collects the components that stand in for what was removed."""
+    """Collects the components that replace what was removed."""
 
     def __init__(self, study: Study, prefix: str) -> None:
         self.study, self.prefix = study, prefix

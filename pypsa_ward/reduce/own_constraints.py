@@ -17,7 +17,7 @@ from pypsa_ward.adapters.pypsa.record import untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.full_grid import FullGrid, full_grid_of
-from pypsa_ward.reduce.misfits import modelled_tables, own_use, users_constraints
+from pypsa_ward.reduce.model_mismatches import modelled_tables, own_use, users_constraints
 from pypsa_ward.reduce.moved_loads import bound_from_moved_loads
 from pypsa_ward.solve.deferred_model import built_model
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,11 +33,11 @@ _LEAST_PATIENCE = 30.0  # seconds
 
 
 @dataclass(frozen=True)
-class Doubt:
+class MissedSaving:
     """Shedding that was left out may have been worth using. At `buses` it certainly was."""
 
     message: str
-    buses: list[str]
+    buses: list[str] = field(default_factory=list)
     saving: float = 0.0
 
 
@@ -56,9 +56,9 @@ def shedding_in_a_relaxation(network: Network, study: Study, branch_outages: Bra
     return solved.flag("Generator", "p")[study.sheds] | near_penalty(prices, study.shedding)
 
 
-def doubt_about_shedding(
+def check_left_out_shedding(
     reduced: Network, solved: Tables, left_out: pd.Index, outages: BranchOutages
-) -> Doubt | None:
+) -> MissedSaving | None:
     """Solve the full problem, for a solution whose prices cannot clear the shedding that was `left_out`."""
     cost, model = float(compat.objective(reduced) or 0.0), compat.model_of(reduced)
     bounds = (reported_bound(model), read_solution(reduced).get("bound"))
@@ -79,11 +79,11 @@ def doubt_about_shedding(
         )
         sheds = (used > 1e-6).any(axis=0) & solved.names("Generator").isin(left_out)
         if buses := solved.buses[np.unique(solved.bus_numbers("Generator")[sheds])].tolist():
-            found = f"lowers the cost from {cost:.9g} to {note['objective']:.9g}"
-            return Doubt(f"Shedding load at bus {buses[0]!r} {found}.", buses, cost - note["objective"])
+            found = f"bus {buses[0]!r} lowers the cost from {cost:.9g} to {note['objective']:.9g}"
+            return MissedSaving(f"Shedding load at {found}.", buses, cost - note["objective"])
     if note and note["bound"] >= cost - 2 * allowed and note["objective"] <= cost + 2 * allowed:
         return None
-    return Doubt("A solve of the full network could not rule out that shedding at a removed bus pays.", [])
+    return MissedSaving("A solve of the full network could not rule out that shedding at a removed bus pays.")
 
 
 def _before_the_solve(solved: Network) -> Network:

@@ -108,10 +108,10 @@ def _room(
         where = np.ix_(topology.periods, topology.branches)
         before, rating = flows.flows[where], branches.rating[where]
         least, most = before, before
-        for block, factors in Outages(
+        for outaged, factors in Outages(
             topology.flow, np.flatnonzero(np.isin(topology.branches, lost)), rating
         ).factors():
-            for outage, shares in zip(block, factors, strict=True):
+            for outage, shares in zip(outaged, factors, strict=True):
                 after = before + before[:, [outage]] * shares
                 least, most = np.minimum(least, after), np.maximum(most, after)
         below[where], above[where] = (

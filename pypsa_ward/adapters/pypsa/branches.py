@@ -45,7 +45,7 @@ class Branches:
     carrier: np.ndarray  # (buses,) that of the bus's island: "AC" uses reactances, any other resistances
     reasons: dict[Kept, BoolArray]
     steerable: BoolArray  # its flow is not the same function of the injections in all periods
-    shorted: BoolArray  # no impedance, so equal angles at its ends; `grid` gives it a stand-in susceptance
+    shorted: BoolArray  # no impedance, so equal angles at its ends; `grid` gives it a dummy susceptance
     lawless: BoolArray  # infinite reactance: PyPSA puts it in no cycle, so only its rating limits its flow
 
     def of(self, component: str) -> BoolArray:
@@ -85,8 +85,8 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     impedance = _impedance(tables, carrier[bus0] == "AC", switched_on & ~lawless)
     shorted = switched_on & ~lawless & (impedance == 0)
     usable = np.isfinite(impedance) & (impedance != 0)
-    stand_in = np.median(abs(impedance[usable])) if usable.any() else 1.0
-    susceptance = 1 / np.where(usable, impedance, np.where(shorted, stand_in, 1.0))
+    dummy = np.median(abs(impedance[usable])) if usable.any() else 1.0
+    susceptance = 1 / np.where(usable, impedance, np.where(shorted, dummy, 1.0))
 
     extendable = flag("s_nom_extendable")
     size = dense("s_nom")
@@ -101,7 +101,7 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         empty = lawless & ~extendable & ~rating.any(axis=0) & np.isnan(dense("s_set")).all(axis=0)
         active, switched_on = active & ~empty, switched_on & ~empty
     lawless &= switched_on
-    # The flow on a branch that closes no loop does not depend on its impedance, so the stand-in is exact.
+    # The flow on a branch that closes no loop does not depend on its impedance, so any value is exact.
     short_in_loop = shorted & ~_bridges(bus0, bus1, switched_on & ~lawless) if shorted.any() else shorted
 
     shifter: Any = np.zeros(len(labels), dtype=bool)
@@ -122,7 +122,7 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         lower = np.where(limited, np.maximum(lower, bias - cap), lower)
         upper = np.where(limited, np.minimum(upper, bias + cap), upper)
 
-    if solved and shorted.any():  # with its own flow as the bias, the stand-in opens no angle
+    if solved and shorted.any():  # with its own flow as the bias, the dummy impedance opens no angle
         bias = bias + np.where(shorted, np.nan_to_num(dense("p0", 0.0)), 0.0)
 
     unknown = np.concatenate([not_understood(tables, component) for component in PASSIVE])

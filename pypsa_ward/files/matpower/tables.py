@@ -44,11 +44,11 @@ def read_table(fields: dict[str, Any], name: str) -> pd.DataFrame:
     return table
 
 
-def require(table: pd.DataFrame, holds: ArrayLike, complaint: str) -> None:
+def require(table: pd.DataFrame, holds: ArrayLike, problem: str) -> None:
     """Refuse the first row for which `holds` fails."""
     failed = table.index[~np.asarray(holds, dtype=bool)]
     if len(failed):
-        raise WardError(f"`{table.index.name}` row {failed[0]}: {complaint}")
+        raise WardError(f"`{table.index.name}` row {failed[0]}: {problem}")
 
 
 def row_names(table: pd.DataFrame) -> pd.Index:

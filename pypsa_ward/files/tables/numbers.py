@@ -11,7 +11,7 @@ _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}\xa0\u202f\u2009\u2019\n", "-   ' ")
 
 
 class Exact(str):
-    """A cell that a workbook holds as a number, so that its spelling is not in doubt."""
+    """A cell that a workbook holds as a number, so that its spelling is unambiguous."""
 
     __slots__ = ()
 

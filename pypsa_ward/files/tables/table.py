@@ -101,8 +101,8 @@ class Table:
                 return block.astype(float)
         cells = block.ravel().tolist()
 
-        def refuse(position: int, complaint: str) -> NoReturn:
-            self.refuse(position // len(columns), columns[position % len(columns)], complaint)
+        def refuse(position: int, problem: str) -> NoReturn:
+            self.refuse(position // len(columns), columns[position % len(columns)], problem)
 
         point, comma = ([to_number(cell, mark) for cell in cells] for mark in ".,")
         values, other = sorted((point, comma), key=lambda values: values.count(None))
@@ -155,15 +155,15 @@ class Table:
                 raise WardError(f"{self.title}: the {what} {label[:40]!r} appears more than once")
             seen.add(label)
 
-    def require(self, holds: NDArray[np.bool_], column: int, complaint: str) -> None:
+    def require(self, holds: NDArray[np.bool_], column: int, problem: str) -> None:
         """Refuse a column's cell in the first row for which `holds` fails."""
         if not holds.all():
-            self.refuse(int(holds.argmin()), column, complaint)
+            self.refuse(int(holds.argmin()), column, problem)
 
-    def refuse(self, row: int, column: int, complaint: str) -> NoReturn:
+    def refuse(self, row: int, column: int, problem: str) -> NoReturn:
         """Raise an error that names the cell."""
         place = f'{self.title}, line {self.lines[row]}, column "{self.header[column]}"'
-        raise WardError(f"{place}: {self.cells[row, column][:40]!r} {complaint}")
+        raise WardError(f"{place}: {self.cells[row, column][:40]!r} {problem}")
 
 
 def _warn_of_rows(title: str, rows: Iterable[Row]) -> None:

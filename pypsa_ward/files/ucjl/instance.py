@@ -94,8 +94,8 @@ def from_ucjl(document: dict[str, Any], *, soft_limits: bool | None = None) -> p
 def _read_version(parameters: Section) -> str:
     stated = str(parameters.raw("Version", "0.2")[0])
     version = ".".join(stated.strip().removeprefix("v").split(".")[:2])
-    complaint = f"is {stated[:20]!r}; only formats up to {_VERSIONS[-1]} are read"
-    parameters.require([version in _VERSIONS], "Version", complaint)
+    problem = f"is {stated[:20]!r}; only formats up to {_VERSIONS[-1]} are read"
+    parameters.require([version in _VERSIONS], "Version", problem)
     return version
 
 

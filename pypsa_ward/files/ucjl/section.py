@@ -115,16 +115,16 @@ class Section:
         message = f'unknown fields of "{self.title}" are not modelled: {{}}'
         warn_about(with_suggestions(unread, self.asked), message)
 
-    def require(self, holds: ArrayLike, key: str, complaint: str) -> None:
+    def require(self, holds: ArrayLike, key: str, problem: str) -> None:
         """Refuse the first entry for which `holds`, shaped (entries,) or (periods, entries), fails."""
         failed = np.flatnonzero(~np.atleast_2d(np.asarray(holds, dtype=bool)).all(axis=0))
         if failed.size:
-            self.refuse(self.names[failed[0]], key, complaint)
+            self.refuse(self.names[failed[0]], key, problem)
 
-    def refuse(self, name: str, key: str, complaint: str) -> NoReturn:
+    def refuse(self, name: str, key: str, problem: str) -> NoReturn:
         """Raise an error that names the place."""
         place = " > ".join(f'"{step}"' for step in (self.title, name, key) if step)
-        raise WardError(f"{place} {complaint}")
+        raise WardError(f"{place} {problem}")
 
     def _table(self, key: str, values: list[Any], periods: int, default: Any) -> NDArray[np.float64]:
         table = np.empty((periods, len(values)))

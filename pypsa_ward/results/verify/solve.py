@@ -57,7 +57,7 @@ class Solve:
 
 
 def read_solve(tables: Tables, model: Any) -> Solve:
-    """`tables` as one solve. A `model` that is not linopy's own is a stand-in, and costly to touch."""
+    """`tables` as one solve. A `model` that is not linopy's own is deferred, and costly to touch."""
     network = tables.network
     note = read_solution(network)
     usable = not note and is_built(model) and model.status == "ok"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
 from pypsa_ward.reduce.hubs import saturated_hubs
-from pypsa_ward.reduce.misfits import misfits
-from pypsa_ward.reduce.shedding_trial import Doubt, doubt_about_shedding
+from pypsa_ward.reduce.model_mismatches import model_mismatches
+from pypsa_ward.reduce.shedding_trial import MissedSaving, check_left_out_shedding
 from pypsa_ward.results.verify import Report
 
+Meta: TypeAlias = dict[str, Any]  # an entry of a network's meta
 _REDUCE_AGAIN = "Change the original network, then reduce it again."
 SECURE_SOLVE = (
     "Solve with reduced.optimize.optimize_security_constrained("
@@ -26,15 +27,10 @@ SECURE_SOLVE = (
 )
 
 
-def complaints(
-    record: dict[str, Any],
-    source: Tables,
-    target: Tables,
-    report: Report,
-    edits: list[str],
-    note: dict[str, Any],
+def expand_warnings(
+    record: Meta, source: Tables, target: Tables, report: Report, edits: list[str], note: Meta
 ) -> Iterator[str]:
-    yield from misfits(record, source, target)
+    yield from model_mismatches(record, source, target)
     if not report.ok:
         yield f"{report} {_advice(report, record, edits, target, note)}"
     elif edits:
@@ -47,27 +43,27 @@ def complaints(
             f"Bus {hubs[0]!r} had more capacity in the solve than when it was reduced, so the result "
             f"may not be the optimum. {_REDUCE_AGAIN}"
         )
-    if report.ok and note["shedding_left_out"] and (doubt := _doubt(record, source, target, note)):
-        note.update(shedding_in_doubt=doubt.buses, shedding_saves=doubt.saving)
-        cure = f"keep={[*record['keep'], *doubt.buses]!r}" if doubt.buses else 'shedding="ordinary"'
-        yield f"{doubt.message} Reduce again with {cure}, or use pypsa_ward.optimize."
+    if report.ok and note["shedding_left_out"] and (missed := _missed_saving(record, source, target, note)):
+        note.update(shedding_in_doubt=missed.buses, shedding_saves=missed.saving)
+        cure = f"keep={[*record['keep'], *missed.buses]!r}" if missed.buses else 'shedding="ordinary"'
+        yield f"{missed.message} Reduce again with {cure}, or use pypsa_ward.optimize."
 
 
-def _doubt(record: dict[str, Any], source: Tables, target: Tables, note: dict[str, Any]) -> Doubt | None:
+def _missed_saving(record: Meta, source: Tables, target: Tables, note: Meta) -> MissedSaving | None:
     if _prices_clear_shedding(source, target, note):
         return None
     if not np.array_equal(last_rows(target, note), target.rows):  # only the last one's cost is on record
-        return Doubt("In a solve by windows, nothing rules out that shedding at a removed bus pays.", [])
+        return MissedSaving("In a solve by windows, nothing rules out that shedding at a removed bus pays.")
     left_out = target.names("Generator").difference(source.names("Generator"))
-    return doubt_about_shedding(source.network, target, left_out, record["branch_outages"] or None)
+    return check_left_out_shedding(source.network, target, left_out, record["branch_outages"] or None)
 
 
-def last_rows(target: Tables, note: dict[str, Any]) -> IntArray:
+def last_rows(target: Tables, note: Meta) -> IntArray:
     """The positions of the latest solve's snapshots; all with results, where that is not known."""
     return from_ranges(note["snapshots"]) if note.get("snapshots") else target.rows
 
 
-def _prices_clear_shedding(source: Tables, target: Tables, note: dict[str, Any]) -> bool:
+def _prices_clear_shedding(source: Tables, target: Tables, note: Meta) -> bool:
     """A price below the penalty proves that shedding is idle, but only in a linear problem."""
     left_out = ~target.names("Generator").isin(source.names("Generator"))
     if not shedding_of(target)[left_out].all():  # under edited costs, `verify` may no longer know it
@@ -87,9 +83,7 @@ def _prices_clear_shedding(source: Tables, target: Tables, note: dict[str, Any])
     )
 
 
-def _advice(
-    report: Report, record: dict[str, Any], edits: list[str], target: Tables, note: dict[str, Any]
-) -> str:
+def _advice(report: Report, record: Meta, edits: list[str], target: Tables, note: Meta) -> str:
     kinds = set(report.violations["kind"])
     if "left out" in kinds:
         return "Solve with reduced.optimize(extra_functionality=add_commitment_constraints)."

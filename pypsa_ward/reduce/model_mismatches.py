@@ -20,8 +20,8 @@ from pypsa_ward.reduce.moved_loads import bound_from_moved_loads
 _OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
 
 
-def misfits(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[str]:
-    """Each with its cure. A network that was read from a file has no model, and shows only its losses."""
+def model_mismatches(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[str]:
+    """Yield a warning for each mismatch. A network from a file has no model, and shows only its losses."""
     model = compat.model_of(source.network)
     if is_built(model) and model.status not in ("ok", "initialized"):
         yield older_results(str(model.termination_condition))
