@@ -92,6 +92,15 @@ def test_no_cell_of_a_csv_folder_is_a_formula(network, tmp_path):
                 float(cell)
 
 
+def test_a_very_long_cell_survives_and_the_limit_of_the_csv_module_stays(tmp_path):
+    outline = "POLYGON ((" + "4.35 50.85, " * 20_000 + "4.35 50.85))"
+    network = pypsa.Network()
+    network.add("Bus", "Nord", outline=outline)
+    write_network(network, tmp_path / "country")
+    assert read_case(tmp_path / "country").buses.at["Nord", "outline"] == outline
+    assert csv.field_size_limit() == 2**17 < len(outline)  # Python's default
+
+
 def type_folder(folder, **tables):
     tables = {"buses": "name\nNord\nSüd\n", "snapshots": "snapshot\n2030-01-01\n2030-01-02\n"} | tables
     for name, text in tables.items():
@@ -114,6 +123,8 @@ def test_a_folder_from_a_european_spreadsheet_reads_right(tmp_path):
         ({"loads": "name,bus,p_set\nl,Nord,1 MW\n"}, "line 2.*p_set.*not a number"),
         ({"loads": "name,bus,p_set\nl,Nord,1\nm,No"}, "line 3: 2 cells"),
         ({"loads": "name,bus,p_set\nl,Nord,1\nm,,1\n"}, "line 3.*not a name among the buses"),
+        ({"loads": 'name,bus\nl,"Nord"x\n'}, "loads.csv, line 2: ',' expected after"),
+        ({"loads": 'name,bus\nl,Nord\nm,"No'}, "loads.csv, line 3: unexpected end of data"),
         ({"loads": "name,bus,active\nl,Nord,no\n"}, "neither True nor False"),
         ({"loads": "name,bus\nl,Nord\n", "loads__p_set": ",l\n0,1\n"}, "1 rows for 2 snapshots"),
     ],

@@ -6,6 +6,7 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.util import find_spec, module_from_spec
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,14 @@ from pypsa_ward.files.tables.table import ROWS_SEARCHED, Escaped, Likeness, Tabl
 # Leading apostrophes count as well, so that taking one off undoes the escape and nothing else.
 _FORMULA = re.compile(r"['\s]*(?:[=+\-@]|# )")
 _NEGATIVE_NUMBER = re.compile(r"-(inf|\d+\.?\d*(e[-+]?\d+)?)")
-_MAX_CELL_CHARACTERS = 2**30  # the outline of a country is one cell
 _DELIMITERS = ",;\t|"
 _SAMPLE_CHARACTERS = 2**16  # past the first line
+
+# Another instance of the parser behind `csv`, so that its limit on the length of a cell is ours alone.
+_spec: Any = find_spec("_csv")
+_parser = module_from_spec(_spec)
+_spec.loader.exec_module(_parser)
+_parser.field_size_limit(2**30)  # the outline of a country is one cell
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class CsvFile:
         reader = _reader(text, delimiter, padded=padded)
         try:
             rows = [(reader.line_num, row) for row in reader]
-        except csv.Error as error:
+        except _parser.Error as error:
             raise WardError(f"{self.title}, line {reader.line_num}: {error}") from error
         if padded or "'" in text:
             rows = [(n, [_unescape(cell.strip() if padded else cell) for cell in row]) for n, row in rows]
@@ -67,17 +73,15 @@ def escape_formulas(path: Path) -> None:
 
 def _best_heading(sample: str, delimiter: str, likeness: Likeness) -> list[str]:
     rows: list[list[str]] = []
-    with suppress(csv.Error):  # the sample may end inside a cell, and the separator may be wrong
+    with suppress(_parser.Error):  # the sample may end inside a cell, and the separator may be wrong
         for row in islice(filter(any, _reader(sample, delimiter)), ROWS_SEARCHED):
             rows.append(row)
     return max(rows, key=likeness, default=[""])
 
 
 def _reader(text: str, delimiter: str, *, padded: bool = False) -> Any:
-    csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
-    return csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=padded, strict=True
-    )
+    lines = io.StringIO(text, newline="")
+    return _parser.reader(lines, delimiter=delimiter, skipinitialspace=padded, strict=True)
 
 
 def _escape(cell: str) -> str:
