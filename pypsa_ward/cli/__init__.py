@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pypsa_ward.cli.arguments import parser
 from pypsa_ward.cli.flags import with_flags
 from pypsa_ward.cli.result import Exit, Result, one_line
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import WardError, message_of
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         result = Result.failure(Exit.INTERRUPTED, "interrupted")
     except WardError as error:
-        result = Result.failure(Exit.ERROR, with_flags(str(error)))
+        result = Result.failure(Exit.ERROR, with_flags(message_of(error)))
     except Exception as error:
         if arguments.verbose:
             raise

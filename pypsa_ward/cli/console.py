@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from pypsa_ward.cli.flags import with_flags
 from pypsa_ward.cli.result import one_line
-from pypsa_ward.errors import WardWarning
+from pypsa_ward.errors import WardWarning, message_of
 
 _BAR = "{desc} |{bar:12}| {n}/{total} {elapsed}{postfix}"
 
@@ -60,15 +60,15 @@ class Console(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         is_ours = record.name.partition(".")[0] == "pypsa_ward"
         if is_ours and record.levelno >= logging.WARNING:
-            self._warn(record.getMessage())
+            self._warn(record.getMessage() if record.args else record.msg)  # formatting drops the parts
         elif self._verbose and (is_ours or record.levelno >= logging.WARNING):
             self._say(record.getMessage())
         elif is_ours:
             self._bar.set_postfix_str(one_line(record.getMessage()))
 
-    def _show_warning(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    def _show_warning(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, WardWarning):
-            self._warn(str(message))
+            self._warn(message_of(message))
         elif self._verbose:
             self._say(f"{category.__name__}: {message}")
 

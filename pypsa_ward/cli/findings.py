@@ -27,7 +27,8 @@ def of_reduction(reduced: Network) -> Result:
         "notes": done.notes,
         "seconds": done.seconds,
     }
-    return Result([with_flags(str(done))], facts)
+    table = str(done).removesuffix("\n".join(done.notes))
+    return Result([table + "\n".join(map(with_flags, done.notes))], facts)
 
 
 def of_schedule(solved: Network) -> Result:

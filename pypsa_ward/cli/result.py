@@ -39,8 +39,9 @@ class Result:
 
 
 def one_line(text: str) -> str:
-    """Also without control characters, which a name from a file could send to the terminal."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    """Join the lines, and blank control characters, which a name from a file could send to the terminal."""
+    joined = " ".join(filter(None, map(str.strip, text.splitlines())))
+    return "".join(c if c.isprintable() else " " for c in joined)
 
 
 def _strict(value: Any) -> Any:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import Message, WardError, message_of
 
 
 @contextmanager
@@ -14,7 +14,8 @@ def blamed_on(place: object) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # the parsers underneath raise every kind for a damaged file
-        raise WardError(f"{place}: {' '.join(_cause(error).split())}") from error
+        cause = _cause(error)
+        raise WardError(f"{place}: " + Message(" ".join(cause.split()), *Message(cause).parts)) from error
 
 
 def require_package(name: str, extra: str) -> Any:
@@ -27,7 +28,7 @@ def require_package(name: str, extra: str) -> Any:
 
 def _cause(error: Exception) -> str:
     if isinstance(error, WardError):
-        return str(error)
+        return message_of(error)
     if isinstance(error, MemoryError):
         return "it needs more memory than this process may take"
     if isinstance(error, RecursionError):

@@ -12,7 +12,7 @@ from typing import Any
 
 import pypsa
 
-from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.errors import WardError, WardWarning, message_of, option
 from pypsa_ward.files.causes import blamed_on
 from pypsa_ward.files.content import decode, read_bytes
 from pypsa_ward.files.exchange.cgmes import PACKING, read_cgmes
@@ -98,10 +98,11 @@ def read_case(
         if request.time_series is not None:
             raise WardError("time_series= is for pandapower nets, and this is none")
         if request.soft_limits is not None:
-            raise WardError("soft_limits= is for UnitCommitment.jl; set overload_penalty on the lines")
+            cure = "set overload_penalty on the lines"
+            raise WardError(option("soft_limits=") + f" is for UnitCommitment.jl; {cure}")
     for warning in caught:
-        if issubclass(warning.category, WardWarning):
-            warnings.warn(f"{path}: {warning.message}", WardWarning, stacklevel=2)
+        if isinstance(warning.message, WardWarning):
+            warnings.warn(f"{path}: " + message_of(warning.message), WardWarning, stacklevel=2)
         else:
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
     return network

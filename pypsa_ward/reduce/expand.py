@@ -35,12 +35,12 @@ from pypsa_ward.adapters.pypsa.results import (
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.errors import OPTIMIZE, SOLVE_COMMAND, Message, WardError, WardWarning
 from pypsa_ward.full_grid import FullGrid, full_grid_of
 from pypsa_ward.full_grid.changes import copy_components
 from pypsa_ward.reduce.attach import without_reduction
 from pypsa_ward.reduce.expand_warnings import SECURE_SOLVE, expand_warnings, last_rows
-from pypsa_ward.reduce.model_mismatches import older_results
+from pypsa_ward.reduce.model_mismatches import ORDINARY_SHEDDING, older_results
 from pypsa_ward.results.prices import expand_prices, restore_older_prices
 from pypsa_ward.results.verify import check, check_network, verify
 from pypsa_ward.results.verify.solve import read_solve
@@ -80,11 +80,10 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
     record = read_record(reduced)
     snapshots = solved_snapshots(reduced)
     if not len(snapshots) or compat.objective(reduced) is None:
-        hint = ' If it is infeasible, it may need load shedding: reduce with shedding="ordinary".'
-        raise WardError(
-            "The reduced network is not solved; call reduced.optimize() and check its status first."
-            + hint * bool(record["shedding"]["left_out"])
-        )
+        cure = Message("call reduced.optimize() and check its status", f"run {SOLVE_COMMAND} on it")
+        error = "The reduced network is not solved; " + cure + " first."
+        hint = " If it is infeasible, it may need load shedding: reduce with " + ORDINARY_SHEDDING + "."
+        raise WardError(error + hint if record["shedding"]["left_out"] else error)
     grid = full_grid_of(reduced)
     on_full_grid = grid is not None and (grid.is_in_place or grid.made_the_results_of(reduced))
     if grid is not None and on_full_grid and grid.failure:
@@ -101,7 +100,8 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
     else:
         network = grid.original
     if not snapshots.isin(network.snapshots).all() or set(reduced.scenarios) != set(network.scenarios):
-        raise _wrong_original("its snapshots or scenarios differ, as they do without a net's time_series=")
+        hint = Message(", as they do without a net's time_series=", "")
+        raise _wrong_original("its snapshots or scenarios differ" + hint)
     source, target = Tables(reduced, snapshots), prepared_tables(clone(network), snapshots)
     source.scenarios = target.scenarios  # files do not keep their order
     changed = _compare_with_the_record(record, source, target)
@@ -136,9 +136,8 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
         has_integers(target, linearized=note["linearized"])
         and not target.dense("Bus", "marginal_price", 0.0).any()
     ):
-        logger.warning(
-            "An integer solve by stock PyPSA has no prices, so they are NaN. pypsa_ward.optimize has them."
-        )
+        cure = OPTIMIZE + " has them."
+        logger.warning("An integer solve by stock PyPSA has no prices, so they are NaN. " + cure)
         write_no_duals(target)
     describe_islands(target)
     for message in expand_warnings(record, source, target, report, edits, note):
@@ -152,8 +151,8 @@ def _from_its_full_grid(reduced: Network, grid: FullGrid) -> Network:
     if outages or not grid.made_the_results_of(reduced):
         report = verify(full, branch_outages=outages)
         if not report.ok:
-            advice = f" {SECURE_SOLVE}" * ("outage" in set(report.violations["kind"]))
-            warnings.warn(f"{report}{advice}", WardWarning, stacklevel=3)
+            advice = " " + SECURE_SOLVE if "outage" in set(report.violations["kind"]) else ""
+            warnings.warn(str(report) + advice, WardWarning, stacklevel=3)
     return full
 
 
@@ -181,9 +180,8 @@ def _note(record: dict[str, Any], source: Tables, target: Tables) -> dict[str, A
 
 
 def _wrong_original(cause: str) -> WardError:
-    return WardError(
-        f"The original is not the network that was reduced: {cause}; pass that one, or reduce again."
-    )
+    cure = "; pass that one, or reduce again."
+    return WardError("The original is not the network that was reduced: " + cause + cure)
 
 
 def _compare_with_the_record(record: dict[str, Any], source: Tables, target: Tables) -> list[str]:

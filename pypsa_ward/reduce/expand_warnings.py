@@ -13,18 +13,17 @@ from pypsa_ward.adapters.pypsa.injections import has_integers
 from pypsa_ward.adapters.pypsa.record import from_ranges
 from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.errors import OPTIMIZE, SOLVE_COMMAND, Message, option
 from pypsa_ward.grid import IntArray
 from pypsa_ward.reduce.hubs import saturated_hubs
-from pypsa_ward.reduce.model_mismatches import model_mismatches
+from pypsa_ward.reduce.model_mismatches import ORDINARY_SHEDDING, model_mismatches
 from pypsa_ward.reduce.shedding_trial import MissedSaving, check_left_out_shedding
 from pypsa_ward.results.verify import Report
 
 Meta: TypeAlias = dict[str, Any]  # an entry of a network's meta
 _REDUCE_AGAIN = "Change the original network, then reduce it again."
-SECURE_SOLVE = (
-    "Solve with reduced.optimize.optimize_security_constrained("
-    "branch_outages=summary(reduced).branch_outages)."
-)
+_SECURE = "reduced.optimize.optimize_security_constrained(branch_outages=summary(reduced).branch_outages)"
+SECURE_SOLVE = "Solve with " + Message(_SECURE, SOLVE_COMMAND) + "."
 
 
 def expand_warnings(
@@ -32,7 +31,7 @@ def expand_warnings(
 ) -> Iterator[str]:
     yield from model_mismatches(record, source, target)
     if not report.ok:
-        yield f"{report} {_advice(report, record, edits, target, note)}"
+        yield f"{report} " + _advice(report, record, edits, target, note)
     elif edits:
         yield (
             f"The reduced network was solved with other data than the original has: {'; '.join(edits)}. "
@@ -45,8 +44,8 @@ def expand_warnings(
         )
     if report.ok and note["shedding_left_out"] and (missed := _missed_saving(record, source, target, note)):
         note.update(shedding_in_doubt=missed.buses, shedding_saves=missed.saving)
-        cure = f"keep={[*record['keep'], *missed.buses]!r}" if missed.buses else 'shedding="ordinary"'
-        yield f"{missed.message} Reduce again with {cure}, or use pypsa_ward.optimize."
+        cure = option("keep", [*record["keep"], *missed.buses]) if missed.buses else ORDINARY_SHEDDING
+        yield f"{missed.message} Reduce again with " + cure + ", or use " + OPTIMIZE + "."
 
 
 def _missed_saving(record: Meta, source: Tables, target: Tables, note: Meta) -> MissedSaving | None:
@@ -86,7 +85,8 @@ def _prices_clear_shedding(source: Tables, target: Tables, note: Meta) -> bool:
 def _advice(report: Report, record: Meta, edits: list[str], target: Tables, note: Meta) -> str:
     kinds = set(report.violations["kind"])
     if "left out" in kinds:
-        return "Solve with reduced.optimize(extra_functionality=add_commitment_constraints)."
+        call = "reduced.optimize(extra_functionality=add_commitment_constraints)"
+        return "Solve with " + Message(call, SOLVE_COMMAND) + "."
     of_units, last = kinds - {"limit", "outage", "shedding"}, last_rows(target, note)
     if of_units and not edits and (np.setdiff1d(target.rows, last) > last[0]).any():
         return "Older results follow the snapshots that were solved last; solve those again too."
@@ -94,5 +94,5 @@ def _advice(report: Report, record: Meta, edits: list[str], target: Tables, note
         return f"The data changed after the reduction{': ' * bool(edits)}{'; '.join(edits)}. {_REDUCE_AGAIN}"
     if "outage" in kinds:
         return SECURE_SOLVE
-    keep = list(dict.fromkeys([*record["keep"], *report.keep]))
-    return f"Reduce again with keep={keep!r}, or use pypsa_ward.optimize, which does so by itself."
+    keep = option("keep", list(dict.fromkeys([*record["keep"], *report.keep])))
+    return "Reduce again with " + keep + ", or use " + OPTIMIZE + ", which does so by itself."

@@ -13,7 +13,7 @@ from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, 
 from pypsa_ward.adapters.pypsa.study import Study, branch_positions, find_names, prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.elimination import Skeleton, choose_skeleton
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import OPTIMIZE, WardError, option
 from pypsa_ward.grid import ActiveLimits, BoolArray, Grid, IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.reduce.options import Options
@@ -44,16 +44,14 @@ def carried_outages(network: Network, branch_outages: BranchOutages) -> BranchOu
         tables = prepared_tables(network)
         branches = read_branches(tables)
         if (post_outage_rating(tables, branches, column) != branches.rating).any():
-            raise WardError(
-                "A reduced network cannot hold the case's emergency ratings; use pypsa_ward.optimize, or "
-                "name the outages to hold the normal ratings after them."
-            )
+            cure = "use " + OPTIMIZE + ", or name the outages to hold the normal ratings after them."
+            raise WardError("A reduced network cannot hold the case's emergency ratings; " + cure)
     return outages
 
 
 def kept_on_request(study: Study, options: Options) -> Named:
     """What `keep` names."""
-    found = find_names(study.tables, options.keep, ("Bus", *PASSIVE), "keep")
+    found = find_names(study.tables, options.keep, ("Bus", *PASSIVE), option("keep"))
     return Named(np.isin(np.arange(study.grid.n_buses), found["Bus"]), branch_positions(study.tables, found))
 
 
@@ -99,8 +97,8 @@ def decide(study: Study, grid: Grid, screened: Grid, active: ActiveLimits, optio
     if len(lost):
         if not can_carry_outages(study):
             raise WardError(
-                "branch_outages cannot be combined with angle limits, optimised phase shifts or branches "
-                "that come and go; use PyPSA's optimize_security_constrained on the full network."
+                option("branch_outages") + " cannot be combined with angle limits, optimised phase shifts or "
+                "branches that come and go; use PyPSA's optimize_security_constrained on the full network."
             )
         active |= after_outages(screened, outages)
     secured = study.in_grid[outages.branches]

@@ -14,10 +14,13 @@ from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.record import is_helper, unforeseen_outages, untouched_names
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.errors import OPTIMIZE, option
 from pypsa_ward.reduce.missing_shedding import missing_shedding
 from pypsa_ward.reduce.moved_loads import bound_from_moved_loads
 
-_OR_OPTIMIZE = "or use pypsa_ward.optimize on the original."
+ORDINARY_SHEDDING = option("shedding", "ordinary", 'shedding="ordinary"')
+_OR_OPTIMIZE = ", or use " + OPTIMIZE + " on the original."
+_KEEP = option("keep=")
 
 
 def model_mismatches(record: dict[str, Any], source: Tables, target: Tables) -> Iterator[str]:
@@ -30,35 +33,31 @@ def model_mismatches(record: dict[str, Any], source: Tables, target: Tables) -> 
     if any(source.network.c[component].dynamic.get("loss", np.empty(0)).size for component in PASSIVE):
         yield "A reduced network is a lossless equivalent; solve the original for transmission losses."
     if unforeseen := unforeseen_outages(record, _outages(model)):
-        yield (
-            f"The solve covers the outage of {unforeseen[0][1]!r} and the reduction does not, so the result "
-            f"may not be secure. Reduce again with branch_outages=, {_OR_OPTIMIZE}"
-        )
+        cause = f"The solve covers the outage of {unforeseen[0][1]!r} and the reduction does not"
+        cure = "Reduce again with " + option("branch_outages=") + _OR_OPTIMIZE
+        yield f"{cause}, so the result may not be secure. " + cure
     if not is_built(model):
         return
     terms = _own_terms(model, source)
     helpers = source.names("Link")[is_helper(source, "Link", record)]
     if place := own_use(model, terms, "Link-p", helpers):
-        yield f"{place} includes the helper links. Leave out the carrier 'ward', {_OR_OPTIMIZE}"
+        yield f"{place} includes the helper links. Leave out the carrier 'ward'" + _OR_OPTIMIZE
     for component in PASSIVE:
         others = source.names(component).difference(untouched_names(record, component), sort=False)
         place = own_use(model, terms, f"{component}-s", others) or _edit(model, source, component, others)
         if place:
-            yield (
-                f"{place} refers to a {component} that keep= does not name, and may miss those that were "
-                f"removed. Reduce again with each one in keep=, {_OR_OPTIMIZE}"
-            )
+            cause = f"{place} refers to a {component} that " + _KEEP + " does not name"
+            cure = "Reduce again with each one in " + _KEEP + _OR_OPTIMIZE
+            yield cause + ", and may miss those that were removed. " + cure
     modelled = modelled_tables(model, source)
     full = Tables(target.network, modelled.snapshots)
     if what := bound_from_moved_loads(model, users_constraints(model, source), modelled, full):
-        yield (
-            f"{what}, which the reduction has changed. Read the loads from the original network, name their "
-            f"buses in keep=, {_OR_OPTIMIZE}"
-        )
+        cure = "Read the loads from the original network, name their buses in " + _KEEP + _OR_OPTIMIZE
+        yield f"{what}, which the reduction has changed. " + cure
     if record["shedding"]["left_out"]:
         for what in missing_shedding(model, modelled, full):
-            cure = f'Reduce again with shedding="ordinary", {_OR_OPTIMIZE}'
-            yield f"{what} the shedding that was left out. {cure}"
+            cure = "Reduce again with " + ORDINARY_SHEDDING + _OR_OPTIMIZE
+            yield f"{what} the shedding that was left out. " + cure
 
 
 def older_results(condition: str) -> str:

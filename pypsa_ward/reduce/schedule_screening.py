@@ -15,7 +15,7 @@ from pypsa_ward.adapters.pypsa.record import fingerprint, grid_difference
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, run_power_flow
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import Message, WardError, option
 from pypsa_ward.grid import ActiveLimits, BoolArray, Grid
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.trial_solve import solve_for_a_trial
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 _NEARLY_BINDING = 0.05  # of the limit
+_SCHEDULE = Message("schedule=", "the trial schedule")
+_USE_LP = "use " + option("screening", "lp") + "."
 _OTHER_COSTS = (
     "marginal_cost_quadratic marginal_cost_storage spill_cost stand_by_cost start_up_cost shut_down_cost "
     "capital_cost overnight_cost fom_cost"
@@ -61,16 +63,15 @@ def _find_schedule(network: Network, options: Options, *, integer: bool) -> Netw
     schedule = clone(network)
     status, condition = solve_for_a_trial(schedule, options.branch_outages, integer=integer)
     if status != "ok":
-        raise WardError(
-            f"screening={options.screening!r} needs a schedule, but the network is {condition}; use 'lp'."
-        )
+        asked, lp = option("screening", options.screening), option("screening", "lp", "'lp'")
+        raise WardError(asked + f" needs a schedule, but the network is {condition}; use " + lp + ".")
     return schedule
 
 
 def _read_schedule(study: Study, schedule: Network, options: Options) -> Study:
     report = verify(schedule, branch_outages=options.branch_outages)
     if not report.ok or report.checked_snapshots < report.total_snapshots:
-        raise WardError(f"schedule= must be feasible in every snapshot. {report}")
+        raise WardError(_SCHEDULE + f" must be feasible in every snapshot. {report}")
     solved = read_study(schedule, last_resort=options.sets_shedding_apart)
     cause = grid_difference(
         fingerprint(study.tables, study.branches), fingerprint(solved.tables, solved.branches)
@@ -92,7 +93,7 @@ def _read_schedule(study: Study, schedule: Network, options: Options) -> Study:
         a.shape == b.shape and np.allclose(a, b, rtol=1e-9) for a, b in zip(ours, theirs, strict=True)
     ):
         cause = cause or "its loads, limits, capacities or costs differ"
-        raise WardError(f"schedule= is not a solved copy of this network: {cause}; solve this one.")
+        raise WardError(_SCHEDULE + f" is not a solved copy of this network: {cause}; solve this one.")
     return solved
 
 
@@ -111,10 +112,10 @@ def _require_cost_floor(tables: Tables) -> None:
         if earns.any():
             raise WardError(
                 f"{component} {tables.names(component)[earns.argmax()]!r}: its cost is piecewise or can be "
-                "negative, which cost-driven screening cannot bound; use screening='lp'."
+                "negative, which cost-driven screening cannot bound; " + _USE_LP
             )
     if tables.network.has_risk_preference:
-        raise WardError("Cost-driven screening cannot bound a risk-averse objective; use screening='lp'.")
+        raise WardError("Cost-driven screening cannot bound a risk-averse objective; " + _USE_LP)
 
 
 def _nearly_binding(solved: Study) -> ActiveLimits:

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa.branches import Kept
 from pypsa_ward.adapters.pypsa.record import read_record
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.errors import SOLVE_COMMAND, Message, option
 from pypsa_ward.reduce.hubs import split_factors
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ _PRINTED = {
     "constraints": "constraints (estimate)",
     "non-zeros": "non-zeros (estimate)",
 }
+_WHY: dict[str, str] = {Kept.NAMED: "named in " + option("keep")}
 _PROMISES = {
     "solve": "Screened by solving: exact for the linear problem, a guess for the integer one. Run expand.",
     "named": "The possibly active branches were named, not screened: expand checks the others.",
@@ -112,16 +115,15 @@ class Summary:
             f"counting each period and direction. Shape: {record['shape']}."
         ]
         if record["removed"]:
-            notes.append(
-                "Buses removed: " + ", ".join(f"{n} {step}" for step, n in record["removed"].items()) + "."
-            )
+            steps = ", ".join(f"{n} {step}" for step, n in record["removed"].items())
+            notes.append(f"Buses removed: {steps}.")
         elif record["sizes"]["branches"][0]:
             notes.append(
                 "No bus can go: each is protected, has a possibly active branch, or would add too many."
             )
         else:
             notes.append("No bus can go: the network has no lines or transformers.")
-        notes += [f"Kept {count} buses: {reason}." for reason, count in record["protected"].items()]
+        notes += [f"Kept {n} buses: " + _WHY.get(why, why) + "." for why, n in record["protected"].items()]
         notes += [
             f"Left out {n} {what}, which PyPSA's optimiser ignores."
             for what, n in record["without_effect"].items()
@@ -139,13 +141,10 @@ class Summary:
         if record["screening"] in _PROMISES:
             notes.append(_PROMISES[record["screening"]])
         if record["branch_outages"]:
-            notes.append(
-                f"Exact under {len(self.branch_outages)} outages: solve with optimize_security_constrained."
-            )
-        if skipped := record["skipped_outages"]:
-            notes.append(
-                "Outages left out because they split an island: " + ", ".join(n for _, n in skipped) + "."
-            )
+            solve = Message("optimize_security_constrained", SOLVE_COMMAND)
+            notes.append(f"Exact under {len(self.branch_outages)} outages: solve with " + solve + ".")
+        if skipped := [name for _, name in record["skipped_outages"]]:
+            notes.append(f"Outages left out because they split an island: {', '.join(skipped)}.")
         return notes
 
     def __repr__(self) -> str:

@@ -15,7 +15,7 @@ from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.adapters.pypsa.security import BranchOutages
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
-from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.errors import OPTIMIZE, WardError, WardWarning, option
 from pypsa_ward.full_grid import FullGrid, full_network, lacks_its_grid
 from pypsa_ward.reduce.attach import attach, without_reduction
 from pypsa_ward.reduce.build import build, unreduced
@@ -145,9 +145,8 @@ def _reduce(
             needed |= shedding_in_a_relaxation(network, study, branch_outages)
     if options.needs_schedule:
         if study.soft.any():
-            raise WardError(
-                f"screening={screening!r} leans on soft limits; use 'lp', or pypsa_ward.optimize."
-            )
+            cure = "use " + option("screening", "lp", "'lp'") + ", or " + OPTIMIZE + "."
+            raise WardError(option("screening", screening) + " leans on soft limits; " + cure)
         schedule = None if schedule is None else full_network(as_solved_network(schedule))
         grid, limits, notes = screen_with_schedule(network, study, needed, options, schedule)
     else:

@@ -15,7 +15,7 @@ from pypsa_ward.adapters.pypsa.security import outage_positions
 from pypsa_ward.adapters.pypsa.solution import Flows
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.elimination.prices import recover_prices
-from pypsa_ward.errors import WardWarning
+from pypsa_ward.errors import WardWarning, option
 from pypsa_ward.grid import ActiveLimits, FloatArray, IntArray
 from pypsa_ward.grid.outages import Outages
 
@@ -56,13 +56,12 @@ def expand_prices(
         if not len(open_periods := open_periods[~good]):
             break
     else:
-        warnings.warn(
+        cause = (
             f"The prices at {target.period(open_periods[0])} and {len(open_periods) - 1} more snapshots "
-            "do not follow from the limits that bind, so they are NaN at removed buses. Pass in keep= "
-            "each bus whose price you need, and each branch that your own constraints refer to.",
-            WardWarning,
-            stacklevel=3,
+            "do not follow from the limits that bind, so they are NaN at removed buses. Pass in "
         )
+        needed = " each bus whose price you need, and each branch that your own constraints refer to."
+        warnings.warn(cause + option("keep=") + needed, WardWarning, stacklevel=3)
     target.write("Bus", "marginal_price", full)
     if any(source.network.c[c].dynamic["mu_upper"].size for c in ("Generator", "Link", *PASSIVE)):
         _write_duals(source, target, branches, np.where(free, np.nan, duals * weights[:, None]))
@@ -77,12 +76,8 @@ def _write_duals(source: Tables, target: Tables, branches: Branches, duals: Floa
             written = np.hstack([target.dense(component, attribute) for component in PASSIVE])
             write_branches(target, branches, attribute, np.where(unknown, np.nan, written))
         name = branches.name(int(unknown.any(axis=0).argmax()))
-        warnings.warn(
-            f"The prices do not tell the dual of {name!r} from that of a kept branch, so it is NaN. "
-            "Pass it in keep= too.",
-            WardWarning,
-            stacklevel=4,
-        )
+        cause = f"The prices do not tell the dual of {name!r} from that of a kept branch, so it is NaN."
+        warnings.warn(f"{cause} Pass it in " + option("keep=") + " too.", WardWarning, stacklevel=4)
 
 
 def restore_older_prices(original: Tables, target: Tables, last: IntArray) -> None:

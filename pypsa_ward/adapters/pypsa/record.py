@@ -12,7 +12,7 @@ import numpy as np
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.tables import Tables
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import Message, WardError
 from pypsa_ward.grid import BoolArray, IntArray
 
 if TYPE_CHECKING:
@@ -27,9 +27,8 @@ def read_record(network: Network) -> dict[str, Any]:
     held = compat.held_by(network)  # it outlives a replaced meta
     record = getattr(network, "meta", {}).get(REDUCTION) or getattr(held, "record", None)
     if not isinstance(record, dict) or "format" not in record:
-        raise WardError(
-            f"This network has no reduction record in meta[{REDUCTION!r}]; pass the result of ward_reduce."
-        )
+        cure = "pass the result of " + Message("ward_reduce.", "`pypsa-ward reduce`.")
+        raise WardError(f"This network has no reduction record in meta[{REDUCTION!r}]; " + cure)
     check_format(record["format"], "This network's record")
     return record
 

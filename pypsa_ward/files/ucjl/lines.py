@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from pypsa_ward.adapters.pypsa.adding import add_components
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY
 from pypsa_ward.adapters.pypsa.tables import Tables
-from pypsa_ward.files.omissions import warn_about
+from pypsa_ward.errors import option
+from pypsa_ward.files.omissions import first_few, warn, warn_about
 from pypsa_ward.files.ucjl.section import Section
 
 _PENALTY = "Flow limit penalty ($/MW)"
@@ -59,12 +60,10 @@ def _read_penalty(
 ) -> NDArray[np.float64]:
     """Return the price of an overload, or NaN where the limit is hard."""
     penalty, stated = lines.series(_PENALTY, _DEFAULT_PENALTY), lines.states(_PENALTY)
-    if soft_limits is None:
-        warn_about(
-            lines.names[limited.any(axis=0) & ~stated],
-            "the limits of {} state no penalty and are read as hard, so the cost can be higher; "
-            f"soft_limits=True gives UnitCommitment.jl's soft flow limits at {_DEFAULT_PENALTY:g} $/MW",
-        )
+    if soft_limits is None and (hard := first_few(list(lines.names[limited.any(axis=0) & ~stated]))):
+        cause = f"the limits of {hard} state no penalty and are read as hard, so the cost can be higher; "
+        effect = f" gives UnitCommitment.jl's soft flow limits at {_DEFAULT_PENALTY:g} $/MW"
+        warn(cause + option("soft_limits", True) + effect)
     soft = stated if soft_limits is None else soft_limits
     return np.where(limited & (penalty >= 0) & soft, penalty, np.nan)
 
@@ -130,5 +129,6 @@ def record_contingencies(network: pypsa.Network, contingencies: Section, title: 
         network.meta["contingencies"] = list(outages)
         if "s_nom_emergency" not in network.lines:
             network.lines["s_nom_emergency"] = np.inf
-    warn_about(outages.values(), 'without branch_outages="case", {} are left out; the cost can be lower')
+        without = "without " + option("branch_outages", "case", 'branch_outages="case"')
+        warn(without + f", {first_few(list(outages.values()))} are left out; the cost can be lower")
     warn_about(others, "outages of generators or of several lines ({}) are left out; the cost can be lower")
