@@ -1,16 +1,17 @@
 """Seeded random networks, and stock PyPSA as the judge."""
 
+import pickle
 import warnings
 
 import numpy as np
-import pypsa
 import pytest
 
 from pypsa_ward import WardWarning, expand, optimize, verify, ward_reduce
-from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.compat import PICKLES_SUB_NETWORKS, clone
+from tests.support import random_grids
+from tests.support.copies import built_once, empty_network
 from tests.support.random_grids import add_pocket as add_pocket
 from tests.support.random_grids import add_shedding as add_shedding
-from tests.support.random_grids import random_grid as random_grid
 
 EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 KINDS = {
@@ -20,11 +21,15 @@ KINDS = {
     "capacitors": {"capacitors": 3},
     "congested": {"tight": 0.6},
 }
+_SOLVED = {}  # by stock PyPSA in this process: the pickled answer to each pickled question
+
+random_grid = built_once(random_grids.random_grid)
 
 
+@built_once
 def triangle(rating=40.0):
     """Two thirds of the cheap power take the line `ab`, so the optimum is 9,200 at the default rating."""
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(range(2))
     n.add("Bus", ["a", "b", "c"], v_nom=380.0)
     ends = {"bus0": ["a", "b", "c"], "bus1": ["b", "c", "a"]}
@@ -47,11 +52,23 @@ def solve(n, **arguments):
 
 
 def stock(n, **arguments):
-    """A copy of `n` solved by stock PyPSA."""
+    """A copy of `n` solved by stock PyPSA. A process solves the same data with the same arguments once."""
     full = clone(n)
+    question = _question(full, arguments)
+    if question in _SOLVED:
+        return pickle.loads(_SOLVED[question])
     assert solve(full, **arguments) == ("ok", "optimal")
     full.model.solver_model = None  # so that it can be copied
+    if question:
+        _SOLVED[question] = pickle.dumps(full)
     return full
+
+
+def _question(n, arguments):
+    """None where more than the data may decide the answer: a callback, or a reduction's full grid."""
+    if not PICKLES_SUB_NETWORKS or "extra_functionality" in arguments or n.meta:
+        return None
+    return pickle.dumps((n, arguments))
 
 
 def reduce_for_pypsa(n, **options):

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
+
+from tests.support.copies import empty_network
 
 
 def random_grid(
@@ -18,7 +19,7 @@ def random_grid(
 ):
     """A feasible network. A share `tight` of its lines is rated just above one feasible flow."""
     rng = np.random.default_rng(seed)
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range("2030-01-01", periods=snapshots, freq="h"))
     names = np.array([f"b{i}" for i in range(buses)], dtype=object)
     n.add("Carrier", ["AC", "thermal", "load"])
