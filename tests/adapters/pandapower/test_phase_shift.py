@@ -1,16 +1,16 @@
 """Stock PyPSA's linear power flow, which honours shifts in every version, is the reference."""
 
 import numpy as np
-import pypsa
 import pytest
 
 from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE
 from pypsa_ward.adapters.pypsa.phase_shift import make_phase_shifts_count
+from tests.support.copies import empty_network
 
 
 def two_levels(shifts, **transformer):
     """Two chains of three buses, with one transformer between them for each shift."""
-    network = pypsa.Network()
+    network = empty_network()
     for level, v_nom in (("high", 380.0), ("low", 110.0)):
         buses = [f"{level}{i}" for i in range(3)]
         network.add("Bus", buses, v_nom=v_nom)
@@ -25,13 +25,17 @@ def two_levels(shifts, **transformer):
     return network
 
 
+# Where PyPSA shifts phases itself nothing is rewritten, so one case stands for all.
+repeats = [pytest.mark.slow] * SHIFTS_PHASE
+
+
 @pytest.mark.parametrize(
     ("shifts", "transformer", "helpers"),
     [
-        ([150, 150, 150], {}, 0),
+        pytest.param([150, 150, 150], {}, 0, marks=repeats),
         ([0, -5], {"tap_ratio": 1.05, "b": 0.01}, 1),
-        ([150, 153, 146], {}, 2),
-        ([140, 0], {"type": "63 MVA 110/20 kV"}, 1),
+        pytest.param([150, 153, 146], {}, 2, marks=repeats),
+        pytest.param([140, 0], {"type": "63 MVA 110/20 kV"}, 1, marks=repeats),
     ],
 )
 def test_optimiser_and_power_flow_both_give_the_shifted_flows(shifts, transformer, helpers):
