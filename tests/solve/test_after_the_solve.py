@@ -6,7 +6,6 @@ import logging
 import linopy
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 from pypsa_ward import (
@@ -22,6 +21,7 @@ from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.grid import PowerFlow
 from tests.grids import assert_same_optimum, assert_same_series, note, random_grid, solve, stock, triangle
 from tests.support.comparison import forced
+from tests.support.copies import empty_network
 
 QUIET = {"include_objective_constant": False}
 names_conflicts = pytest.mark.skipif(
@@ -237,7 +237,7 @@ def test_a_relaxed_solve_with_our_unit_constraints_keeps_its_prices():
 
 def ring(reactance, kind="Line"):
     """By hand: the coupler is full at 60 MW, and 60 * 10 / 35 MW go the other way round."""
-    n = pypsa.Network()
+    n = empty_network()
     n.add("Bus", list("abcd"), v_nom=380)
     n.add("Line", ["ab", "cd", "da"], bus0=list("acd"), bus1=list("bda"), x=[10, 20, 15], s_nom=500)
     n.add(kind, "coupler", bus0="b", bus1="c", x=reactance, s_nom=60)

@@ -77,7 +77,7 @@ def test_solver_options_that_refer_to_pypsas_own_model_get_that_model(tmp_path):
     "solver, options",
     [
         ("highs", {"objective_bound": 5e4}),
-        ("highs", {"objective_target": 0.0}),
+        pytest.param("highs", {"objective_target": 0.0}, marks=pytest.mark.slow),
         ("gurobi", {"cutoff": 5e4}),
     ],
 )
@@ -89,7 +89,7 @@ def test_a_level_of_the_objective_is_one_of_the_whole_objective(solver, options)
 
 @pytest.mark.parametrize("scale", [{"user_objective_scale": 3}, {"user_bound_scale": -3}])
 def test_a_scaled_solve_has_the_optimum_and_the_bound_in_the_users_units(scale):
-    n = random_grid(3, tight=0.6, committable=True)
+    n = random_grid(4, buses=20, committable=True, tight=0.6)
     optimum = stock(n).objective
     for route, arguments in (("ptdf", {}), ("pypsa", {"objective_target": 0.0})):
         solved = through_optimize(n, solver_options=EXACT | scale | arguments)

@@ -2,17 +2,18 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 from matplotlib.figure import Figure
 
 import pypsa_ward as pw
 from pypsa_ward.adapters.pypsa.compat import clone
 from tests.grids import EXACT, note, reduce_for_pypsa, solve, stock, through_optimize, triangle
+from tests.support.copies import built_once, empty_network
 
 UNIT = {"committable": True, "p_nom": 100, "p_min_pu": 0.2}
 
 
+@built_once
 def three_islands():
     """Six hours. Each island has one feature, and a cost that the comments work out."""
     n = triangle()
@@ -211,7 +212,7 @@ def test_blocks_keep_a_transformers_penalty_that_varies(monkeypatch):
 
 
 def test_a_soft_radial_limit_caps_no_unit_and_screens_no_other_limit():
-    n = pypsa.Network()
+    n = empty_network()
     n.add("Bus", list("abc"))
     n.add("Line", ["ab", "bc"], bus0=["a", "b"], bus1=["b", "c"], x=1, s_nom=[10, 50])
     n.lines["overload_penalty"] = [1, np.nan]

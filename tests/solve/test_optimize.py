@@ -102,7 +102,8 @@ def test_shedding_a_little_to_avoid_a_start_up_is_found():
     )
     add_shedding(n, 1000.0)
     solved = through_optimize(n)
-    assert_same_optimum(solved, stock(n))
+    assert solved.objective == pytest.approx(10 * (demand - 0.1) + 1000 * 0.1, rel=1e-7)
+    assert verify(solved).ok
     assert note(solved)["shed_mwh"] == pytest.approx(0.1)
 
 
@@ -132,12 +133,12 @@ def test_a_gurobi_licence_that_is_too_small_says_so(monkeypatch):
 
 
 def test_a_loose_gap_gives_a_schedule_and_a_true_bound(caplog):
-    n = random_grid(5, buses=40, snapshots=8, committable=True, tight=0.5, penalty=3000.0)
+    n = random_grid(4, buses=20, committable=True, tight=0.6)
     with caplog.at_level(logging.INFO, "pypsa_ward"):
         solved = through_optimize(n, solver_options={"mip_rel_gap": 0.02})
     optimum = stock(n).objective
     assert note(solved)["bound"] <= optimum + 1e-6 <= solved.objective + 2e-6
-    assert note(solved)["gap"] <= 0.02
+    assert 0 < note(solved)["gap"] <= 0.02
     assert "Relaxation round 1" in caplog.text
     assert "incumbent" in caplog.text
 
@@ -258,7 +259,8 @@ def test_extra_functionality_that_rewrites_pypsas_rows_goes_to_stock_pypsa():
 
 
 def test_losses_are_handed_to_stock_pypsa_with_a_log_line(caplog):
-    n = random_grid(0, tight=0)
+    n = triangle(rating=150)
+    n.lines["r"] = 50.0
     with caplog.at_level(logging.INFO, "pypsa_ward"):
         solved = through_optimize(n, transmission_losses=True)
     assert "stock PyPSA because of transmission losses" in caplog.text

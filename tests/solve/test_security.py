@@ -29,8 +29,10 @@ from tests.grids import (
     triangle,
 )
 from tests.support.comparison import forced
+from tests.support.copies import built_once
 
 
+@built_once
 def grid(seed, **options):
     """Ratings with some room, and dear power everywhere, so that a secure dispatch exists."""
     n = random_grid(seed, buses=20, snapshots=2, loops=10, tight=0.4, **options)
@@ -52,8 +54,8 @@ def secure(n, outages):
     return solved
 
 
-def lines_in_a_mesh(n):
-    return [name for _, name in summary(reduce_for_pypsa(n, branch_outages="all")).branch_outages]
+def lines_in_a_mesh(n, among="all"):
+    return [name for _, name in summary(reduce_for_pypsa(n, branch_outages=among)).branch_outages]
 
 
 def loading_without(solved, line):
@@ -137,7 +139,8 @@ def test_scigrid_equals_pypsas_security_constrained_optimum(shared):
     n = pypsa.Network(shared / "pypsa" / "scigrid-de.nc")
     n.set_snapshots(n.snapshots[:1])
     n.lines["s_nom"] *= 2
-    outages = lines_in_a_mesh(n)[:15]
+    outages = lines_in_a_mesh(n, among=n.lines.index[:25])[:15]
+    assert len(outages) == 15
     assert_same_optimum(through_optimize(n, branch_outages=outages), secure(n, outages))
 
 
