@@ -19,6 +19,13 @@ def scenario(load):
     return network
 
 
+def small(load):
+    """At a `load` of 1 it costs 9,200, and each further MW is dear."""
+    network = triangle()
+    network.loads_t.p_set["d"] = [100.0 * load] * 2
+    return network
+
+
 @pytest.fixture(scope="module")
 def scenarios():
     return {"mild": scenario(0.9), "../cold": scenario(1.1)}
@@ -65,21 +72,22 @@ def test_results_equal_stock_pypsas_and_seed_the_next(batch, executor, scenarios
     assert binding and executor.options[1]["seed_limits"] == [tuple(limit) for limit in binding]
 
 
-def test_a_rerun_resumes_but_never_serves_a_stale_result(batch, scenarios, stock):
-    one = {"case": scenarios["mild"]}
+def test_a_rerun_resumes_but_never_serves_a_stale_result(batch):
+    one = {"case": small(1.0)}
     first = batch(one).loc["case"]
-    again = batch({"case": scenario(0.9)}).loc["case"]
+    again = batch({"case": small(1.0)}).loc["case"]
     assert again["resumed"] and again.drop("resumed").equals(first.drop("resumed"))
 
     Path(first["file"]).write_bytes(b"damaged")
     assert not batch(one).loc["case", "resumed"]
-    assert batch({"case": scenarios["../cold"]}).loc["case", "objective"] == stock["../cold"]
-    assert batch({"case": scenario(10)}).loc["case", "condition"] == "infeasible"
+    assert batch({"case": small(1.1)}).loc["case", "objective"] == pytest.approx(9200 + 2 * 10 * 100)
+    assert batch({"case": small(10)}).loc["case", "condition"] == "infeasible"
     assert not Path(first["file"]).exists()
 
 
 def test_any_change_of_data_or_options_is_a_new_question():
     network = scenario(1.0)
+    assert question(network, {}) == question(scenario(1.0), {})
     ratings = pd.Series(1.0, range(1000))
     asked = [question(network, options) for options in ({}, RELAXED, {"emergency_ratings": ratings})]
     ratings[500] = 2.0
@@ -110,15 +118,15 @@ def test_any_change_of_data_or_options_is_a_new_question():
     assert question(network, {"extra_functionality": print}) is None
 
 
-def test_a_failed_scenario_is_reported_and_the_rest_are_kept(batch, scenarios, stock, tmp_path_factory):
+def test_a_failed_scenario_is_reported_and_the_rest_are_kept(batch, tmp_path_factory):
     inputs = tmp_path_factory.mktemp("inputs")
-    scenarios["mild"].export_to_netcdf(inputs / "mild.nc")
-    broken = scenario(1.0)
-    broken.lines.loc["line 0", "bus0"] = "nowhere"
+    small(1.0).export_to_netcdf(inputs / "mild.nc")
+    broken = small(1.0)
+    broken.lines.loc["ab", "bus0"] = "nowhere"
     table = batch({"missing": inputs / "missing.nc", "broken": broken, "mild": inputs / "mild.nc"})
     assert table["status"].tolist() == ["error", "error", "ok"]
-    assert "line 0" in table.loc["broken", "error"]
-    assert table.loc["mild", "objective"] == stock["mild"]
+    assert "'ab'" in table.loc["broken", "error"]
+    assert table.loc["mild", "objective"] == pytest.approx(9200)
 
 
 def test_files_that_are_not_results_are_never_overwritten(batch, scenarios, tmp_path):
