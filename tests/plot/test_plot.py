@@ -25,8 +25,8 @@ def network():
 
 
 @pytest.fixture(scope="module")
-def solved():
-    network = demo_network(buses=80, hours=4)
+def solved(network):
+    network = network.copy()
     network.optimize(log_to_console=False)
     return network
 

@@ -6,9 +6,11 @@ import pytest
 from pypsa_ward import WardWarning, expand, optimize, verify
 from tests.grids import assert_same_optimum, note, reduce_for_pypsa, solve, stock, through_reduction, triangle
 from tests.support.comparison import compare
+from tests.support.copies import built_once
 from tests.support.random_studies import Recipe
 
 
+@built_once
 def one_source():
     """All power comes from bus a. Each load can be shed, by a generator that is known only by its price."""
     n = triangle(rating=500)

@@ -188,13 +188,20 @@ def test_a_unit_that_was_moved_after_the_reduction_is_named(grid, attribute, val
         expand(reduced, grid)
 
 
-@pytest.mark.parametrize("what", ["ratings", "loads"])
-def test_an_original_that_changed_after_the_reduction_is_named_though_the_schedule_fits_it(what):
+@pytest.fixture(scope="module")
+def with_a_spur():
+    """A network, and its solved reduction."""
     n = triangle()
     n.add("Bus", "d", v_nom=380.0)
     n.add("Line", "bd", bus0="b", bus1="d", x=10.0, r=1.0, s_nom=500)
     n.add("Load", ["near", "far"], bus=["c", "d"], p_set=[0.0, 30.0])
     solve(reduced := reduce_for_pypsa(n, shape="flat", keep=["b"]))
+    return n, reduced
+
+
+@pytest.mark.parametrize("what", ["ratings", "loads"])
+def test_an_original_that_changed_after_the_reduction_is_named_though_the_schedule_fits_it(with_a_spur, what):
+    n, reduced = with_a_spur[0].copy(), with_a_spur[1]
     if what == "ratings":
         n.lines.loc["ab", "s_nom"] = 60.0
     else:

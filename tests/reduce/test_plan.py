@@ -3,8 +3,10 @@ import pytest
 
 from pypsa_ward import Plan, WardError, expand, ward_plan
 from tests.grids import add_pocket, add_shedding, assert_same_optimum, random_grid, solve, stock
+from tests.support.copies import built_once
 
 
+@built_once
 def base():
     n = random_grid(4, tight=0.4)
     add_pocket(n)

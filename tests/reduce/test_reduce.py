@@ -22,6 +22,7 @@ from tests.grids import (
     through_optimize,
     through_reduction,
 )
+from tests.support.copies import empty_network
 
 
 def susceptances(reduced):
@@ -106,14 +107,6 @@ def test_a_hub_with_more_ports_than_one_link_takes_is_exact(monkeypatch):
     assert_same_optimum(through_reduction(n, {"shape": "flat"}), stock(n), prices=True)
 
 
-def test_expanded_flows_equal_the_linear_power_flow_of_the_same_dispatch():
-    n = random_grid(1, committable=True, capacitors=2)
-    solved = through_reduction(n)
-    n.generators_t.p_set = solved.generators_t.p
-    n.lpf()
-    assert_same_series(solved, n, "Line", "p0")
-
-
 def test_line_duals_come_back_when_all_duals_are_assigned():
     n = random_grid(4, tight=0.6)
     n.snapshot_weightings *= 3.0
@@ -127,7 +120,8 @@ def test_line_duals_come_back_when_all_duals_are_assigned():
 
 def chain(loads, ratings):
     """A ring: cheap power, a chain of load buses, dear power, and a long way round."""
-    n = pypsa.Network(snapshots=range(2))
+    n = empty_network()
+    n.set_snapshots(range(2))
     buses = ["cheap", *(f"m{k}" for k in range(len(loads))), "dear"]
     n.add("Bus", buses)
     n.add(
@@ -166,16 +160,21 @@ def test_parallel_branches_that_cancel_are_kept():
     assert_same_optimum(through_reduction(n), stock(n))
 
 
-def test_the_input_is_unchanged_and_generators_keep_every_attribute():
-    n = random_grid(0, committable=True)
+@pytest.mark.filterwarnings("error::pypsa_ward.WardWarning")
+def test_the_input_is_unchanged_generators_keep_every_attribute_and_flows_are_the_linear_power_flows():
+    n = random_grid(1, committable=True, capacitors=2)
     n.generators["owner"] = "Zoë"
     before = state(n)
     reduced = reduce_for_pypsa(n)
     assert type(reduced) is pypsa.Network
     pd.testing.assert_frame_equal(reduced.generators, n.generators)
     assert len(reduced.buses) < len(n.buses)
-    solve(reduced)
+    assert solve(reduced) == ("ok", "optimal")
     solved = expand(reduced, n)
+    dispatched = n.copy()
+    dispatched.generators_t.p_set = solved.generators_t.p
+    dispatched.lpf()
+    assert_same_series(solved, dispatched, "Line", "p0")
     solved.loads_t.p_set.iloc[0, 0] = reduced.loads_t.p_set.iloc[0, 0] = 1e3
     assert state(n) == before
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 from pypsa_ward.adapters.pypsa.compat import HAS_CURVES, OLD_PYPSA, clone
+from tests.support.copies import built_once, empty_network
 
 
 def solved(n, **arguments):
@@ -19,8 +19,9 @@ def without_model(n):
     return clone(n)
 
 
+@built_once
 def triangle():
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(range(6))
     n.add("Carrier", ["AC", "gas", "sun"], co2_emissions=[0, 0.2, 0])
     n.add("Bus", ["a", "b", "c"], v_nom=220.0)
