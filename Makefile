@@ -3,13 +3,16 @@ VENV ?= .venv
 EXTRAS ?= test
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all lint docs
+.PHONY: demo test test-thorough test-all lint docs
 
 demo: $(VENV)/.ready  ## Solve a generated grid in full and reduced
 	$(BIN)/pypsa-ward demo
 
-test: $(VENV)/.ready  ## Run the tests, except the slow ones
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not slow" $(ARGS)
+test: $(VENV)/.ready  ## Run the quick tests
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not slow and not thorough" $(ARGS)
+
+test-thorough: $(VENV)/.ready  ## Run the tests that CI adds to the quick ones
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "thorough and not slow" $(ARGS)
 
 test-all: $(VENV)/.ready  ## Run every test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(ARGS)

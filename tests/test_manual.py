@@ -20,6 +20,7 @@ PAGES = [
 
 @pytest.mark.docs
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.thorough
 def test_the_code_runs_without_a_warning_of_ours(page, tmp_path, monkeypatch):
     code = "\n".join(BLOCK.findall(page.read_text("utf-8")))
     if "import pandapower" in code:

@@ -1,7 +1,5 @@
 """The results on disk: for each scenario a network, and a receipt that says what it answers."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Mapping

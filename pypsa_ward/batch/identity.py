@@ -1,20 +1,16 @@
 """Tell whether a stored result answers the question that is asked now."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.export import unexported
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 class _OpaqueError(Exception):

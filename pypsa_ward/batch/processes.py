@@ -1,7 +1,5 @@
 """The default executor."""
 
-from __future__ import annotations
-
 import logging
 import multiprocessing
 import os

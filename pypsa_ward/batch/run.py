@@ -1,7 +1,5 @@
 """`optimize_batch`."""
 
-from __future__ import annotations
-
 import logging
 import os
 import warnings

@@ -1,7 +1,5 @@
 """What runs in a worker. Only its arguments and its result travel, so no disk has to be shared."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 import threading
@@ -10,15 +8,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.export import exportable
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.solve.optimize import optimize
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 FIGURES = ("objective", "bound", "gap", "shed_mwh", "seconds")
 NETCDF_LOCK = threading.Lock()  # the netCDF library crashes when two threads use it

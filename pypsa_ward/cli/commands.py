@@ -1,12 +1,11 @@
 """The commands that work on files. Each reads, calls one public function and reports."""
 
-from __future__ import annotations
-
 import warnings
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pypsa
+from pypsa import Network
 
 from pypsa_ward import diagnose, expand, optimize, read_case, summary, verify, ward_reduce
 from pypsa_ward.adapters.pypsa.record import REDUCTION
@@ -18,9 +17,6 @@ from pypsa_ward.cli.result import Exit, Result
 from pypsa_ward.errors import WardError
 from pypsa_ward.full_grid import NO_FULL_GRID
 from pypsa_ward.solvers.options import DIALECTS
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def run(arguments: Namespace, console: Console) -> Result:

@@ -1,7 +1,5 @@
 """What reaches the terminal while a command works: our progress and our warnings, and nothing else."""
 
-from __future__ import annotations
-
 import logging
 import os
 import sys

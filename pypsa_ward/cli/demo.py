@@ -1,7 +1,5 @@
 """``pypsa-ward demo``: one problem, solved three ways."""
 
-from __future__ import annotations
-
 import math
 import time
 from argparse import Namespace

@@ -1,16 +1,14 @@
 """The files that a command writes."""
 
-from __future__ import annotations
-
 import os
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from pypsa import Network
 
 from pypsa_ward import plot
 from pypsa_ward.adapters.pypsa.operating.reserves import reserve_names
@@ -19,9 +17,6 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.cli.result import Result
 from pypsa_ward.errors import WardError
 from pypsa_ward.files import atomic_output, write_network
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _NETWORK_SUFFIXES = ("", ".csv", ".nc", ".h5", ".hdf5")
 

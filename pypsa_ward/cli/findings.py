@@ -1,8 +1,6 @@
 """Put a reduction, a schedule or a check into words and into facts."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
@@ -13,9 +11,6 @@ from pypsa_ward.cli.result import Exit, Result
 from pypsa_ward.reduce.summary import summary
 from pypsa_ward.results.verify import Report
 from pypsa_ward.solve.diagnosis.causes import Diagnosis
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def of_reduction(reduced: Network) -> Result:

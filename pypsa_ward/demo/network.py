@@ -1,7 +1,5 @@
 """An invented country to try things on: wind in the north, cities in the south, weak lines between."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import pypsa

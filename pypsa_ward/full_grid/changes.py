@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import BoolArray
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 # A reduction removes some of these, or adds helpers to them. It leaves all other tables as they are.
 REDUCED = ("Carrier", "Bus", *PASSIVE, "Load", "ShuntImpedance", "Generator", "Link")

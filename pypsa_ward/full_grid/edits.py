@@ -1,12 +1,11 @@
 """Carry the edits that a user made to a reduced network over to its full grid."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.checksums import SET_BY_A_TYPE
 from pypsa_ward.adapters.pypsa.compat import clone
@@ -26,9 +25,6 @@ from pypsa_ward.full_grid.changes import (
     set_static,
 )
 from pypsa_ward.full_grid.removed import RemovedComponents
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _WITHOUT_EFFECT = {  # on any optimum
     "Bus": ("x", "y"),

@@ -1,7 +1,5 @@
 """The results of a reduced network's helpers, which follow from those of its other components."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp

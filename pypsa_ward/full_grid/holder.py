@@ -7,7 +7,9 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.compat import clone
@@ -20,9 +22,6 @@ from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.full_grid.changes import REDUCED, find_changes
 from pypsa_ward.full_grid.edits import drop_stray_edits, refuse_reduced_series, unclear_additions, with_edits
 from pypsa_ward.full_grid.results import show
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 NO_FULL_GRID = "This reduced network has no full grid"
 _EXCHANGED = (*REDUCED, "SubNetwork")

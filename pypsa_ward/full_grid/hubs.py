@@ -1,7 +1,5 @@
 """Bring removed buses back into a reduced network, as hubs."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

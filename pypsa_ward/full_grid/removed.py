@@ -9,19 +9,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.zones import groupings, zones
 from pypsa_ward.full_grid.changes import Change, same, set_series, set_static
 from pypsa_ward.full_grid.rules import by_the_same_rule
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _NO_COINCIDENCE = 3  # this many components do not change by one rule if each is edited by name
 

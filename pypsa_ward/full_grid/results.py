@@ -1,9 +1,8 @@
 """Show on a reduced network what was done on its full grid."""
 
-from __future__ import annotations
-
 from contextlib import suppress
-from typing import TYPE_CHECKING
+
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.islands import describe_islands
 from pypsa_ward.adapters.pypsa.tables import Tables
@@ -18,9 +17,6 @@ from pypsa_ward.full_grid.changes import (
 )
 from pypsa_ward.full_grid.helper_results import write_helper_results
 from pypsa_ward.full_grid.hubs import bring_back_buses
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _IN_USE = 1e-6  # MW
 

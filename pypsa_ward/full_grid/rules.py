@@ -3,8 +3,6 @@
 All arrays are (snapshots, components). A static attribute has one row.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -5,8 +5,6 @@ kind of component that a reduction removes keeps at least one member with finite
 many digits, which tells a factor that was typed from a value that was typed.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -29,6 +29,11 @@ def sum_by(values: FloatArray, group: IntArray, n_groups: int) -> FloatArray:
     return np.asarray(member @ values.T).T
 
 
+def rank_within(group: IntArray) -> IntArray:
+    """Return each item's position in its group, for a sorted `group`."""
+    return np.arange(len(group)) - np.searchsorted(group, group)
+
+
 def is_round(values: FloatArray, digits: int) -> BoolArray:
     """Tell which values, none of them zero, have at most so many significant digits."""
     scaled = abs(values) / 10.0 ** (np.floor(np.log10(abs(values))) + 1 - digits)

@@ -41,7 +41,7 @@ class Units:
             np.hstack([self.cost, other.cost]),
         )
 
-    def during(self, periods: IntArray) -> Units:
+    def during(self, periods: IntArray | slice) -> Units:
         return Units(self.bus, self.lower[periods], self.upper[periods], self.cost[periods])
 
     def by_bus(self) -> Units:
@@ -131,7 +131,7 @@ class Grid:
             replace(units, bus=np.searchsorted(buses, units.bus)),
         )
 
-    def during(self, periods: IntArray) -> Grid:
+    def during(self, periods: IntArray | slice) -> Grid:
         return replace(
             self,
             bias=self.bias[periods],

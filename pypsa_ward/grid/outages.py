@@ -1,4 +1,4 @@
-"""Flows after the loss of one branch, from line outage distribution factors in blocks."""
+"""Flows after the loss of one branch, from line outage distribution factors (LODF)."""
 
 from __future__ import annotations
 
@@ -30,23 +30,27 @@ class Outages:
         self.splitting = branches[splits]
         self.shortlist = Shortlist(power_flow, self.branches, self._bypass[self.branches])
 
-    def during(self, power_flow: PowerFlow, periods: IntArray) -> Outages:
-        """For some `periods`, whose grid is that of `power_flow`."""
-        part = copy(self)
-        part.power_flow, part.rating = power_flow, self.rating[periods]
-        return part
+    def on(self, power_flow: PowerFlow, rating: FloatArray) -> Outages:
+        """Return the same outages and factors, for other periods of a grid with the same branches."""
+        twin = copy(self)
+        twin.power_flow, twin.rating = power_flow, rating
+        return twin
 
     def factors(self) -> Iterator[tuple[IntArray, FloatArray]]:
-        """Blocks of outages with their (outages, branches) share of the lost flow on each branch."""
+        """Yield chunks of outages with their (outages, branches) LODF."""
         for chunk in chunks(self.branches, self._width):
             factors = self._transfers(chunk) / self._bypass[chunk, None]
             factors[np.arange(len(chunk)), chunk] = -1.0
             yield chunk, factors
 
-    def factor_of(self, ptdf_rows: FloatArray, outage: IntArray) -> FloatArray:
-        """The share of each `outage`'s flow that moves to the branch with the matching PTDF row."""
-        grid, row = self.power_flow.grid, np.arange(len(outage))
-        return (ptdf_rows[row, grid.bus0[outage]] - ptdf_rows[row, grid.bus1[outage]]) / self._bypass[outage]
+    def lodf(self, branch: IntArray, outage: IntArray) -> FloatArray:
+        """Return the share of each `outage`'s flow that moves to the matching `branch`."""
+        grid, transfer = self.power_flow.grid, np.zeros(len(branch))
+        for chunk in chunks(np.unique(branch), grid.n_buses):
+            ptdf, pairs = self.power_flow.ptdf_rows(chunk), np.isin(branch, chunk)
+            row, lost = np.searchsorted(chunk, branch[pairs]), outage[pairs]
+            transfer[pairs] = ptdf[row, grid.bus0[lost]] - ptdf[row, grid.bus1[lost]]
+        return transfer / self._bypass[outage]
 
     def worst(self, flows: FloatArray, floor: FloatArray | float) -> Worst:
         """Each branch's largest excess, from all factors. One below `floor` may be reported as less."""

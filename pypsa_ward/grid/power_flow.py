@@ -53,6 +53,14 @@ class PowerFlow:
         vars(twin).update(vars(self), grid=grid)
         return twin
 
+    @staticmethod
+    def of(grid: Grid, known: PowerFlow | None) -> PowerFlow:
+        """Return the power flow of `grid`, with the `known` factors if they are for the same branches."""
+        parts = ("n_buses", "bus0", "bus1", "susceptance")
+        if known and all(np.array_equal(getattr(grid, part), getattr(known.grid, part)) for part in parts):
+            return known.on(grid)
+        return PowerFlow(grid)
+
     def during(self, periods: IntArray) -> PowerFlow:
         return self.on(self.grid.during(periods))
 

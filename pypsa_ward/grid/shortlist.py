@@ -1,7 +1,7 @@
 """The worst outage for each branch, for a search that asks again and again.
 
 Most outages move next to nothing onto a given branch. So each branch remembers the few that move most, and
-the largest factor among the rest. The rest are looked at only where that factor leaves a doubt.
+the largest factor among the rest. The rest are looked at only where that factor could exceed the rating.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ _LENGTH = 48
 
 
 class Worst(NamedTuple):
-    """All are (periods, branches)."""
+    """The worst outage for each branch. All are (periods, branches)."""
 
     excess: FloatArray  # over the rating
     cause: IntArray  # the outage, or -1
@@ -38,7 +38,7 @@ class Worst(NamedTuple):
 
 
 class Shortlist:
-    """`bypass` is the share of a transfer between the ends of each `lost` branch that goes round it."""
+    """Each branch's largest LODF. `bypass` is the share of a transfer that goes round each `lost` branch."""
 
     def __init__(self, power_flow: PowerFlow, lost: IntArray, bypass: FloatArray) -> None:
         self._power_flow, self._lost, self._bypass = power_flow, lost, bypass
@@ -69,10 +69,10 @@ class Shortlist:
         return found
 
     def _look_at_all(
-        self, doubtful: IntArray, flows: FloatArray, rating: FloatArray, to_beat: FloatArray, found: Worst
+        self, branches: IntArray, flows: FloatArray, rating: FloatArray, to_beat: FloatArray, found: Worst
     ) -> None:
         peak, periods = abs(flows[:, self._lost]).max(axis=0), np.arange(len(flows))
-        for chunk in chunks(doubtful, self._power_flow.grid.n_branches):
+        for chunk in chunks(branches, self._power_flow.grid.n_branches):
             for branch, factors in zip(chunk, self._factors_on(chunk), strict=True):
                 near = (abs(factors) * peak >= to_beat[:, branch].min()) & (self._lost != branch)
                 if len(causes := self._lost[near]):

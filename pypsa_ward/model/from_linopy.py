@@ -4,8 +4,6 @@ PyPSA's nodal balances are not imposed. They are read as the definition of what 
 kind of component keeps working, however it is modelled.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +18,10 @@ from pypsa_ward.adapters.pypsa.injections import dispatch_range
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.network.horizon import TIMELESS, Horizon, Schedule
+from pypsa_ward.grid.outages import Outages
+from pypsa_ward.model.outages import topologies_of
+from pypsa_ward.network.constraints import TIMELESS, separate
+from pypsa_ward.network.horizon import Horizon, Schedule
 from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.matrix_program import Program
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
@@ -34,10 +35,10 @@ class ComponentModel:
     Attributes
     ----------
     whole : the model as it was built. Its first `n_stock_rows` rows are PyPSA's, the others a user's.
-    program : the components' rows and the user's. The rows are `row_source` of `whole`.
+    program : the components' rows and the user's, without those on flows. They are `row_source` of `whole`.
+    stated : the rows on flows as network constraints.
     injection : (periods * buses, columns), what the columns put into each bus.
     flows : (periods, branches of the study's grid), the columns of the flows, or -1.
-    flow_columns : the same, but -1 unless some row of `program` uses the flow.
     overloads : the same for the overloads of soft limits.
     """
 
@@ -57,7 +58,7 @@ class ComponentModel:
         return self._positions(self.model.variables, name, component, self.matrices.column_of, layers)
 
     def rows(self, name: str, component: str, layers: str | None = None) -> IntArray:
-        """The same for a constraint's rows in `whole`."""
+        """Return a constraint's rows in `whole`, as `columns` does for a variable."""
         return self._positions(self.model.constraints, name, component, self.matrices.row_of, layers)
 
     @cached_property
@@ -69,30 +70,28 @@ class ComponentModel:
             entangled[self.whole.hessian.indices] = True
         return entangled
 
-    def horizon(self, program: Program) -> Horizon:
-        """For `program`, which has the columns of this model."""
-        study, grid = self.study, self.study.grid
-        if study.pinned.any():  # the rows that PyPSA built for an extendable branch are its limit
-            grid = replace(
-                grid,
-                lower=np.where(study.pinned, -np.inf, grid.lower),
-                upper=np.where(study.pinned, np.inf, grid.upper),
-            )
+    def horizon(self, program: Program, outages: Outages | None) -> Horizon:
+        """Return the horizon for `program`, which has the columns of this model."""
+        topologies, overloads = (
+            topologies_of(self.study, outages),
+            self.overloads if (self.overloads >= 0).any() else None,
+        )
         return Horizon(
-            program,
-            self.injection,
-            self._periods(),
-            self.flow_columns,
-            study.power_flow.on(grid),
-            study.shedding,
-            overloads=self.overloads if (self.overloads >= 0).any() else None,
+            program, self.injection, self._period, topologies, self.study.shedding, self.stated, overloads
         )
 
     def require(self, positions: IntArray, expected: BoolArray | bool, what: str) -> IntArray:
-        """`positions`, if all the `expected` ones exist. Index -1 would quietly mean some other row."""
+        """Return `positions` if the `expected` ones exist. Index -1 would quietly mean another row."""
         if ((positions < 0) & expected).any():
             raise UnsupportedError(Reason.UNFAMILIAR_MODEL, f"a model in which {what} cannot be found")
         return positions
+
+    def duals(self, rows: IntArray, schedule: Schedule) -> FloatArray:
+        """Return the duals of `whole`, from a schedule whose first rows were these `rows` of it."""
+        duals = np.zeros(len(self.whole.rows))
+        duals[rows] = schedule.row_duals[: len(rows)]
+        duals[self._stated_source] = self._stated_scale * schedule.stated_duals(len(self._stated_source))
+        return duals
 
     def solution(self, x: FloatArray, duals: FloatArray, schedule: Schedule) -> tuple[FloatArray, FloatArray]:
         """Complete `x` and the `duals` of `whole` with the network's part of `schedule`."""
@@ -115,7 +114,8 @@ class ComponentModel:
             )
         return x, duals
 
-    def _periods(self) -> IntArray:
+    @cached_property
+    def _period(self) -> IntArray:
         tables = self.study.tables
         leading = {"scenario": tables.n_scenarios} if tables.scenarios else {}
         leading["snapshot"] = len(tables.snapshots)
@@ -132,7 +132,7 @@ class ComponentModel:
         return self.whole.gradient(x) - self.whole.rows.matrix.T @ duals
 
     def _price_limits(self, duals: FloatArray, branch_duals: FloatArray) -> None:
-        """Of a thermal limit and an angle limit, the tighter one takes the dual."""
+        """Give each branch's dual to the tighter of its thermal limit and its angle limit."""
         rows = self.whole.rows
         for sign, bounds, both in (
             (-1, rows.lower, self._limits["lower"]),
@@ -183,7 +183,7 @@ class ComponentModel:
             self._voltage_law = law[law >= 0]
 
     def _is_stock(self, constraint: str) -> bool:
-        """A user may give a constraint any name."""
+        """Tell whether PyPSA built a constraint. Its name does not say, since a user may give any."""
         return (
             self.matrices.row_of[self.model.constraints[constraint].labels.to_numpy()].max()
             < self.n_stock_rows
@@ -196,16 +196,13 @@ class ComponentModel:
             [part.ravel() for part in (self._balances, self._voltage_law, *self._limits.values())]
         )
         stays[ours[(ours >= 0) & (ours < self.n_stock_rows)]] = False
-        self.row_source: IntArray = np.flatnonzero(stays)
-        rows = whole.rows[self.row_source]
+        rest = np.flatnonzero(stays)
+        self.program, kept, self.stated, source, self._stated_scale = separate(
+            replace(whole, rows=whole.rows[rest]), self.flows, self._period
+        )
+        self.row_source, self._stated_source = rest[kept], rest[source]
 
         is_flow = np.isin(np.arange(whole.n_columns), self.flows)
-        used = (np.bincount(rows.matrix.indices, minlength=whole.n_columns) > 0) | (whole.cost != 0)
-        if whole.hessian is not None:
-            used[whole.hessian.indices] = True
-        self.flow_columns = np.where((self.flows >= 0) & used[self.flows], self.flows, -1)
-        self.program = replace(whole, rows=rows).fixing(np.flatnonzero(is_flow & ~used), np.zeros(1))
-
         at = np.flatnonzero(self._balances.ravel() >= 0)
         pick = sp.csr_array(
             (np.ones(len(at)), (at, self._balances.ravel()[at])), (self._balances.size, len(whole.rows))
@@ -214,7 +211,7 @@ class ComponentModel:
         self.injection.eliminate_zeros()
 
     def _bound_dispatch(self) -> None:
-        """PyPSA bounds a committable unit by rows alone, which sends the dual simplex method on a detour."""
+        """Bound the output of committable units. With rows alone, the dual simplex method makes a detour."""
         tables, program = self.study.tables, self.program
         columns = self.columns("Generator-p", "Generator")
         least, most = dispatch_range(tables, "Generator")

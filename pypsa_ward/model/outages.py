@@ -1,30 +1,46 @@
-"""The outages of a request: for our own rows, for PyPSA's, and as rows for a model that lacks them."""
-
-from __future__ import annotations
+"""The outages of a study: for our own methods, for PyPSA's, and as rows for a model that lacks them."""
 
 import logging
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import linopy
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.rows import add_rows
 from pypsa_ward.adapters.pypsa.branches import read_branches
-from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, post_outage_rating
+from pypsa_ward.adapters.pypsa.security import (
+    BranchOutages,
+    EmergencyRatings,
+    outage_positions,
+    post_outage_rating,
+)
 from pypsa_ward.adapters.pypsa.study import Study, power_flow, prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
+from pypsa_ward.errors import WardError, option
+from pypsa_ward.grid.arrays import NOISE
 from pypsa_ward.grid.outages import Outages
-from pypsa_ward.methods.lazy_lp.formulation import NOISE
-from pypsa_ward.solve.request import Request
+from pypsa_ward.network.topologies import Topologies
 from pypsa_ward.solvers.matrix_program import Rows
 
-if TYPE_CHECKING:
-    from pypsa import Network
-
 logger = logging.getLogger("pypsa_ward")
+
+
+@dataclass(frozen=True)
+class Security:
+    branch_outages: BranchOutages = None
+    emergency_ratings: EmergencyRatings = None
+
+    def __post_init__(self) -> None:
+        if self.emergency_ratings is not None and self.branch_outages is None:
+            raise WardError(
+                option("emergency_ratings")
+                + " only apply after an outage; pass "
+                + option("branch_outages")
+                + " too."
+            )
 
 
 @dataclass(frozen=True)
@@ -42,7 +58,7 @@ NO_OUTAGES = OutageList(pd.Index([]), [])
 
 
 def list_outages(network: Network, snapshots: pd.Index | None, branch_outages: BranchOutages) -> OutageList:
-    """For any network, also one whose branches come and go."""
+    """List the outages of any network, also of one whose branches come and go."""
     if branch_outages is None:
         return NO_OUTAGES
     tables = prepared_tables(network, snapshots)
@@ -58,19 +74,27 @@ def list_outages(network: Network, snapshots: pd.Index | None, branch_outages: B
     return OutageList(branches.labels[secured], [branches.name(k) for k in sorted(splitting)])
 
 
-def outages_of(study: Study, request: Request) -> tuple[Outages | None, OutageList]:
-    if request.security.branch_outages is None:
+def outages_of(
+    study: Study, security: Security, known: Outages | None = None
+) -> tuple[Outages | None, OutageList]:
+    """Return the outages of a study. `known` are the same ones, for other periods of the same branches."""
+    if security.branch_outages is None:
         return None, NO_OUTAGES
-    tables, branches, security = study.tables, study.branches, request.security
+    tables, branches = study.tables, study.branches
     lost = np.flatnonzero(study.in_grid_of(outage_positions(tables, branches, security.branch_outages)))
     rating = post_outage_rating(tables, branches, security.emergency_ratings)[:, study.in_grid]
-    outages = Outages(study.power_flow, lost, rating)
+    outages = known.on(study.power_flow, rating) if known else Outages(study.power_flow, lost, rating)
     skipped = [branches.name(k) for k in study.in_grid[outages.splitting]]
     return outages, OutageList(branches.labels[study.in_grid[outages.branches]], skipped)
 
 
+def topologies_of(study: Study, outages: Outages | None) -> Topologies:
+    """Return the study's grid for a horizon, which states the limits of extendable branches itself."""
+    return Topologies.fixed(study.power_flow.on(study.grid.without_limits(study.pinned)), outages)
+
+
 def outage_rows(outages: Outages) -> Rows:
-    """Every limit after every outage. The columns are the flows, period by period."""
+    """Return every limit after every outage. The columns are the flows, period by period."""
     n_periods, n_branches = outages.rating.shape
     matrices, ratings = [sp.csr_array((0, n_periods * n_branches))], [np.zeros(0)]
     for chunk, factors in outages.factors():

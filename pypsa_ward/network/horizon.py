@@ -3,69 +3,38 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pypsa_ward.grid import FloatArray, Grid, IntArray, PowerFlow, Units
-from pypsa_ward.grid.outages import Outages
-from pypsa_ward.network.monitor import Limit
+from pypsa_ward.grid import BoolArray, FloatArray, Grid, IntArray, Units
+from pypsa_ward.network.constraints import CASE, ELEMENT, INTACT, NO_LIMITS, PERIOD, STATED, Constraints
+from pypsa_ward.network.topologies import Topologies
 from pypsa_ward.solvers.matrix_program import Program
-
-TIMELESS = -1  # the period of a column, such as a capacity, that belongs to none
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """The components' program, on a grid whose balances and limits are not rows yet."""
+    """The components' program, on a grid whose balances and network constraints are not rows yet."""
 
     program: Program
     injection: sp.csr_array  # (periods * buses, columns) what the columns put into each bus
     period: IntArray  # (columns,)
-    flow_columns: IntArray  # (periods, branches) -1 unless some row of `program` uses the flow
-    power_flow: PowerFlow
+    topologies: Topologies
     shedding: Units  # not among the columns
-    outages: Outages | None = None
-    seeds: list[Limit] = field(default_factory=list)
-    overloads: IntArray | None = None  # (periods, branches) the columns that soften limits, or -1
+    stated: Constraints  # the network constraints beyond the ratings
+    overloads: IntArray | None = None  # (periods, branches) the columns that soften ratings, or -1
+    seeds: IntArray = field(default_factory=NO_LIMITS.copy)  # the limits to start with
 
     @property
     def grid(self) -> Grid:
-        return self.power_flow.grid
-
-    def part(self, periods: IntArray, columns: IntArray, rows: IntArray) -> Horizon:
-        """Some `periods`, which share no row with the others."""
-        n_buses = self.grid.n_buses
-        injection = self.injection[(periods[:, None] * n_buses + np.arange(n_buses)).ravel()]
-        number = np.full(self.grid.n_periods + 1, TIMELESS)
-        number[periods] = np.arange(len(periods))
-        flows, power_flow = self.flow_columns[periods], self.power_flow.during(periods)
-        overloads = self.overloads
-        if overloads is not None:
-            overloads = np.where(overloads[periods] >= 0, np.searchsorted(columns, overloads[periods]), -1)
-        return Horizon(
-            self.program.part(columns, rows),
-            sp.csr_array(
-                (injection.data, np.searchsorted(columns, injection.indices), injection.indptr),
-                (injection.shape[0], len(columns)),
-            ),
-            number[self.period[columns]],
-            np.where(flows >= 0, np.searchsorted(columns, flows), -1),
-            power_flow,
-            self.shedding.during(periods),
-            self.outages and self.outages.during(power_flow, periods),
-            [
-                seed._replace(period=int(number[seed.period]))
-                for seed in self.seeds
-                if number[seed.period] >= 0
-            ],
-            overloads,
-        )
+        return self.topologies.grid
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A solution that keeps every limit of the full grid."""
+    """A solution that keeps every constraint of the full grid."""
 
     objective: float
     x: FloatArray  # the components' columns, then any angles
@@ -73,13 +42,43 @@ class Schedule:
     flows: FloatArray
     row_duals: FloatArray  # of the components' rows
     prices: FloatArray  # (periods, buses) weighted as in the objective
-    branch_duals: FloatArray  # (periods, branches) of the limits on the intact grid
+    limits: IntArray  # those that bind
+    limit_duals: FloatArray
+
+    @property
+    def branch_duals(self) -> FloatArray:
+        """(periods, branches): the duals of the ratings on the intact grid."""
+        duals, intact = np.zeros(self.flows.shape), self.limits[:, CASE] == INTACT
+        np.add.at(
+            duals, (self.limits[intact, PERIOD], self.limits[intact, ELEMENT]), self.limit_duals[intact]
+        )
+        return duals
+
+    def stated_duals(self, count: int) -> FloatArray:
+        """Return the duals of the first `count` stated constraints."""
+        stated = self.limits[:, CASE] == STATED
+        return np.bincount(self.limits[stated, ELEMENT], self.limit_duals[stated], count)[:count].astype(
+            float
+        )
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """Where a solve of a linear program ended, for the solve of a similar one to go on from."""
+
+    limits: IntArray  # that were rows, in their order
+    shedding: BoolArray  # (periods, shedding units) that had columns
+    basis: Any
 
 
 @dataclass(frozen=True)
 class Answer:
+    """What a method has found out about a horizon."""
+
     condition: str
     schedule: Schedule | None = None
     bound: float = -np.inf  # for the full problem
     n_limits: int = 0  # how many were rows in the end
-    binding: IntArray = field(default_factory=lambda: np.zeros((0, 4), dtype=np.intp))  # each a `Limit`
+    method: str = ""
+    warm_start: WarmStart | None = None
+    parts: tuple[Answer, ...] = ()  # of a horizon that was split, without their schedules

@@ -1,7 +1,5 @@
 """Draw buses and branches at a size that suits their number."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where to draw each bus: at its coordinates, or in a graph layout."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra

@@ -1,15 +1,14 @@
 """Pictures of what a reduction did."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.text import OffsetFrom
+from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.pypsa.record import is_helper, read_record
@@ -21,9 +20,6 @@ from pypsa_ward.grid import BoolArray, FloatArray
 from pypsa_ward.plot.canvas import BLUE, FAINT, GREEN, GREY, INK, ORANGE, Canvas, legend_below
 from pypsa_ward.plot.positions import branch_ends
 from pypsa_ward.reduce.summary import summary
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _MOST_LABELS = 6
 _LEAST_SHARE = 0.05  # of a hub's power, for a port of its link to be drawn

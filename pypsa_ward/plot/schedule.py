@@ -1,8 +1,6 @@
 """Pictures of a solved network over time."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.patches import Patch
+from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_solved_network, require_choice
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
@@ -21,9 +20,6 @@ from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.plot.canvas import BLUE, GREY, INK, ORANGE
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _BINDS, _OVERLOADED = 99.99, 100.01  # per cent
 _MOST_NAMES = 40

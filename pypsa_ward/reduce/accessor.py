@@ -5,10 +5,11 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import linopy
 import pandas as pd
+from pypsa import Network
 from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_ward.adapters.pypsa.compat import hold
@@ -19,9 +20,6 @@ from pypsa_ward.reduce.own_constraints import watching_own_constraints
 from pypsa_ward.solve import two_steps
 from pypsa_ward.solve.optimize import optimize
 from pypsa_ward.solve.rolling_horizon import optimize_with_rolling_horizon
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def _taking_pypsas_arguments(method: Callable[..., Any]) -> Callable[..., Any]:

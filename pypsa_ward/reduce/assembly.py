@@ -1,11 +1,8 @@
 """Write an `Equivalent` as a plain network of stock components."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.compat import SHIFTS_PHASE, clone, set_objective
 from pypsa_ward.adapters.pypsa.operating.inventory import forget_results
@@ -15,9 +12,6 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.elimination import Equivalent
 from pypsa_ward.grid import BoolArray
 from pypsa_ward.reduce.helper_components import Helpers
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def assemble(

@@ -3,8 +3,6 @@
 They are attributes of that one network. No class of PyPSA is changed.
 """
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable
 from typing import Any

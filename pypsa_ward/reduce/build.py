@@ -1,13 +1,11 @@
 """Build the reduced network for a layout, and its record."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.checksums import checksums, original_checksums
 from pypsa_ward.adapters.pypsa.compat import clone
@@ -24,9 +22,6 @@ from pypsa_ward.reduce.layout import Layout
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.problem_size import problem_size
 from pypsa_ward.reduce.summary import Summary
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 

@@ -1,10 +1,10 @@
 """From a solved reduced network back to the original grid."""
 
-from __future__ import annotations
-
 import logging
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.pypsa import compat
@@ -26,12 +26,7 @@ from pypsa_ward.adapters.pypsa.record import (
     grid_difference,
     read_record,
 )
-from pypsa_ward.adapters.pypsa.results import (
-    take_dispatch,
-    take_grid_results,
-    write_flows,
-    write_no_duals,
-)
+from pypsa_ward.adapters.pypsa.results import take_dispatch, take_grid_results, write_flows, write_no_duals
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -44,9 +39,6 @@ from pypsa_ward.reduce.model_mismatches import ORDINARY_SHEDDING, older_results
 from pypsa_ward.results.prices import expand_prices, restore_older_prices
 from pypsa_ward.results.verify import check, check_network, verify
 from pypsa_ward.results.verify.solve import read_solve
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 

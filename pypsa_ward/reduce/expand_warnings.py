@@ -1,7 +1,5 @@
 """What `expand` warns of, each with its cure."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """The buses, lines, links and loads that replace what a reduction removed."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Decide what stays: the paper's five steps on one study."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Signs that a callback would have given a part to the shedding that a reduction left out."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What a solve asked of a reduced network that means something else there than on the original."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import Any

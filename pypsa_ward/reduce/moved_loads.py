@@ -4,8 +4,6 @@ What a callback reads leaves no trace but the numbers in its rows. A rule such a
 70% of its demand" shows as a bound that is a round multiple of the load that is left in a zone.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The options of `ward_reduce`, checked and resolved."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any

@@ -4,12 +4,12 @@ A callback sees the full grid, and so does the code between ``create_model`` and
 sees the reduced tables: it may compute a bound for a later callback, or extend the model of an earlier solve.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
@@ -20,9 +20,6 @@ from pypsa_ward.full_grid import FullGrid, full_grid_of
 from pypsa_ward.reduce.model_mismatches import modelled_tables, own_use, users_constraints
 from pypsa_ward.reduce.moved_loads import bound_from_moved_loads
 from pypsa_ward.solve.deferred_model import built_model
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _CURE = "Add it in extra_functionality, or after create_model(), where the network holds its full grid."
 

@@ -9,10 +9,11 @@ from dataclasses import asdict
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
@@ -34,9 +35,6 @@ from pypsa_ward.reduce.build import build
 from pypsa_ward.reduce.layout import Layout, carried_outages, decide, kept_on_request, screen
 from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.plan_range import Envelope
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, **options: Any) -> Plan:

@@ -4,8 +4,6 @@ Dispatch, flows, bounds and balances are counted exactly. The rows of commitment
 lengths of the cycles, differ a little between PyPSA's versions, so the whole is an estimate.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,11 +1,10 @@
 """The screening methods that start from a solved schedule: by its cost, and by the limits that it binds."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.compat import clone
@@ -21,9 +20,6 @@ from pypsa_ward.reduce.options import Options
 from pypsa_ward.reduce.trial_solve import solve_for_a_trial
 from pypsa_ward.results.verify import verify
 from pypsa_ward.screening import CostScreener, LPScreener
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _NEARLY_BINDING = 0.05  # of the limit
 _SCHEDULE = Message("schedule=", "the trial schedule")

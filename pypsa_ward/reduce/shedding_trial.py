@@ -1,13 +1,12 @@
 """Questions on load shedding that only a solve of the full network can answer."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.compat import reported_bound, reported_seconds
 from pypsa_ward.adapters.pypsa import compat
@@ -22,9 +21,6 @@ from pypsa_ward.grid import BoolArray
 from pypsa_ward.reduce.trial_solve import solve_for_a_trial
 from pypsa_ward.screening.merit_order import near_penalty
 from pypsa_ward.solve.optimize import optimize
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.branches import Kept
 from pypsa_ward.adapters.pypsa.record import read_record
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import SOLVE_COMMAND, Message, option
 from pypsa_ward.reduce.hubs import split_factors
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _BUSES = ("buses", "hubs", "helper buses")
 _PRINTED = {

@@ -1,12 +1,12 @@
 """`ward_reduce`."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names, own_outages
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
@@ -26,9 +26,6 @@ from pypsa_ward.reduce.schedule_screening import screen_with_schedule
 from pypsa_ward.reduce.shedding_trial import shedding_in_a_relaxation
 from pypsa_ward.screening import Screener
 from pypsa_ward.screening.merit_order import needed_shedding
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def ward_reduce(

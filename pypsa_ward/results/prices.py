@@ -1,7 +1,5 @@
 """Prices and branch duals on the full grid, from those of a reduced network."""
 
-from __future__ import annotations
-
 import warnings
 from itertools import product
 from typing import Any

@@ -29,12 +29,12 @@ def near_penalty(prices: FloatArray, shedding: Units) -> BoolArray:
     return np.asarray((dear & (shedding.upper > 0)).any(axis=0))
 
 
-def merit_order(grid: Grid) -> MeritOrder:
+def merit_order(grid: Grid, known: PowerFlow | None = None) -> MeritOrder:
     """Dispatch each period within the units' ranges and the branch limits, ignoring all else."""
     cost, prices = np.zeros(grid.n_periods), np.zeros(grid.fixed.shape)
     flows = np.zeros(grid.upper.shape)
     for island, buses, branches in grid.islands():
-        found = _solve_island(island)
+        found = _solve_island(PowerFlow.of(island, known))
         cost += found.cost
         prices[:, buses], flows[:, branches] = found.prices, found.flows
     return MeritOrder(cost, prices, flows)
@@ -47,8 +47,8 @@ def needed_shedding(grid: Grid, shedding: Units) -> BoolArray:
     return merit_order(grid.with_units(grid.units + shedding)).wants(shedding)
 
 
-def _solve_island(island: Grid) -> MeritOrder:
-    units, flow = island.units, PowerFlow(island)
+def _solve_island(flow: PowerFlow) -> MeritOrder:
+    island, units = flow.grid, flow.grid.units
     cost, prices = np.full(island.n_periods, -np.inf), np.full(island.fixed.shape, np.inf)
     idle = flow.flows(island.fixed)
     flows = np.zeros(idle.shape)

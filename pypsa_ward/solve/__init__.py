@@ -1,1 +1,1 @@
-"""`optimize`: the choice of route, and the loops that solve and check."""
+"""From the user's arguments to a prepared problem, and from its answer back to the tables."""

@@ -1,13 +1,11 @@
 """`add_commitment_constraints`."""
 
-from __future__ import annotations
-
-import inspect
 import logging
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.rows import add_rows
@@ -21,13 +19,9 @@ from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.units.fleet import COMMITTABLE
 from pypsa_ward.model.units.tighten import tightening_rows
 from pypsa_ward.solve.deferred_model import built_model
-from pypsa_ward.solve.first_schedule import offer_first_schedule
 from pypsa_ward.solve.whole_model import read_again, take_back, was_handed_out
 from pypsa_ward.solvers.matrix_program import Rows
 from pypsa_ward.solvers.unsupported import UnsupportedError
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 
@@ -36,12 +30,11 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """Give PyPSA's own model the rows that `optimize` uses, for a solve by stock PyPSA.
 
     Those are the network's reserves, start-up tiers and soft limits, and tighter rows for its committable
-    units, which keep the optimum and prove it sooner. If HiGHS then solves a large commitment, it is first
-    handed a good schedule to start from.
+    units, which keep the optimum and prove it sooner.
 
-    Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. In your
-    own, it builds PyPSA's model once more, and adds the tighter rows only if you have changed none of that
-    model's rows and bounds. A linearised commitment gets no tighter rows.
+    Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. For an
+    integer commitment it builds PyPSA's model once more, and adds the tighter rows only if you have changed
+    none of that model's rows and bounds.
 
     `optimize` and the network that `ward_reduce` returns need no such callback, and lose no time if given it.
     They use its tighter rows only for a study that they hand to stock PyPSA.
@@ -66,27 +59,25 @@ def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     committed = any(f"{component}-status" in model.variables for component in COMMITTABLE)
     lossy = "Line-loss" in model.variables or "Transformer-loss" in model.variables  # radial caps assume none
     wanted = committed and not (tightened or lossy or compat.is_linearized(network))
-    if wanted and not compat.is_called_by_stock_optimize(inspect.currentframe()):
+    if wanted:
         wanted = _follows_from_the_data(network) if ours is None else not read_again(ours).is_edited
         if not wanted:
             logger.info("The units are not tightened, because the model is no longer what the tables say.")
     add_operating_rows(network)
     try:
         if wanted:
-            components = _tighten(network)
-            if ours is None:
-                offer_first_schedule(components)
+            _tighten(network)
     except (GapError, UnsupportedError) as why:
         logger.info("The units are not tightened, because of %s.", why)
 
 
 def _follows_from_the_data(network: Network) -> bool:
-    """The tighter rows do, so they would undo whatever a user has loosened. None leans on the voltage law."""
+    """Tell whether the model is what the tables say. If not, the tighter rows could undo a user's change."""
     model, fresh = network.model, compat.clone(network)
-    with warnings.catch_warnings(), compat.without_cycles(fresh):
+    with warnings.catch_warnings(), compat.without_cycles(fresh) as builder:
         warnings.simplefilter("ignore")  # the first build has said it all
         try:
-            fresh.optimize.create_model(
+            builder.optimize.create_model(
                 network.snapshots[compat.modelled_rows(network, model)],
                 multi_investment_periods=compat.is_multi_period(network),
                 consistency_check=False,
@@ -98,7 +89,7 @@ def _follows_from_the_data(network: Network) -> bool:
     return Matrices(model).contains(Matrices(fresh.model))
 
 
-def _tighten(network: Network) -> ComponentModel:
+def _tighten(network: Network) -> None:
     model = network.model
     study = read_study(network, network.snapshots[compat.modelled_rows(network, model)], last_resort=False)
     matrices = Matrices(model)
@@ -113,4 +104,3 @@ def _tighten(network: Network) -> ComponentModel:
     if parts := tightening_rows(components):
         rows = Rows.stack(parts, matrices.program.n_columns)
         add_rows(model, rows, np.flatnonzero(matrices.column_of >= 0), TIGHTENING)
-    return components

@@ -1,18 +1,18 @@
-"""`network.model` after the fast route: PyPSA's whole model, built only if someone asks for it."""
-
-from __future__ import annotations
+"""`network.model` after a solve without it: PyPSA's whole model, built only if someone asks for it."""
 
 import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import linopy
 import numpy as np
 import xarray as xr
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.compat import load_into_solver
+from pypsa_ward.adapters.linopy.proxy import ModelProxy
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.grid import FloatArray, IntArray
@@ -22,9 +22,7 @@ from pypsa_ward.model.outages import outages_of
 from pypsa_ward.network.horizon import Schedule
 from pypsa_ward.solve import whole_model
 from pypsa_ward.solve.request import Request
-
-if TYPE_CHECKING:
-    from pypsa import Network
+from pypsa_ward.solvers import Settings
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Recipe:
         x[columns[columns >= 0]] = study.tables.dense("Generator", "p")[columns >= 0]
         duals = _gather(whole.model.constraints, self.duals(), matrices.row_of)
         matrices.assign(*model.solution(x, duals, self.schedule), self.schedule.objective, self.condition)
-        return whole.model
+        return whole_model.guarded(whole)
 
 
 def build_afterwards(network: Network, request: Request) -> whole_model.WholeModel:
@@ -57,89 +55,62 @@ def build_afterwards(network: Network, request: Request) -> whole_model.WholeMod
     study = read_study(network, request.snapshots, last_resort=False, multi_period=request.multi_period)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*v_ang_min", DeprecationWarning)  # the solve has said so
-        whole = whole_model.build(network, request, outages_of(study, request)[1], study)
-    whole_model.guard(whole)
+        whole = whole_model.build(network, request, outages_of(study, request.security)[1], study)
     return whole_model.hand_out(whole, request)
 
 
-def defer_infeasible_model(network: Network, request: Request, build: Callable[[], linopy.Model]) -> None:
-    """Give `network` a model that can name its conflicting constraints, for which linopy needs the solver."""
-
-    def with_the_solver() -> linopy.Model:
-        model = build()
-        if model.solver_model is None:
-            settings = request.settings
-            load_into_solver(model, settings.solver, settings.options, settings.env)
-            model.status, model.termination_condition = "warning", "infeasible"
-        return model
-
-    compat.defer_model(network, DeferredModel(with_the_solver, request.settings.solver), request.snapshots)
-
-
-def built_model(network: Network) -> linopy.Model | None:
-    """Return the network's model. One that was deferred is built, and takes the place of its stand-in."""
-    model = compat.model_of(network)
-    if type(model) is DeferredModel:
-        compat.set_model(network, model := model._model())
+def loaded_for_its_conflict(build: Callable[[], linopy.Model], settings: Settings) -> linopy.Model:
+    """Return an infeasible model that can name its conflict, for which linopy needs the solver."""
+    model = build()
+    if model.solver_model is None:
+        load_into_solver(whole_model.unguarded(model), settings.solver, settings.options, settings.env)
+        model.status, model.termination_condition = "warning", "infeasible"
     return model
 
 
-class DeferredModel:
-    """Stands in for the model that `recipe` builds, and builds it on first use."""
+def built_model(network: Network) -> linopy.Model | None:
+    """Return the network's model. One that was deferred is built, and takes its own place."""
+    if isinstance(model := compat.model_of(network), DeferredModel):
+        compat.set_model(network, model := model.target())
+    return model
 
-    _recipe: Callable[[], linopy.Model]
-    _solver_name: str
-    _built: linopy.Model | None
 
-    def __init__(self, recipe: Callable[[], linopy.Model], solver_name: str) -> None:
-        vars(self).update(_recipe=recipe, _solver_name=solver_name, _built=None)
+class DeferredModel(ModelProxy):
+    """A model that is built on first use. Asking for its solver, as PyPSA's copies do, is no use of it."""
 
-    def _model(self) -> linopy.Model:
-        if self._built is None:
-            vars(self)["_built"] = self._recipe()
-        return self._built
+    __slots__ = ("our_solver",)
+    own, is_deferred = ("our_solver", "solver_model", "solver_name"), True
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "solver_model" and self._built is None:  # `Network.copy` asks
-            return None
-        if name == "solver_name":  # ours, until the user solves the model again
-            return getattr(self._built, name, None) or self._solver_name
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(self._model(), name)
+    def __init__(self, source: Callable[[], linopy.Model], solver_name: str) -> None:
+        super().__init__(source)
+        object.__setattr__(self, "our_solver", solver_name)
+
+    @property
+    def solver_model(self) -> Any:
+        return self.target().solver_model if self.is_built else None
+
+    @property
+    def solver_name(self) -> str:
+        return (self.is_built and getattr(self.target(), "solver_name", None)) or self.our_solver
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name != "solver_model" or self._built is not None:
-            setattr(self._model(), name, value)
-
-    def __getitem__(self, name: str) -> Any:
-        return self._model()[name]
-
-    def __repr__(self) -> str:
-        return repr(self._model())
-
-    def __dir__(self) -> list[str]:
-        return dir(linopy.Model)
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return linopy.Model
+        if name != "solver_model" or self.is_built:
+            super().__setattr__(name, value)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
-        if self._built is None:
-            return DeferredModel(self._recipe, self._solver_name)
-        return copy.deepcopy(self._built, memo)
-
-    def __copy__(self) -> linopy.Model:
-        return copy.copy(self._model())
+        return (
+            copy.deepcopy(self.target(), memo)
+            if self.is_built
+            else DeferredModel(self.source, self.our_solver)
+        )
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        """Like a file, a pickle holds no model that nobody has asked for."""
-        return (type(None), ()) if self._built is None else (copy.copy, (self._built,))
+        """Pickle no model that nobody has asked for, as a file holds none."""
+        return (copy.copy, (self.target(),)) if self.is_built else (type(None), ())
 
 
 def _gather(parts: Any, known: dict[str, xr.DataArray], position_of: IntArray) -> FloatArray:
-    """The `known` values of variables or constraints by position, and NaN for the others."""
+    """Return the `known` values of variables or constraints by position, and NaN for the others."""
     found = np.full(position_of.max() + 2, np.nan)  # the last entry takes what is masked
     for name in set(parts) & set(known):
         labels, values = parts[name].labels, known[name]

@@ -1,45 +1,30 @@
 """`optimize`."""
 
-from __future__ import annotations
-
 import inspect
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_network, own_outages, require_choice
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
 from pypsa_ward.adapters.pypsa.compat import with_pypsas_methods
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
-from pypsa_ward.adapters.pypsa.security import (
-    BranchOutages,
-    EmergencyRatings,
-    with_case,
-)
-from pypsa_ward.adapters.pypsa.validation import GapError
-from pypsa_ward.errors import WardError
+from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, with_case
 from pypsa_ward.full_grid import note_outcome, on_the_full_grid
-from pypsa_ward.solve.commitment_constraints import add_commitment_constraints
-from pypsa_ward.solve.missing_grid import warn_of_a_missing_grid
-from pypsa_ward.solve.prepared import solve_without_callback
+from pypsa_ward.model.outages import Security
 from pypsa_ward.solve.request import (
     Request,
-    Security,
     chosen_snapshots,
     model_arguments,
     solver_arguments,
     warn_of_the_constant,
 )
-from pypsa_ward.solve.routes.admission import admit
-from pypsa_ward.solve.routes.callback import solve_with_callback
-from pypsa_ward.solve.routes.stock import solve_with_pypsa
-from pypsa_ward.solve.write_back import Ending, conclude
-from pypsa_ward.solvers.unsupported import UnsupportedError
-
-if TYPE_CHECKING:
-    from pypsa import Network
+from pypsa_ward.solve.routes.missing_grid import warn_of_a_missing_grid
+from pypsa_ward.solve.routes.router import Router
+from pypsa_ward.solve.write_back import conclude
 
 
 def optimize(
@@ -96,7 +81,7 @@ def optimize(
         Let a problem without integers stop at this proven relative gap. The schedule keeps every limit all
         the same, but the prices are only as close as the gap.
     executor : concurrent.futures.Executor, optional
-        Where to solve blocks of snapshots that nothing couples, such as a Dask client's ``get_executor()``.
+        Where to solve groups of snapshots that nothing couples, such as a Dask client's ``get_executor()``.
         The default is this machine's threads, up to the solver's ``threads`` option.
 
     Returns
@@ -110,36 +95,12 @@ def optimize(
     >>> optimize(network, solver_options={"mip_rel_gap": 1e-3, "time_limit": 600})
     ('ok', 'optimal')
     """
-    started = time.perf_counter()
-    require_choice("formulation", formulation, ("ptdf", "btheta"))
+    options, started = dict(locals()), time.perf_counter()
     given, network = network, as_network(network, time_series)
-    named = {
-        "multi_investment_periods": multi_investment_periods,
-        "transmission_losses": transmission_losses,
-        "linearized_unit_commitment": linearized_unit_commitment,
-    }
-    for_linopy, settings = solver_arguments(solver_name, solver_options, kwargs, KEYWORDS, started)
-    for_the_model, constant_is_open = model_arguments(named, model_kwargs, kwargs, KEYWORDS)
     with on_the_full_grid(network), with_pypsas_methods(network):
-        branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
-        branch_outages = own_outages(given, branch_outages)
-        warn_of_known_faults(network, branch_outages)
-        request = Request(
-            snapshots=chosen_snapshots(network, snapshots),
-            for_the_model=for_the_model,
-            for_linopy=for_linopy,
-            settings=settings,
-            extra_functionality=extra_functionality or None,
-            assign_all_duals=assign_all_duals,
-            security=Security(branch_outages, emergency_ratings),
-            formulation=formulation,
-            reduce=reduce,
-            seed_limits=list(seed_limits),
-            linear_gap=linear_gap or 0.0,
-            executor=executor,
-        )
+        request, constant_is_open = read_request(given, network, options.pop("kwargs") | options, started)
         warn_of_a_missing_grid(network, request)
-        status, condition = conclude(network, request, _solve(network, request))
+        status, condition = conclude(network, request, Router(network).solve(request))
     note_outcome(network, status, condition)
     if status == "ok" and is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
@@ -149,24 +110,36 @@ def optimize(
 
 
 KEYWORDS = frozenset(inspect.signature(optimize).parameters) - {"kwargs"}
+_OF_THE_MODEL = ("multi_investment_periods", "transmission_losses", "linearized_unit_commitment")
 
 
-def _solve(network: Network, request: Request) -> Ending:
-    is_ours = request.extra_functionality is add_commitment_constraints  # our methods need no such callback
-    lean = replace(request, extra_functionality=None) if is_ours else request
-    try:
-        study = admit(network, lean)
-        if lean.extra_functionality is None:
-            return solve_without_callback(network, study, lean)
-    except UnsupportedError as error:
-        why = error
-    else:
-        return solve_with_callback(network, study, request)
-    try:
-        return solve_with_pypsa(network, request, why)
-    except ValueError as failure:
-        if isinstance(why.__cause__, GapError):  # it says more than PyPSA's error
-            raise WardError(str(why.__cause__)) from failure
-        if str(failure).startswith("Objective function could not be created"):
-            raise WardError(f"{failure} Give the generators a marginal_cost.") from failure
-        raise
+def read_request(
+    given: Any, network: Network, options: dict[str, Any], started: float
+) -> tuple[Request, bool]:
+    """Return the keywords of `optimize` as a request, and whether the objective's constant is left open."""
+    get, others = options.get, {name: value for name, value in options.items() if name not in KEYWORDS}
+    require_choice("formulation", get("formulation", "ptdf"), ("ptdf", "btheta"))
+    for_linopy, settings = solver_arguments(
+        get("solver_name"), get("solver_options"), others, KEYWORDS, started
+    )
+    named = {name: get(name) for name in _OF_THE_MODEL}
+    for_the_model, constant_is_open = model_arguments(named, get("model_kwargs"), others, KEYWORDS)
+    branch_outages, emergency_ratings = with_case(network, get("branch_outages"), get("emergency_ratings"))
+    security = Security(own_outages(given, branch_outages), emergency_ratings)
+    warn_of_known_faults(network, security.branch_outages, stacklevel=4)
+    request = Request(
+        chosen_snapshots(network, get("snapshots")),
+        for_the_model,
+        for_linopy,
+        settings,
+        extra_functionality=get("extra_functionality") or None,
+        security=security,
+        seed_limits=list(get("seed_limits", ())),
+        linear_gap=get("linear_gap") or 0.0,
+        **{
+            name: options[name]
+            for name in ("assign_all_duals", "formulation", "reduce", "executor")
+            if name in options
+        },
+    )
+    return request, constant_is_open

@@ -1,165 +1,124 @@
-"""The fast route without a callback. Nobody sees the model, so only the components' rows are built."""
+"""A prepared problem: read and factorise once, then update, solve and write back as often as needed.
 
-from __future__ import annotations
+Nobody sees its model, so only the components' rows are built. It works on a private copy of the network.
+"""
 
 import warnings
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from pypsa.consistency import check_big_m_exceeded
+import pandas as pd
+from pypsa import Network
 
-from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.big_m import inferred_big_m
 from pypsa_ward.adapters.pypsa.islands import describe_islands
-from pypsa_ward.adapters.pypsa.results import take_dispatch, write_branch_duals, write_flows
-from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-from pypsa_ward.grid.outages import Outages
-from pypsa_ward.model.direct import PlainModel, is_plain
-from pypsa_ward.model.direct.model import Labelled
-from pypsa_ward.model.from_linopy import ComponentModel
-from pypsa_ward.model.operating import add_operating_rows
+from pypsa_ward.adapters.pypsa.results import write_branch_duals, write_flows
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
+from pypsa_ward.adapters.pypsa.validation import validate
+from pypsa_ward.model.direct import DirectModel, is_plain
+from pypsa_ward.model.lean import MOST_CHECKED, LeanModel
+from pypsa_ward.model.linopy_problem import failed_check
 from pypsa_ward.model.outages import outages_of
 from pypsa_ward.network.horizon import Answer, Schedule
 from pypsa_ward.results.verify import check
-from pypsa_ward.solve.deferred_model import DeferredModel, Recipe, build_afterwards, defer_infeasible_model
+from pypsa_ward.solve.deferred_model import Recipe, build_afterwards
 from pypsa_ward.solve.request import Request
-from pypsa_ward.solve.search import facts, search, search_model
-from pypsa_ward.solve.write_back import Ending, leave_note, void_duals
-from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
+from pypsa_ward.solve.routes.admission import admit
+from pypsa_ward.solve.whole_model import guarded
+from pypsa_ward.solve.write_back import Ending, facts_of, leave_note, void_duals
 
-if TYPE_CHECKING:
-    from pypsa import Network
-
-_MOST_CHECKED = 20_000  # columns, or buses times periods: PyPSA's hints take as long as a large solve
-
-
-class _Solved(NamedTuple):
-    """The components' results are in the study's tables. The rest is for a model that someone asks for."""
-
-    answer: Answer
-    values: Labelled = dict
-    duals: Labelled = dict
+# New values by component and attribute: a Series by name for static ones, or a whole time series.
+Changes = Mapping[tuple[str, str], pd.Series | pd.DataFrame]
+_LOADS = ("Load", "p_set")
 
 
-def solve_without_callback(given: Network, study: Study, request: Request) -> Ending:
-    """Solve the `study` of the network that was `given`. The results go into the study's private copy."""
-    outages, listed = outages_of(study, request)
-    listed.report()
-    if compat.LIMITS_ANGLES and any(
-        np.isfinite(study.tables.dense(c, "v_ang_min")[:1]).any() for c in PASSIVE
-    ):
-        # PyPSA says this while it builds the rows of the branches, which it is spared here.
-        warnings.warn(
-            "PyPSA ignores v_ang_min; v_ang_max limits an angle both ways.", DeprecationWarning, stacklevel=4
+class PreparedProblem:
+    """A study in our methods' hands. Each step raises `UnsupportedError` if stock PyPSA has to take it."""
+
+    def __init__(self, network: Network, request: Request) -> None:
+        self._request, self._study = request, admit(network, request)
+        self._outages, self._listed = outages_of(self._study, request.security)
+        self._listed.report()
+        if compat.LIMITS_ANGLES and any(
+            np.isfinite(self._study.tables.dense(c, "v_ang_min")[:1]).any() for c in PASSIVE
+        ):
+            # PyPSA says this while it builds the rows of the branches, which it is spared here.
+            message = "PyPSA ignores v_ang_min; v_ang_max limits an angle both ways."
+            warnings.warn(message, DeprecationWarning, stacklevel=4)
+        self._model = self._build()
+        self._last: Answer | None = None
+
+    def update(self, request: Request, changes: Changes) -> None:
+        """Take in other loads, bounds, costs or initial states, and the snapshots and limits of `request`.
+
+        The factors of the grid and of its outages stay. Other loads change no row of the components; for all
+        else those rows are written again. Branches cannot change.
+        """
+        study, network = self._study, self._study.tables.network
+        assert not any(component in PASSIVE for component, _ in changes)
+        for (component, attribute), values in changes.items():
+            c = network.c[component]
+            (c.dynamic if values.ndim == 2 else c.static)[attribute] = values.copy()
+        same_snapshots, self._request = request.snapshots.equals(self._request.snapshots), request
+        if same_snapshots and changes.keys() <= {_LOADS} and not inferred_big_m(network):
+            validate(study.tables)
+            self._study = study.with_its_loads()
+            self._model.set_loads(self._study, self._outages)
+            return
+        self._study = admit(network, request, study)
+        known = self._outages if np.array_equal(study.in_grid, self._study.in_grid) else None
+        self._outages, self._listed = outages_of(self._study, request.security, known)
+        self._model, self._last = self._build(), self._last if same_snapshots else None
+
+    def solve(self) -> Answer:
+        """Solve, from the limits, the basis and the commitment of the last solve of the same snapshots."""
+        self._last = self._request.solve(self._model, self._study, self._last)
+        return self._last
+
+    def write_back(self, *, final: bool) -> Ending:
+        """Put the last answer into the private network and check it. Nothing may follow a `final` one."""
+        answer, study, request, tables = self._last, self._study, self._request, self._study.tables
+        assert answer is not None
+        if (schedule := answer.schedule) is None:
+            frozen = compat.clone(tables.network)
+            return Ending(answer.condition, model=lambda: guarded(build_afterwards(frozen, request)))
+        values, duals = self._model.write(answer, linearized=request.linearized)
+        self._write_shedding_and_prices(schedule)
+        branches, flows = write_flows(tables, study.power_flow)
+        if request.assign_all_duals:
+            branch_duals = np.zeros(flows.flows.shape)
+            branch_duals[:, study.in_grid] = np.where(study.pinned, np.nan, schedule.branch_duals)
+            write_branch_duals(tables, branches, branch_duals)
+        if np.isnan(schedule.prices).any():
+            void_duals(tables.network, request)
+        describe_islands(tables)
+        facts = facts_of(answer, study, request) | {"own_rows": False, "own_costs": False}
+        leave_note(tables.network, request, **facts, skipped_outages=self._listed.skipped)
+        report = check(
+            tables, branches, flows, request.security.branch_outages, request.security.emergency_ratings
         )
-    plain = not request.assign_all_duals and is_plain(study)
-    answer, values, duals = (_solve_plain if plain else _solve_built_by_pypsa)(study, outages, request)
-    if (schedule := answer.schedule) is None:
-        if answer.condition.startswith("infeasible"):
-            defer_infeasible_model(
-                given, request, lambda: build_afterwards(study.tables.network, request).model
-            )
-        return Ending(answer.condition)
+        if not report.ok:
+            raise failed_check(answer, report)
+        # The model is built later, from a network that neither the user nor an update can change.
+        frozen = tables.network if final and compat.copies_on_write() else compat.clone(tables.network)
+        recipe = Recipe(frozen, replace(request, executor=None), schedule, answer.condition, values, duals)
+        return Ending(answer.condition, tables.network, recipe)
 
-    tables, network, security = study.tables, study.tables.network, request.security
-    _write_shedding_and_prices(study, schedule, request)
-    branches, flows = write_flows(tables)
-    if request.assign_all_duals:
-        branch_duals = np.zeros(flows.flows.shape)
-        branch_duals[:, study.in_grid] = np.where(study.pinned, np.nan, schedule.branch_duals)
-        write_branch_duals(tables, branches, branch_duals)
-    if np.isnan(schedule.prices).any():
-        void_duals(network, request)
-    describe_islands(tables)
-    leave_note(
-        network,
-        request,
-        **facts(answer, study, request),
-        skipped_outages=listed.skipped,
-        own_rows=False,
-        own_costs=False,
-    )
-    report = check(tables, branches, flows, security.branch_outages, security.emergency_ratings)
-    if not report.ok:
-        raise UnsupportedError(Reason.UNSETTLED, f"a schedule that failed the check. {report}")
-    recipe = Recipe(compat.clone(network), request, schedule, answer.condition, values, duals)
-    compat.defer_model(network, DeferredModel(recipe, request.settings.solver), request.snapshots)
-    return Ending(answer.condition, network)
+    def _build(self) -> DirectModel | LeanModel:
+        study, arguments, all_duals = self._study, self._request.for_the_model, self._request.assign_all_duals
+        if all_duals or not is_plain(study):
+            return LeanModel(study, self._outages, arguments, all_duals=all_duals)
+        model = DirectModel(study, self._outages, constant=arguments["include_objective_constant"])
+        if arguments.get("consistency_check", True) and model.horizon.program.n_columns <= MOST_CHECKED:
+            study.tables.network.consistency_check(strict=compat.strict_checks())
+        return model
 
-
-def _solve_plain(study: Study, outages: Outages | None, request: Request) -> _Solved:
-    model = PlainModel(study, constant=request.for_the_model["include_objective_constant"])
-    if (
-        request.for_the_model.get("consistency_check", True)
-        and model.horizon.program.n_columns <= _MOST_CHECKED
-    ):
-        study.tables.network.consistency_check(strict=compat.strict_checks())
-    answer = search(model.horizon, study, outages, request)
-    if answer.schedule is None:
-        return _Solved(answer)
-    model.write(answer.schedule)
-    compat.mark_solved(
-        study.tables.network, answer.schedule.objective, model.constant, linearized=request.linearized
-    )
-    return _Solved(answer, model.values(answer.schedule), model.duals(answer.schedule))
-
-
-def _solve_built_by_pypsa(study: Study, outages: Outages | None, request: Request) -> _Solved:
-    lean = _lean_tables(study, request)
-    model = lean.network.model
-    add_operating_rows(lean.network, study.tables)
-    matrices = Matrices(model)
-    matrices.require_plain()
-    answer = search_model(ComponentModel(study, matrices), outages, request)
-    if answer.schedule is None:
-        return _Solved(answer)
-    lean.network.optimize.assign_solution()
-    lean.network.optimize.assign_duals(request.assign_all_duals)
-    take_dispatch(lean, study.tables)
-    for component in PASSIVE:  # the lean network may have no branches to take these
-        if (name := f"{component}-overload") in model.variables:
-            overload = model.variables[name].solution.fillna(0.0).transpose("snapshot", "name")
-            study.tables.write(component, "overload", overload.to_numpy(), overload.indexes["name"])
-    check_big_m_exceeded(study.tables.network)
-    values = {name: variable.solution for name, variable in model.variables.items()}
-    duals = {name: constraint.dual for name, constraint in model.constraints.items()}
-    return _Solved(answer, values.copy, duals.copy)
-
-
-def _lean_tables(study: Study, request: Request) -> Tables:
-    """A copy with a model, but without what only the network's rows would refer to."""
-    tables = Tables(compat.clone(study.tables.network), study.tables.snapshots)
-    network = tables.network
-    small = tables.n_periods * len(tables.buses) <= _MOST_CHECKED
-    if small:
-        network.consistency_check(strict=compat.strict_checks())
-    if not study.pinned.any():
-        for component, scale in inferred_big_m(network).items():
-            compat.fix_big_m_scale(network, component, scale)
-        tables.remove("Generator", tables.names("Generator")[study.sheds])
-        for component in ("Load", "ShuntImpedance", *PASSIVE):
-            tables.remove(component, tables.names(component))
-        tables.remove("Bus", tables.buses[~np.isin(np.arange(len(tables.buses)), study.grid.units.bus)])
-    if not small:  # what is left still has to pass the strict checks
-        network.consistency_check(strict=compat.strict_checks())
-    try:
-        with compat.without_cycles(network):
-            network.optimize.create_model(
-                tables.snapshots, **request.for_the_model | {"consistency_check": False}
-            )
-    except (ValueError, KeyError) as error:  # the whole model either has what is missing, or raises the same
-        raise UnsupportedError(
-            Reason.UNFAMILIAR_MODEL, f"components that make no model alone: {error}"
-        ) from error
-    return tables
-
-
-def _write_shedding_and_prices(study: Study, schedule: Schedule, request: Request) -> None:
-    tables = study.tables
-    if len(study.shedding):
-        power = schedule.shed / tables.dense("Generator", "sign")[:, study.sheds]
-        tables.write("Generator", "p", power, tables.names("Generator")[study.sheds])
-    weights = tables.objective_weights(multi_period=request.multi_period)[:, None]
-    tables.write("Bus", "marginal_price", schedule.prices / np.where(weights == 0, np.nan, weights))
+    def _write_shedding_and_prices(self, schedule: Schedule) -> None:
+        sheds, tables = self._study.sheds, self._study.tables
+        if sheds.any():
+            power = schedule.shed / tables.dense("Generator", "sign")[:, sheds]
+            tables.write("Generator", "p", power, tables.names("Generator")[sheds])
+        weights = tables.objective_weights(multi_period=self._request.multi_period)[:, None]
+        tables.write("Bus", "marginal_price", schedule.prices / np.where(weights == 0, np.nan, weights))

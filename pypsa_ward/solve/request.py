@@ -6,7 +6,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Collection
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +16,26 @@ import pypsa
 from pypsa.common import as_index
 from pypsa.optimization.optimize import OptimizationAccessor
 
+from pypsa_ward.adapters.linopy.session import LinopySession
 from pypsa_ward.adapters.pypsa.compat import objective_constant
-from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
+from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.errors import WardError, WardWarning
+from pypsa_ward.methods.options import Options
+from pypsa_ward.methods.progress import progress_bar
+from pypsa_ward.methods.run import solve_horizon
+from pypsa_ward.model.binding_limits import seeds_of
+from pypsa_ward.model.outages import Security
+from pypsa_ward.network.horizon import Answer
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.options import bare, known_options, refused_values, unknown_options
+from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 if TYPE_CHECKING:
     from pypsa import Network
+
+    from pypsa_ward.model.direct import DirectModel
+    from pypsa_ward.model.lean import LeanModel
+    from pypsa_ward.model.linopy_problem import LinopyProblem
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:
@@ -40,21 +52,14 @@ _FOR_THE_MODEL = (
     _FOR_PYPSA | _parameters(linopy.Model.__init__) | {"meshed_threshold"}
 )  # the last is outdated
 _CONSTANT = "include_objective_constant"
+_VERDICTS = ("infeasible", "time_limit", "iteration_limit", "terminated_by_limit", "resource_interrupt")
 _SILENCED = ("highs", "gurobi")  # the solvers that take log_to_console
 
 
 @dataclass(frozen=True)
-class Security:
-    branch_outages: BranchOutages = None
-    emergency_ratings: EmergencyRatings = None
-
-    def __post_init__(self) -> None:
-        if self.emergency_ratings is not None and self.branch_outages is None:
-            raise WardError("emergency_ratings only apply after an outage; pass branch_outages too.")
-
-
-@dataclass(frozen=True)
 class Request:
+    """One solve, as the user has asked for it."""
+
     snapshots: pd.Index
     for_the_model: dict[str, Any]  # all keywords of `create_model`, which passes the rest on to linopy
     for_linopy: dict[str, Any]  # those of `Model.solve` that are not the solver's
@@ -84,8 +89,22 @@ class Request:
     def linearized(self) -> bool:
         return bool(self.for_the_model.get("linearized_unit_commitment"))
 
+    def solve(
+        self, problem: DirectModel | LeanModel | LinopyProblem, study: Study, last: Answer | None = None
+    ) -> Answer:
+        """Solve a problem of the `study` by our methods, or raise `UnsupportedError` for no verdict."""
+        horizon = replace(problem.horizon, seeds=seeds_of(study, self.seed_limits))
+        with progress_bar(self.for_linopy.get("progress") if problem.decisions is None else False) as advance:
+            options = Options(self.formulation, self.reduce, self.linear_gap, self.executor, advance)
+            answer = solve_horizon(horizon, options, self.settings, last, problem.decisions)
+        if answer.schedule is None and answer.condition not in _VERDICTS:
+            raise UnsupportedError(
+                Reason.UNSETTLED, f"a model that ended as {answer.condition!r} without all its limits"
+            )
+        return answer
+
     def for_a_stock_solve(self, *, integer: bool) -> dict[str, Any]:
-        """The keywords of ``Model.solve``, with the time that is left."""
+        """Return the keywords of ``Model.solve``, with the time that is left."""
         settings = self.settings
         options = {"log_to_console": settings.log_to_console} if settings.solver in _SILENCED else {}
         options |= settings.native_options(settings.remaining, settings.gap if integer else None)
@@ -107,7 +126,7 @@ def model_arguments(
     keywords: dict[str, Any],
     ours: Collection[str],
 ) -> tuple[dict[str, Any], bool]:
-    """Those of ``create_model``, and whether the objective's constant is left to PyPSA's changing default.
+    """Return the arguments of ``create_model``, and whether the objective's constant is left to the default.
 
     A `named` one that is false has not been given.
     """
@@ -121,7 +140,7 @@ def model_arguments(
     for name in sorted(chosen.keys() - _FOR_THE_MODEL):
         hint = _hint(name, {*ours, *_FOR_THE_MODEL, *_FOR_LINOPY}, "option of the model")
         message = f"PyPSA does not know {name!r} in model_kwargs, so it is ignored.{hint}"
-        warnings.warn(message, WardWarning, stacklevel=3)
+        warnings.warn(message, WardWarning, stacklevel=4)
         del chosen[name]
     constant = getattr(defaults, _CONSTANT) if chosen.get(_CONSTANT) is None else chosen[_CONSTANT]
     return chosen | {_CONSTANT: constant is None or constant}, constant is None
@@ -145,7 +164,7 @@ def solver_arguments(
     ours: Collection[str],
     started: float,
 ) -> tuple[dict[str, Any], Settings]:
-    """Those for linopy and those for the solver. An unknown one is named, with the nearest of all known."""
+    """Return the arguments for linopy and for the solver, and warn of any that neither knows."""
     defaults = pypsa.options.params.optimize
     solver = solver_name or defaults.solver_name
     if solver not in linopy.available_solvers:
@@ -169,7 +188,7 @@ def solver_arguments(
     )
     for name in _unusable(settings, {*ours, *_FOR_PYPSA, *_FOR_LINOPY}):
         del settings.options[name]
-    return for_linopy, settings
+    return for_linopy, replace(settings, other_solvers=LinopySession)
 
 
 def _unusable(settings: Settings, keywords: set[str]) -> list[str]:
@@ -183,11 +202,11 @@ def _unusable(settings: Settings, keywords: set[str]) -> list[str]:
     for name in unknown:
         hint = _hint(name, [*keywords, *(known or ())], "solver option")
         message = f"Neither PyPSA nor {solver} knows the option {name!r}, so it is ignored.{hint}"
-        warnings.warn(message, WardWarning, stacklevel=4)
+        warnings.warn(message, WardWarning, stacklevel=5)
     refused = refused_values(solver, {name: options[name] for name in options if name not in unknown})
     for name in refused:
         message = f"{solver} does not accept {options[name]!r} for the option {name!r}, so it is ignored."
-        warnings.warn(message, WardWarning, stacklevel=4)
+        warnings.warn(message, WardWarning, stacklevel=5)
     return unknown + refused
 
 

@@ -1,23 +1,27 @@
 """`optimize_with_rolling_horizon`."""
 
-from __future__ import annotations
-
 import logging
+import time
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
+from pypsa import Network
 
+from pypsa_ward.adapters.inputs import as_network
+from pypsa_ward.adapters.pypsa.compat import with_pypsas_methods
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.errors import WardError, WardWarning
-from pypsa_ward.full_grid import on_the_full_grid
+from pypsa_ward.full_grid import note_outcome, on_the_full_grid
 from pypsa_ward.methods.progress import progress_bar
-from pypsa_ward.solve.optimize import optimize
-from pypsa_ward.solve.request import chosen_snapshots
-
-if TYPE_CHECKING:
-    from pypsa import Network
+from pypsa_ward.solve.optimize import read_request
+from pypsa_ward.solve.prepared import Changes
+from pypsa_ward.solve.request import warn_of_the_constant
+from pypsa_ward.solve.routes.missing_grid import warn_of_a_missing_grid
+from pypsa_ward.solve.routes.router import Router
+from pypsa_ward.solve.write_back import conclude
 
 logger = logging.getLogger("pypsa_ward")
 
@@ -70,16 +74,26 @@ def optimize_with_rolling_horizon(
         raise WardError(
             f"overlap must be smaller than horizon, and not negative; they are {overlap} and {horizon}."
         )
-    chosen = chosen_snapshots(network, snapshots)
-    stride, seeds = horizon - overlap, list(options.pop("seed_limits", ()))
-    options = {name: list(value) if hasattr(value, "__next__") else value for name, value in options.items()}
-    with on_the_full_grid(network), progress_bar(options.pop("progress", None), "Rolling") as advance:
+    stride, progress = horizon - overlap, options.pop("progress", None)
+    options |= {"snapshots": snapshots, "progress": False}
+    as_network(network, options.get("time_series"))  # for its clear error
+    with (
+        on_the_full_grid(network),
+        with_pypsas_methods(network),
+        progress_bar(progress, "Rolling") as advance,
+    ):
+        request, constant_is_open = read_request(network, network, options, time.perf_counter())
+        warn_of_a_missing_grid(network, request)
+        chosen, seeds, router = request.snapshots, request.seed_limits, Router(network)
+        status, condition = "ok", "optimal"
         for start in range(0, len(chosen), stride):
             window = chosen[start : start + horizon]
             logger.info("Window from %s to %s", window[0], window[-1])
-            if start:
-                _start_from(network, chosen[start - 1])
-            status, condition = optimize(network, window, seed_limits=seeds, progress=False, **options)
+            settings = replace(request.settings, started=time.perf_counter())
+            request = replace(request, snapshots=window, seed_limits=seeds, settings=settings)
+            levels = _start_from(network, chosen[start - 1]) if start else {}
+            ending = router.solve(request, levels, final=start + stride >= len(chosen))
+            status, condition = conclude(network, request, ending)
             if status != "ok":
                 _report_failure(network, window, condition)
                 break
@@ -88,16 +102,22 @@ def optimize_with_rolling_horizon(
             seeds = [[period - stride, *rest] for period, *rest in binding if period >= stride]
             seeds += [limit for limit in binding if limit[0] >= overlap]
             advance((start + stride) / len(chosen))
+    note_outcome(network, status, condition)
+    if status == "ok" and constant_is_open:
+        warn_of_the_constant(network, stacklevel=2)
     return network
 
 
-def _start_from(network: Network, snapshot: Any) -> None:
+def _start_from(network: Network, snapshot: Any) -> Changes:
+    """Make the storage levels of a snapshot the initial ones, and return those."""
+    levels = {}
     for component, (level, initial) in _LEVELS.items():
-        c = network.c[component]
-        if len(c.static):
+        if len((c := network.c[component]).static):
             c.static[initial] = (
                 c.dynamic[level].loc[snapshot].reindex(c.static.index).fillna(c.static[initial])
             )
+            levels[component, initial] = c.static[initial]
+    return levels
 
 
 def _report_failure(network: Network, window: pd.Index, condition: str) -> None:

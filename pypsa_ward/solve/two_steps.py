@@ -1,13 +1,12 @@
 """A solve in two steps, as in PyPSA: build the model, let the user extend it, then solve it."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import linopy
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
@@ -33,9 +32,6 @@ from pypsa_ward.solve.write_back import Ending, conclude
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
-if TYPE_CHECKING:
-    from pypsa import Network
-
 
 def create_model(network: Network, snapshots: Any, arguments: dict[str, Any]) -> linopy.Model:
     """Build PyPSA's whole model, with the network's reserves, start-up tiers and soft limits."""
@@ -46,10 +42,7 @@ def create_model(network: Network, snapshots: Any, arguments: dict[str, Any]) ->
         # The user's constraints are admitted as those of a callback are.
         study, why = admit(network, replace(request, extra_functionality=lambda *_: None)), None
     except UnsupportedError as error:
-        study, why = (
-            None,
-            UnsupportedError(error.reason, error.detail),
-        )  # its traceback would hold the network
+        study, why = None, UnsupportedError(error.reason, error.detail)  # a traceback holds the network
     with compat.with_pypsas_methods(network):
         whole = whole_model.build(network, request, NO_OUTAGES, study, in_two_steps=True)
     if constant_is_open:
@@ -67,7 +60,7 @@ def solve_model(
 ) -> tuple[str, str]:
     """Solve the network's model as it stands, and fill the tables as `optimize` does."""
     started = time.perf_counter()
-    if (model := built_model(network)) is None:
+    if (model := whole_model.unguarded(built_model(network))) is None:
         raise WardError("The network has no model; call network.optimize.create_model() first.")
     for_linopy, settings = solver_arguments(solver_name, solver_options, keywords, (), started)
     with compat.with_pypsas_methods(network):
@@ -109,4 +102,4 @@ def _solve(whole: WholeModel, request: Request) -> Ending:
     if whole.study is None:
         why = UnsupportedError(Reason.EDITED_MODEL, "a model that was built for stock PyPSA")
         return solve_whole_model(whole, request, whole.why_not_ours or why)
-    return solve_extended_model(whole, outages_of(whole.study, request)[0], request)
+    return solve_extended_model(whole, outages_of(whole.study, request.security)[0], request)

@@ -1,17 +1,18 @@
 """PyPSA's whole model, built by PyPSA's own entry points, with the user's callback run on it once."""
 
-from __future__ import annotations
-
+import copy
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 from weakref import WeakKeyDictionary
 
 import linopy
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.linopy.proxy import ModelProxy
 from pypsa_ward.adapters.pypsa import compat, voltage_law
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
@@ -20,9 +21,6 @@ from pypsa_ward.model.operating import add_operating_rows
 from pypsa_ward.model.outages import OutageList
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solvers.unsupported import UnsupportedError
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _MOST_OUTAGE_ROWS = 200_000  # that are worth building only for a callback or a later solve to see
 _NAMED_IN_OPTIMIZE = """
@@ -71,7 +69,7 @@ class _BuiltError(Exception):
 
 
 class _WithoutOutageRows(linopy.Model):
-    """The limits after outages were checked on the flows, and never built."""
+    """A model whose limits after outages were checked on the flows, and never built."""
 
     __slots__ = ()
 
@@ -86,6 +84,25 @@ class _WithoutOutageRows(linopy.Model):
             "This model lacks the limits after outages, so it cannot name the conflict; "
             "call pypsa_ward.diagnose with the same branch_outages."
         )
+
+
+class _Guarded(ModelProxy, _WithoutOutageRows):
+    """A model that was built by PyPSA, with the refusals of one that lacks the limits after outages."""
+
+    __slots__ = ()
+    own = ("solve", "compute_infeasibilities", "format_infeasibilities", "print_infeasibilities")
+
+    def __init__(self, model: linopy.Model) -> None:
+        super().__init__(lambda: model)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _Guarded, (self.target(),)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> linopy.Model:
+        return _Guarded(copy.deepcopy(self.target(), memo))
+
+    def __copy__(self) -> linopy.Model:
+        return _Guarded(super().__copy__())
 
 
 def can_build_outage_rows(study: Study, request: Request, outages: OutageList) -> bool:
@@ -112,10 +129,9 @@ def build(
     lean = study is not None and not secured and voltage_law.is_too_large_for_pypsa(study)
     built: list[WholeModel] = []
 
-    def stop(network: Network, snapshots: Any) -> NoReturn:
+    def stop(builder: Network, snapshots: Any) -> NoReturn:
         model = network.model
         if lean and study is not None:
-            compat.restore_cycles(network)
             voltage_law.add_voltage_law(network, study)
         if loosen is not None:
             loosen(model)
@@ -124,20 +140,20 @@ def build(
         raise _BuiltError
 
     arguments = dict(request.for_the_model)
-    with suppress(_BuiltError), compat.without_cycles(network) if lean else nullcontext():
+    with suppress(_BuiltError), compat.without_cycles(network) if lean else nullcontext(network) as builder:
         if secured:
             multi_period = arguments.pop("multi_investment_periods", False)
             network.optimize.optimize_security_constrained(
                 request.snapshots, outages.secured, multi_period, arguments, extra_functionality=stop
             )
         elif in_two_steps:
-            model = network.optimize.create_model(request.snapshots, **arguments)
-            stop(network, compat.modelled_snapshots(model))
+            model = builder.optimize.create_model(request.snapshots, **arguments)
+            stop(builder, compat.modelled_snapshots(model))
         else:
             arguments.pop("consistency_check", None)
             named = {name: arguments.pop(name) for name in _NAMED_IN_OPTIMIZE.split() if name in arguments}
             compat.STOCK_OPTIMIZE(
-                network.optimize, request.snapshots, model_kwargs=arguments, extra_functionality=stop, **named
+                builder.optimize, request.snapshots, model_kwargs=arguments, extra_functionality=stop, **named
             )
     return (
         built[0]
@@ -176,10 +192,13 @@ def read_again(whole: WholeModel) -> WholeModel:
     return replace(whole, final=Matrices(whole.model))
 
 
-def guard(whole: WholeModel) -> None:
-    """Keep a model that is not the whole problem from being solved again."""
-    if len(whole.outages.secured) and not whole.has_outage_rows:
-        whole.model.__class__ = _WithoutOutageRows
+def guarded(whole: WholeModel) -> linopy.Model:
+    """Return the model for the user to hold. If it is not the whole problem, it refuses to be solved."""
+    return _Guarded(whole.model) if len(whole.outages.secured) and not whole.has_outage_rows else whole.model
+
+
+def unguarded(model: Any) -> Any:
+    return model.target() if isinstance(model, _Guarded) else model
 
 
 def assign_results(network: Network, request: Request, *, angles: bool) -> None:

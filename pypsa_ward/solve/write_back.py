@@ -1,35 +1,39 @@
-"""What every route hands back, and the note that it leaves on the network."""
-
-from __future__ import annotations
+"""Write a route's results into the user's network, with the record of how they came about."""
 
 import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
+import linopy
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
 from pypsa_ward.adapters.pypsa.record import SOLUTION, as_ranges
 from pypsa_ward.adapters.pypsa.results import adopt, write_no_duals
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
+from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import Tables
-from pypsa_ward.errors import WardWarning
+from pypsa_ward.errors import Message, WardWarning
+from pypsa_ward.model.binding_limits import binding_limits
+from pypsa_ward.network.horizon import Answer
+from pypsa_ward.solve.deferred_model import DeferredModel, loaded_for_its_conflict
 from pypsa_ward.solve.request import Request
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 
 
 @dataclass(frozen=True)
 class Ending:
-    """`solved` holds the results if there is a checked schedule. With a callback it is the user's network."""
+    """How a route ended."""
 
     condition: str
-    solved: Network | None = None
+    solved: Network | None = None  # with a checked schedule; after a callback it is the user's own network
+    model: Callable[[], linopy.Model] | None = None  # builds `network.model`, where that is still to be done
 
 
 def leave_note(network: Network, request: Request, **facts: Any) -> None:
@@ -42,6 +46,18 @@ def leave_note(network: Network, request: Request, **facts: Any) -> None:
             "snapshots": as_ranges(network.snapshots.get_indexer(request.snapshots)),
             **facts,
         }
+    }
+
+
+def facts_of(answer: Answer, study: Study, request: Request) -> dict[str, Any]:
+    """Return what the record says of a solve by our methods."""
+    assert answer.schedule is not None
+    return {
+        "route": request.formulation,
+        "method": answer.method,
+        "bound": float(answer.bound),
+        "limits": answer.n_limits,
+        "binding_limits": binding_limits(study, answer.schedule.limits),
     }
 
 
@@ -60,8 +76,11 @@ def conclude(network: Network, request: Request, ending: Ending) -> tuple[str, s
     settings = request.settings
     if ending.solved is None:
         infeasible = ending.condition.startswith("infeasible")
-        hint = " pypsa_ward.diagnose tells why." * infeasible
-        settings.log(logging.WARNING, "No schedule: the solve ended as %r.%s", ending.condition, hint)
+        hint = Message(" pypsa_ward.diagnose tells why.", "") if infeasible else ""
+        settings.log(logging.WARNING, f"No schedule: the solve ended as {ending.condition!r}." + hint)
+        if infeasible and ending.model is not None:
+            build = partial(loaded_for_its_conflict, ending.model, settings)
+            compat.defer_model(network, DeferredModel(build, settings.solver), request.snapshots)
         if infeasible and request.for_linopy.get("compute_infeasibilities"):
             _log_infeasibilities(network)
         return "warning", ending.condition
@@ -75,6 +94,8 @@ def conclude(network: Network, request: Request, ending: Ending) -> tuple[str, s
     settings.log(logging.INFO, "Objective %.10g, bound %.10g, gap %.2g, %.1f s", *figures)
     if ending.solved is not network:
         adopt(ending.solved, network)
+    if ending.model is not None:
+        compat.defer_model(network, DeferredModel(ending.model, settings.solver), request.snapshots)
     return "ok", ending.condition
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import WardError, option
 from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
 from pypsa_ward.solvers.settings import Goal, Settings
@@ -39,9 +39,8 @@ class GurobiSession:
         try:
             import gurobipy
         except ImportError as error:
-            raise WardError(
-                "solver_name='gurobi' needs gurobipy: pip install 'pypsa-ward[gurobi]'."
-            ) from error
+            cure = "pip install 'pypsa-ward[gurobi]'."
+            raise WardError(option("solver_name", "gurobi") + f" needs gurobipy: {cure}") from error
         self._gurobipy, self._settings = gurobipy, settings
         self._integer = bool(program.integer.any())
         env = settings.env or {}
@@ -118,7 +117,7 @@ class GurobiSession:
             raise WardError(
                 f"The Gurobi licence is too small for this model of {self._model.NumVars} variables and "
                 f"{self._model.NumConstrs} constraints (the one from pip allows about 2,000); "
-                "install a full licence, or use solver_name='highs'."
+                "install a full licence, or use " + option("solver_name", "highs") + "."
             ) from error
         if failures:
             raise failures[0]

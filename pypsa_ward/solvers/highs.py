@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pypsa_ward.errors import WardError
+from pypsa_ward.errors import WardError, option
 from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.interrupts import interruptibly
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
@@ -59,10 +59,8 @@ def load(program: Program, settings: Settings) -> highspy.Highs:
     _add_rows(highs, program.rows)
     if program.hessian is not None:
         if integer:
-            raise WardError(
-                "HiGHS cannot solve quadratic costs with integer variables; "
-                "use solver_name='gurobi' or linearized_unit_commitment=True."
-            )
+            cure = option("solver_name", "gurobi") + " or " + option("linearized_unit_commitment", True)
+            raise WardError("HiGHS cannot solve quadratic costs with integer variables; use " + cure + ".")
         upper = sp.csr_array(sp.triu(program.hessian))
         status = highs.passHessian(program.n_columns, upper.nnz, 1, upper.indptr, upper.indices, upper.data)
         _require(status, "quadratic costs")
@@ -104,6 +102,8 @@ class HighsSession:
         highs.setOptionValue("time_limit", highs.getRunTime() + max(goal.seconds, 0.0))
         if self._integer:
             self._aim(goal)
+        elif goal.basis is not None and not self._quadratic:
+            self._continue_by_simplex(highs.setBasis(goal.basis) == highspy.HighsStatus.kOk)
         condition = self._run_without_circling(goal) if self._quadratic else self._run(goal)
         if condition in ("unknown", "internal_solver_error") and not (self._integer or self._quadratic):
             highs.clearSolver()  # an interior point that stalled, or a warm start that went astray
@@ -119,13 +119,16 @@ class HighsSession:
             )
         if condition != "optimal":
             return Outcome(condition)
-        if highs.getBasis().valid:
-            # Exact steepest-edge weights for a given basis take longer than all the pivots of a round.
-            highs.setOptionValue("solver", "simplex")
-            highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+        basis = highs.getBasis()
+        self._continue_by_simplex(basis.valid)
         solution, objective = highs.getSolution(), info.objective_function_value
         duals = self._bounds.duals(np.array(solution.row_dual), np.array(solution.col_dual))
-        return Outcome(condition, np.array(solution.col_value), objective, objective, duals)
+        return Outcome(condition, np.array(solution.col_value), objective, objective, duals, basis)
+
+    def _continue_by_simplex(self, has_basis: bool) -> None:
+        if has_basis:  # Exact steepest-edge weights would take longer than all the pivots of a round.
+            self._highs.setOptionValue("solver", "simplex")
+            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
 
     def _aim(self, goal: Goal) -> None:
         highs = self._highs

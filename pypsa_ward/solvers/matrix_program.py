@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,12 +31,20 @@ class Rows:
         return bool(((np.diff(self.matrix.indptr) == 0) & ((self.lower > 0) | (self.upper < 0))).any())
 
     def without_fixed(self, columns: IntArray, values: FloatArray) -> Rows:
-        """Only `columns`, at which `values` is zero, with all others held at their `values`."""
+        """Return the rows on `columns`, at which `values` is zero, with all others held at their `values`."""
         held = self.matrix @ values
         return Rows(self.matrix[:, columns], self.lower - held, self.upper - held)
 
+    def spans(self, label: IntArray) -> tuple[IntArray, IntArray]:
+        """Return the least and the largest `label` among each row's columns, or -1 for an empty row."""
+        matrix, ends = self.matrix, np.full((2, len(self)), -1)
+        filled = np.diff(matrix.indptr) > 0
+        for end, extreme in zip(ends, (np.minimum, np.maximum), strict=True):
+            end[filled] = extreme.reduceat(label[matrix.indices], matrix.indptr[:-1][filled])
+        return ends[0], ends[1]
+
     def sides(self) -> list[tuple[str, IntArray, FloatArray]]:
-        """For solvers whose rows have one side: each sense, the rows that have it, and all rows' bounds."""
+        """Return each sense, the rows that have it and all rows' bounds, for solvers with one-sided rows."""
         equal = self.lower == self.upper
         sides = (("=", equal, self.upper), ("<", ~equal, self.upper), (">", ~equal, self.lower))
         return [(sense, np.flatnonzero(which & np.isfinite(bound)), bound) for sense, which, bound in sides]
@@ -53,7 +61,7 @@ class Rows:
 
 
 class Offers(NamedTuple):
-    """A rough picture of the blocks, for a first guess of the duals: steps that add up to some columns."""
+    """The steps of each unit's approximate supply curve, which add up to its output `column`."""
 
     column: IntArray
     lower: FloatArray
@@ -61,10 +69,10 @@ class Offers(NamedTuple):
     cost: FloatArray
 
 
-class Blocks(NamedTuple):
-    """Groups of columns that few rows tie to the rest. They guide a solver, and never change the optimum."""
+class UnitColumns(NamedTuple):
+    """The columns of each committable unit. They guide a method, and never change the optimum."""
 
-    owner: IntArray  # for the first columns: a block's number, or -1
+    owner: IntArray  # for the first columns: a unit's number, or -1
     offers: Offers
 
 
@@ -78,7 +86,7 @@ class Program:
     integer: BoolArray
     rows: Rows
     hessian: sp.csr_array | None = None
-    blocks: Blocks | None = None
+    units: UnitColumns | None = None
 
     @property
     def n_columns(self) -> int:
@@ -91,20 +99,20 @@ class Program:
         return float((self.cost + self.gradient(x)) @ x / 2)
 
     def part(self, columns: IntArray, rows: IntArray) -> Program:
-        """Some `columns`, in rising order, and `rows` that have no others."""
+        """Return the program on some `columns`, in rising order, and on `rows` that have no others."""
         chosen = self.rows[rows]
-        hessian = None if self.hessian is None else _columns_of(self.hessian[columns], columns)
+        hessian = None if self.hessian is None else columns_of(self.hessian[columns], columns)
         return Program(
             self.cost[columns],
             self.lower[columns],
             self.upper[columns],
             self.integer[columns],
-            replace(chosen, matrix=_columns_of(chosen.matrix, columns)),
+            replace(chosen, matrix=columns_of(chosen.matrix, columns)),
             hessian if hessian is not None and hessian.nnz else None,
         )
 
     def without_fixed(self, columns: IntArray, values: FloatArray) -> Program:
-        """As for `Rows`. The objective lacks the value of what is held."""
+        """Return the program on `columns`, with all others held at their `values` and their cost left out."""
         return Program(
             self.gradient(values)[columns],
             self.lower[columns],
@@ -123,7 +131,7 @@ class Program:
         return replace(self, lower=lower, upper=upper)
 
     def with_columns(self, cost: FloatArray, lower: FloatArray, upper: FloatArray) -> Program:
-        """More continuous columns, in no row so far."""
+        """Return the program with more continuous columns, in no row so far."""
         size = self.n_columns + len(cost)
         hessian = None
         if self.hessian is not None:
@@ -136,7 +144,7 @@ class Program:
             np.concatenate([self.integer, np.zeros(len(cost), dtype=bool)]),
             replace(self.rows, matrix=widened(self.rows.matrix, size)),
             hessian,
-            self.blocks,
+            self.units,
         )
 
     def with_rows(self, *more: Rows) -> Program:
@@ -145,9 +153,10 @@ class Program:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`x` is feasible if it is there. A dual is the objective's gain per unit that its row's bound rises.
+    """The result of one solve. `x` is feasible if it is there.
 
-    The duals are NaN where the solver's cannot be trusted.
+    A dual is the objective's gain per unit that its row's bound rises, or NaN if the solver's cannot be
+    trusted.
     """
 
     condition: str  # in linopy's words: "optimal", "infeasible", "time_limit", ...
@@ -155,13 +164,14 @@ class Outcome:
     objective: float = np.inf
     bound: float = -np.inf
     duals: FloatArray = field(default_factory=lambda: np.zeros(0))
+    basis: Any = None  # the solver's own object
 
 
 def widened(matrix: sp.csr_array, n_columns: int) -> sp.csr_array:
     return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], n_columns))
 
 
-def _columns_of(matrix: sp.csr_array, columns: IntArray) -> sp.csr_array:
+def columns_of(matrix: sp.csr_array, columns: IntArray) -> sp.csr_array:
     """Renumber a matrix that has no other columns. Indexing would take time for each column it lacks."""
     indices = np.searchsorted(columns, matrix.indices)
     return sp.csr_array((matrix.data, indices, matrix.indptr), shape=(matrix.shape[0], len(columns)))

@@ -1,7 +1,5 @@
 """What each solver calls its options, and which ones it knows."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -40,7 +38,7 @@ _OF_THE_WHOLE_MODEL = {
         solution_file write_solution_to_file mip_improving_solution_file mip_improving_solution_save""",
     "gurobi": "ResultFile InputFile SolFiles",
 }
-# These are values of the whole objective, and the fast route gives the solver parts of it.
+# These are values of the whole objective, and our methods give the solver parts of it.
 _OF_THE_WHOLE_OBJECTIVE = {
     "highs": "objective_bound objective_target",
     "gurobi": "Cutoff BestObjStop BestBdStop",

@@ -13,7 +13,7 @@ import numpy as np
 
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import FloatArray
-from pypsa_ward.solvers.matrix_program import Outcome, Rows
+from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
 from pypsa_ward.solvers.options import DIALECTS, Dialect, bare
 
 logger = logging.getLogger("pypsa_ward")
@@ -30,6 +30,8 @@ def paper_gurobi_options() -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Settings:
+    """The solver, its options, and the clock of one call."""
+
     solver: str
     options: dict[str, Any]  # without the gaps and the time limit
     gap: float
@@ -40,6 +42,7 @@ class Settings:
     log_file: str | None = None
     env: Any = None  # Gurobi's
     cancelled: Callable[[], bool] | None = None  # once it is true, no time remains
+    other_solvers: Callable[[Program, Settings], Session] | None = None  # opens all but HiGHS and Gurobi
 
     @classmethod
     def read(
@@ -52,7 +55,7 @@ class Settings:
         log_file: Any = None,
         env: Any = None,
     ) -> Settings:
-        """An option that is None counts as not given. The solver's own options may ask for a log too."""
+        """Sort the user's options. One that is None is not given, and the solver's own may ask for a log."""
         rest = {name: value for name, value in options.items() if value is not None}
         by_bare_name = {bare(name): value for name, value in rest.items()}
         output = by_bare_name.get("outputflag")
@@ -110,16 +113,19 @@ class Settings:
 
 @dataclass(frozen=True)
 class Goal:
-    """When one solve may stop, and what it starts from. All but `seconds` concern integer programs."""
+    """When one solve may stop, and what it starts from."""
 
     seconds: float
+    # For an integer program:
     gap: float = 0.0
     good_enough: float = -np.inf  # an objective
     nodes: int | None = None
     start: FloatArray | None = None
     # The rows that a solution breaks. A solver with lazy constraints rejects the solution and adds them.
     lazy: Callable[[FloatArray], Rows] | None = field(default=None, repr=False)
+    # For any:
     stop: Callable[[], bool] | None = field(default=None, repr=False)  # the outcome is no longer needed
+    basis: Any = None  # from the outcome of a linear program of the same shape
 
 
 class Session(Protocol):

@@ -1,7 +1,5 @@
 """HiGHS's simplex method for many short solves in a row, with its basis as arrays."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any

@@ -13,6 +13,7 @@ from shapely import Point
 from pypsa_ward import WardError, WardWarning, expand, summary, verify, ward_plan
 from pypsa_ward.adapters.pypsa.coverage import KNOWN, unknown_inputs
 from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.methods.options import Thresholds
 from tests.grids import (
     assert_same_optimum,
     assert_same_series,
@@ -80,12 +81,13 @@ def test_any_mix_of_features_keeps_the_stock_solution(tmp_path_factory, seed, fe
 
 
 @pytest.mark.parametrize("part", range(3))
+@pytest.mark.thorough
 def test_every_feature_keeps_the_stock_optimum(part):
     both_routes(study(part, list(FEATURES)[part::3]))
 
 
 def test_quadratic_costs_keep_the_stock_solution(monkeypatch):
-    monkeypatch.setattr("pypsa_ward.solvers.separated._SMALLEST", 2)
+    monkeypatch.setattr("pypsa_ward.methods.options.THRESHOLDS", Thresholds(quadratic_part_columns=2))
     n = random_grid(4, buses=20, snapshots=2, tight=0.5)
     n.generators["marginal_cost_quadratic"] = 0.05
     full, *ours = both_routes(n)
@@ -97,6 +99,7 @@ def test_quadratic_costs_keep_the_stock_solution(monkeypatch):
 
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("lines_change", [True, False])
+@pytest.mark.thorough
 def test_several_investment_periods_keep_the_stock_solution(lines_change):
     n = study(1, ["renewables"])
     n.add("Generator", "grows", bus="b9", p_nom=5, p_nom_extendable=True, capital_cost=45, marginal_cost=2)
@@ -110,6 +113,7 @@ def test_several_investment_periods_keep_the_stock_solution(lines_change):
 
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("shape", ["mesh", "flat"])
+@pytest.mark.thorough
 def test_stochastic_scenarios_keep_the_stock_solution(tmp_path, shape):
     n = study(2, ["investment", "renewables", "shedding_as_in_pypsa_eur"])
     scenarios(n)
@@ -212,6 +216,7 @@ def test_the_table_knows_every_component_and_input_of_the_installed_pypsa():
 
 
 @pytest.mark.parametrize("forget", ["component", "attribute"])
+@pytest.mark.thorough
 def test_what_the_table_does_not_know_protects_its_buses(monkeypatch, forget):
     n = random_grid(0)
     n.add("Store", "cell", bus="b29", e_nom=50, e_initial=35)
@@ -229,6 +234,7 @@ def test_what_the_table_does_not_know_protects_its_buses(monkeypatch, forget):
     ("component", "name", "attribute", "values", "optimum"),
     [("Generator", "cheap", "p_nom", [20.0, 200.0], 12800), ("Load", "d", "active", [True, False], 16400)],
 )
+@pytest.mark.thorough
 def test_a_series_of_a_static_attribute_means_what_it_does_in_stock_pypsa(
     component, name, attribute, values, optimum
 ):
@@ -243,6 +249,7 @@ def test_a_series_of_a_static_attribute_means_what_it_does_in_stock_pypsa(
             assert_same_optimum(route(n), full)
 
 
+@pytest.mark.thorough
 def test_undeclared_columns_that_pypsa_acts_on_are_never_ignored():
     n = triangle()
     n.lines["s_set"] = np.nan
@@ -287,6 +294,7 @@ def test_a_delayed_port_with_a_varying_efficiency_raises_no_alarm_across_windows
 
 @pytest.mark.parametrize("linearised", [True, False])
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_the_big_m_that_pypsa_infers_from_loads_and_shedding_is_kept(linearised):
     n = triangle(rating=500)
     grows = {"committable": True, "p_nom_extendable": True, "capital_cost": 1.0, "stand_by_cost": 50.0}
@@ -314,6 +322,7 @@ def test_an_island_of_mixed_carriers_keeps_the_law_of_its_first_bus():
     both_routes(n, options={"shape": "mesh"})
 
 
+@pytest.mark.thorough
 def test_a_snapshot_without_weight_has_no_prices_and_no_warning():
     n = study(0, ["storage"])
     n.snapshot_weightings.loc[n.snapshots[1], "objective"] = 0.0

@@ -47,6 +47,7 @@ def test_bad_data_is_named_with_its_cure_and_left_as_it_was(call, spoil, message
         (singular_island, r"Bus '[pq]': its island is singular.*correct the reactances"),
     ],
 )
+@pytest.mark.thorough
 def test_odd_data_that_stock_pypsa_solves_are_named_and_solved_alike(spoil, message):
     n = random_grid(0, buses=12, tight=0)
     spoil(n)

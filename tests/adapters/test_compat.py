@@ -91,6 +91,7 @@ def test_what_a_user_has_attached_to_the_network_need_not_be_copyable():
 
 
 @pytest.mark.parametrize("options", [{}, {"transmission_losses": 2}, {"branch_outages": ["ab"]}])
+@pytest.mark.thorough
 def test_a_solved_network_reaches_the_worker_of_a_batch(tmp_path, options):
     expected = triangle(rating=200)
     if "branch_outages" in options:

@@ -62,6 +62,7 @@ def test_version_names_the_program(run):
     assert code == 0 and out.startswith("pypsa-ward ")
 
 
+@pytest.mark.thorough
 def test_demo_shows_equal_costs_and_a_passed_check(run):
     code, out, err = run("demo", "--buses", 60, "--hours", 2, "--plot", "demo.png")
     assert (code, err) == (0, [])
@@ -78,6 +79,7 @@ def test_a_case_with_investment_periods_is_solved_over_them(run):
     assert (code, out["cost"]) == (0, pytest.approx(15 * 9200))
 
 
+@pytest.mark.thorough
 def test_reduce_solve_expand_verify_give_stock_pypsas_optimum(run, case, stock):
     code, out, err = run("reduce", case, "-o", "small.nc")
     assert (code, err) == (0, []) and "Ward reduction: buses 60 ->" in out
@@ -91,6 +93,7 @@ def test_reduce_solve_expand_verify_give_stock_pypsas_optimum(run, case, stock):
     assert run("verify", "solved.nc", "--quiet") == (0, "", [])
 
 
+@pytest.mark.thorough
 def test_solve_reports_stock_pypsas_integer_optimum(run, case):
     network = read_case(case)
     network.optimize(mip_rel_gap=0, log_to_console=False)
@@ -131,6 +134,7 @@ def test_a_failed_check_has_its_own_exit_code_and_a_secure_solve_passes_it(run, 
     )
 
 
+@pytest.mark.thorough
 def test_an_infeasible_case_writes_nothing(run, case):
     network = read_case(case)
     network.loads_t.p_set *= 10

@@ -131,6 +131,7 @@ TYPED_AS = {
 
 
 @pytest.mark.parametrize("form", TYPED_AS)
+@pytest.mark.thorough
 def test_a_case_reads_the_same_however_it_is_typed(read_text, form):
     assert_same_network(read_text(TYPED_AS[form](CASE), "CASE.M"), read_text(CASE, "clean.m"))
 

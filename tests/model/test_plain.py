@@ -6,11 +6,11 @@ import pytest
 from pypsa_ward import WardWarning, optimize
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa.study import read_study
-from pypsa_ward.model.direct import PlainModel, is_plain
+from pypsa_ward.model.direct import DirectModel, is_plain
 from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
-from tests.grids import triangle
+from tests.grids import assert_same_optimum, stock, through_optimize, triangle
 from tests.support.random_studies import Recipe
 
 PLAIN = """
@@ -23,10 +23,11 @@ def network():
     return Recipe(3, tuple(PLAIN.split())).network()
 
 
+@pytest.mark.thorough
 def test_columns_rows_and_injections_equal_stock_pypsas_and_so_does_the_model_afterwards(network):
     study = read_study(network, last_resort=False)
     assert is_plain(study)
-    ours = PlainModel(study, constant=True)
+    ours = DirectModel(study, None, constant=True)
     solved = network.copy()
     assert optimize(solved) == ("ok", "optimal")
     matrices = Matrices(solved.model)  # built by stock PyPSA, on first use
@@ -46,25 +47,25 @@ def test_columns_rows_and_injections_equal_stock_pypsas_and_so_does_the_model_af
     row = positions(ours._constraints, solved.model.constraints, matrices.row_of, len(program.rows))
     real = column >= 0  # PyPSA has no spill where nothing flows in
     assert not program.upper[~real].any()
-    stock, column = matrices.program, column[real]
-    np.testing.assert_allclose(program.cost[real], stock.cost[column])
-    np.testing.assert_allclose(program.hessian.diagonal()[real], stock.hessian.diagonal()[column])
+    built, column = matrices.program, column[real]
+    np.testing.assert_allclose(program.cost[real], built.cost[column])
+    np.testing.assert_allclose(program.hessian.diagonal()[real], built.hessian.diagonal()[column])
     np.testing.assert_allclose(
-        program.rows.matrix.toarray()[:, real], stock.rows.matrix[row].toarray()[:, column]
+        program.rows.matrix.toarray()[:, real], built.rows.matrix[row].toarray()[:, column]
     )
     np.testing.assert_allclose(
         ours.horizon.injection.toarray()[:, real], theirs.injection.toarray()[:, column]
     )
-    bounded, stock_bounded = RowsAsBounds(program).program, RowsAsBounds(theirs.program).program
-    assert len(bounded.rows) == len(stock_bounded.rows)
+    bounded, built_bounded = RowsAsBounds(program).program, RowsAsBounds(theirs.program).program
+    assert len(bounded.rows) == len(built_bounded.rows)
     for side in ("lower", "upper"):
-        np.testing.assert_allclose(getattr(program.rows, side), getattr(stock.rows, side)[row])
-        np.testing.assert_allclose(getattr(bounded, side)[real], getattr(stock_bounded, side)[column])
+        np.testing.assert_allclose(getattr(program.rows, side), getattr(built.rows, side)[row])
+        np.testing.assert_allclose(getattr(bounded, side)[real], getattr(built_bounded, side)[column])
 
     x, duals = solved.model.matrices.sol, solved.model.matrices.dual
-    assert is_feasible(stock, x)
-    assert duals_prove(stock, x, duals)
-    assert stock.value(x) == pytest.approx(solved.objective)
+    assert is_feasible(built, x)
+    assert duals_prove(built, x, duals)
+    assert built.value(x) == pytest.approx(solved.objective)
 
 
 @pytest.mark.parametrize(
@@ -91,3 +92,32 @@ def test_a_limit_that_pypsa_drops_for_want_of_terms_gives_its_optimum_and_a_warn
     with pytest.warns(WardWarning, match="500 MWh outside its energy limits"):
         assert optimize(n) == ("ok", "optimal")
     assert n.objective == pytest.approx(9200)
+
+
+@pytest.mark.parametrize(
+    ("kind", "constant"),
+    [("transmission_volume_expansion_limit", 1500.0), ("transmission_expansion_cost_limit", 700.0)],
+)
+@pytest.mark.thorough
+def test_extendable_branches_and_their_limits_are_written_as_pypsa_does(kind, constant):
+    n = triangle(rating=20.0)
+    n.lines.loc["ab", ["s_nom_extendable", "s_nom_min", "capital_cost", "length"]] = True, 20.0, 12.0, 30.0
+    n.lines["carrier"], n.lines_t.s_max_pu["ab"] = "AC", [0.7, 0.9]
+    n.add("Bus", "d", v_nom=220.0)
+    n.add("Transformer", "t", bus0="d", bus1="b", x=0.1, s_nom=5.0, s_nom_extendable=True, capital_cost=3.0)
+    n.add("Generator", "far", bus="d", p_nom=10, marginal_cost=50)
+    n.add(
+        "Link", "dc", bus0="a", bus1="b", carrier="DC", p_nom_extendable=True, capital_cost=20.0, length=70.0
+    )
+    n.add("GlobalConstraint", "grid", type=kind, carrier_attribute="[AC, DC]", sense="<=", constant=constant)
+    assert is_plain(read_study(n))
+    full, solved = stock(n), through_optimize(n)
+    assert_same_optimum(solved, full, prices=True)
+    assert solved.objective_constant == pytest.approx(full.objective_constant) != 0
+    assert solved.global_constraints.mu["grid"] == pytest.approx(full.global_constraints.mu["grid"]) != 0
+    for component, size in (("Line", "s_nom_opt"), ("Transformer", "s_nom_opt"), ("Link", "p_nom_opt")):
+        np.testing.assert_allclose(
+            solved.c[component].static[size], full.c[component].static[size], atol=1e-6
+        )
+    matrices = solved.model.matrices
+    assert duals_prove(Matrices(solved.model).program, matrices.sol, matrices.dual)

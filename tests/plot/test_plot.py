@@ -99,6 +99,7 @@ def test_an_overload_comes_first_and_is_crossed(solved):
     assert list(ax.lines[-1].get_ydata()) == [0] * len(solved.snapshots)
 
 
+@pytest.mark.thorough
 def test_commitment_is_blank_where_a_unit_is_off(solved):
     given = plt.subplots()[1]
     assert plot.commitment(solved, ax=given) is given

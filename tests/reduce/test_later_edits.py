@@ -71,6 +71,7 @@ def test_a_clear_edit_reaches_the_full_grid_as_it_would_have_without_the_line(gr
 
 @pytest.mark.parametrize("name", UNCLEAR)
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_any_other_edit_is_right_or_named_with_the_cure(grid, reduced, name):
     full = stock(edited(clone(grid), UNCLEAR[name]))
     for network in reduced.values():

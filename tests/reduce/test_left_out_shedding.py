@@ -31,6 +31,7 @@ def with_a_dear_start(peak):
 
 
 @pytest.mark.parametrize("peak", [101.0, 130.0])
+@pytest.mark.thorough
 def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
     n = with_a_dear_start(peak)
     if peak > 110:  # shedding does not pay, so there is nothing to warn of
@@ -41,6 +42,7 @@ def test_shedding_that_only_an_integer_solve_makes_worthwhile_is_found(peak):
         assert verify(expand(reduced, n)).keep == ["b"]
 
 
+@pytest.mark.thorough
 def test_neither_a_scaled_solve_nor_an_earlier_one_passes_for_a_wide_gap():
     reduced = reduce_for_pypsa(n := with_a_dear_start(101.0), keep=["a"])
     optimize(reduced, snapshots=n.snapshots[:1])
@@ -175,6 +177,7 @@ def test_the_trial_has_the_big_m_of_the_solve():
     assert solved.objective > stock(n).objective
 
 
+@pytest.mark.thorough
 def test_a_later_window_is_tried_from_the_state_that_its_solve_had():
     n = one_source()
     n.add("Generator", "unit", bus="a", p_nom=90, marginal_cost=1.0, committable=True, start_up_cost=99.0)
@@ -192,6 +195,7 @@ def test_capacities_that_differ_by_scenario_raise_no_doubt():
     assert (row["stock"], row["differs"]) == ("optimal", [])
 
 
+@pytest.mark.thorough
 def test_the_trial_before_a_reduction_ends_where_highs_would_circle_for_ever():
     parts = "shedding outages Generator Generator.marginal_cost_quadratic Line Line.s_nom_extendable"
     recipe = Recipe(9198, (*parts.split(), "costs edited"))

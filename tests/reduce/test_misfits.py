@@ -88,6 +88,7 @@ def test_older_results_that_follow_the_last_solve_are_named(again):
 
 
 @pytest.mark.parametrize("branch", ["phase shifter", "outside the voltage law"])
+@pytest.mark.thorough
 def test_older_results_keep_the_flows_that_their_solve_chose(branch):
     n = triangle()
     if branch == "phase shifter":
@@ -147,6 +148,7 @@ def test_losses_are_named_even_where_no_line_is_left_to_lose_power(grid):
         expand(reduced, grid)
 
 
+@pytest.mark.thorough
 def test_an_outage_that_the_reduction_did_not_foresee_is_named(grid):
     reduced = reduce_for_pypsa(grid, keep=["l21"], shape="mesh")
     reduced.optimize.optimize_security_constrained(branch_outages=["l21"], log_to_console=False)
@@ -200,6 +202,7 @@ def with_a_spur():
 
 
 @pytest.mark.parametrize("what", ["ratings", "loads"])
+@pytest.mark.thorough
 def test_an_original_that_changed_after_the_reduction_is_named_though_the_schedule_fits_it(with_a_spur, what):
     n, reduced = with_a_spur[0].copy(), with_a_spur[1]
     if what == "ratings":
@@ -228,6 +231,7 @@ def test_an_edit_to_a_users_own_column_that_pypsa_reads_is_named(component, name
         expand(reduced, n)
 
 
+@pytest.mark.thorough
 def test_a_file_that_puts_a_scenario_with_other_reactances_first_is_named(tmp_path):
     n = triangle()
     n.set_scenarios({"wet": 0.5, "dry": 0.5})
@@ -264,6 +268,7 @@ def test_a_named_rating_or_a_kept_load_may_be_edited_on_both_networks(grid):
         expand(reduced, grid)
 
 
+@pytest.mark.thorough
 def test_types_single_precision_and_fewer_snapshots_are_no_edit(grid, tmp_path):
     n = grid.copy()
     voltage_levels(n, np.random.default_rng(0))
@@ -308,6 +313,7 @@ def typed():
         ("Link", "ward link 0", "committable", True),
     ],
 )
+@pytest.mark.thorough
 def test_any_input_that_shapes_the_reduced_grid_is_watched(typed, component, name, attribute, value):
     reduced = clone(typed[1])
     reduced.c[component].static.loc[name, attribute] = value
@@ -363,6 +369,7 @@ def test_a_phase_shifter_that_the_original_gained_after_the_reduction_is_named()
         expand(reduced, n)
 
 
+@pytest.mark.thorough
 def test_a_callbacks_series_for_one_scenario_gains_no_other():
     n = triangle()
     n.add("Generator", "g0", bus="a", p_nom=5)

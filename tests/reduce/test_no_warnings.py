@@ -34,6 +34,7 @@ def about_pypsas_code(warning):
     return issubclass(warning.category, DeprecationWarning | FutureWarning)
 
 
+@pytest.mark.thorough
 def test_the_demo_network_and_its_reductions_cause_no_warning(complaints, caplog):
     network = demo_network(buses=50, hours=2)
     with caplog.at_level(logging.WARNING):

@@ -79,6 +79,7 @@ def network(reductions):
 
 @pytest.mark.parametrize("shape", ["flat", "mesh"])
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_the_three_lines_give_stock_pypsas_results(grid, full, reductions, shape):
     network = reductions[shape].copy()
     names = {c.name: c.static.index for c in network.components if c.name != "SubNetwork"}
@@ -101,6 +102,7 @@ def test_the_three_lines_give_stock_pypsas_results(grid, full, reductions, shape
 
 @pytest.mark.parametrize("shape", ["flat", "mesh"])
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_the_saved_file_is_plain_pypsa_with_results_that_fit_its_own_model(
     grid, full, reductions, shape, tmp_path
 ):
@@ -184,6 +186,7 @@ def test_a_replaced_meta_loses_nothing(full, network):
 
 @pytest.mark.parametrize("name", ["margin_on_all_lines", *sorted(CALLBACKS.keys() - {"margin_on_all_lines"})])
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_any_callback_gives_the_full_networks_optimum(grid, network, name):
     full = clone(grid)
     outcome = solve(full, extra_functionality=CALLBACKS[name](full))
@@ -195,6 +198,7 @@ def test_any_callback_gives_the_full_networks_optimum(grid, network, name):
         assert expand(network).objective == pytest.approx(full.objective, rel=1e-7)
 
 
+@pytest.mark.thorough
 def test_a_callback_sees_the_full_grid_under_every_name_and_its_notes_stay(grid, network):
     def quota_of(own):
         def add(n, snapshots):
@@ -244,6 +248,7 @@ def test_a_failing_callback_leaves_the_reduced_network_as_it_was(network):
     assert all(network.c[name].static.index.equals(index) for name, index in before.items())
 
 
+@pytest.mark.thorough
 def test_constraints_between_create_model_and_solve_model_see_the_full_grid(grid, network):
     def script(n):
         model = n.optimize.create_model(include_objective_constant=True)
@@ -303,6 +308,7 @@ def test_a_model_is_freed_with_its_network():
 
 
 @pytest.mark.parametrize("study", ["rolling", "secure", "losses"])
+@pytest.mark.thorough
 def test_windows_unannounced_outages_and_losses_run_on_the_full_grid(grid, network, study):
     def script(n):
         if study == "rolling":
@@ -385,6 +391,7 @@ def test_several_directions_are_explored_on_the_full_grid(grid, reserve):
     assert points["g0"].item() == pytest.approx(expected[2]["g0"], abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_statistics_count_the_removed_components_and_no_helper(full, network):
     network.optimize(**QUIET)
     pd.testing.assert_frame_equal(network.statistics(), full.statistics(), atol=1e-3)
@@ -457,6 +464,7 @@ def test_the_callback_still_tightens_a_commitment_that_goes_to_stock_pypsa():
     assert_same_optimum(network, stock(n))
 
 
+@pytest.mark.thorough
 def test_sentinels_change_nothing_in_a_saved_network(tmp_path):
     n = triangle()
     n.add("Bus", "low", v_nom=110.0)

@@ -24,6 +24,7 @@ from tests.support.random_studies import Recipe
     ids=" ".join,
 )
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_odd_lines_and_risk_mean_what_they_mean_in_stock_pypsa(parts):
     row = compare(Recipe(0, parts))
     assert (row["stock"], row["differs"]) == ("optimal", [])
@@ -31,6 +32,7 @@ def test_odd_lines_and_risk_mean_what_they_mean_in_stock_pypsa(parts):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough
 def test_a_slice_of_the_differential_run_finds_nothing(seed):
     assert compare(Recipe.draw(seed))["differs"] == []
 

@@ -71,6 +71,7 @@ def test_split_factors_and_lines_are_the_dense_schur_complement():
 
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
+@pytest.mark.thorough
 def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, kind):
     n = random_grid(seed, **KINDS[kind])
     full = stock(n)
@@ -85,6 +86,7 @@ def test_the_linear_optimum_flows_angles_and_prices_are_the_full_networks(seed, 
 
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed, kind", list(enumerate(KINDS)))
+@pytest.mark.thorough
 def test_the_integer_optimum_is_the_full_networks(seed, kind):
     n = random_grid(seed, buses=24, snapshots=5, committable=True, **KINDS[kind])
     assert_same_optimum(through_reduction(n, {"shape": ["mesh", "flat"][seed % 2]}), stock(n))
@@ -205,6 +207,7 @@ def test_a_users_own_screener_decides_which_limits_stay():
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("suffix", [".nc", ""])
 @pytest.mark.parametrize("shape", ["mesh", "flat"])
+@pytest.mark.thorough
 def test_expand_works_after_saving_loading_and_solving_elsewhere(tmp_path, suffix, shape):
     n = random_grid(4, tight=0.6, penalty=3000.0)
     reduced, path = reduce_for_pypsa(n, shape=shape), tmp_path / f"small{suffix}"
@@ -273,6 +276,7 @@ def test_shedding_is_recognised_by_its_price_alone_and_can_be_treated_as_ordinar
     assert len(reduce_for_pypsa(n, shedding="ordinary").generators) == len(n.generators)
 
 
+@pytest.mark.thorough
 def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
     n = chain([20, 30, 10], [900, 70, 900, 900])
     n.generators.loc["dear", ["p_init", "ramp_limit_up"]] = 0.0
@@ -285,6 +289,7 @@ def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
     assert_same_optimum(through_reduction(n, {"keep": report.keep}), stock(n))
 
 
+@pytest.mark.thorough
 def test_where_a_users_row_forces_shedding_that_was_left_out_expand_names_the_cure():
     def ration(n, snapshots):
         n.model.add_constraints(
@@ -302,6 +307,7 @@ def test_where_a_users_row_forces_shedding_that_was_left_out_expand_names_the_cu
     assert_same_optimum(cured, stock(n, extra_functionality=ration))
 
 
+@pytest.mark.thorough
 def test_shedding_that_an_empty_reservoir_forces_survives_reduction():
     n = chain([20, 30, 10], [900, 70, 900, 900])
     n.remove("Generator", "dear")
@@ -318,6 +324,7 @@ def test_dear_peaking_plants_are_not_taken_for_shedding():
     assert len(reduce_for_pypsa(n).generators) == len(n.generators)
 
 
+@pytest.mark.thorough
 def test_an_infeasible_network_stays_infeasible():
     n = random_grid(2)
     add_pocket(n)

@@ -11,6 +11,7 @@ from tests.grids import assert_same_optimum, solve, stock
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.thorough
 def test_reduced_networks_and_plans_of_every_format_still_work(version):
     folder = Path(__file__).parents[1] / "stored" / f"format{version}"
     original = pypsa.Network(folder / "original.nc")

@@ -26,6 +26,7 @@ def named(n):
     return set(zip(report.violations["kind"], report.violations["name"], strict=True))
 
 
+@pytest.mark.thorough
 def test_the_good_schedule_passes_with_nothing_left_out(good):
     report = verify(good)
     assert report.ok
@@ -75,6 +76,7 @@ def test_the_good_schedule_passes_with_nothing_left_out(good):
         pytest.param("Generator", "serviced", "maintenance_duration", 3, "maintenance", marks=needs_news),
     ],
 )
+@pytest.mark.thorough
 def test_a_stricter_input_breaks_just_its_rule(good, component, name, attribute, value, kind):
     n = without_model(good)
     n.c[component].static.loc[name, attribute] = value
@@ -119,6 +121,7 @@ def test_a_hundredth_of_a_megawatt_is_caught(good):
 
 
 @pytest.mark.parametrize("status, kind", [(0.5, "integrality"), (2.0, "status")])
+@pytest.mark.thorough
 def test_an_impossible_status_is_named_after_a_round_trip(good, tmp_path, status, kind):
     n = without_model(good)
     n.generators.loc["idle", "p_min_pu"] = 0.0

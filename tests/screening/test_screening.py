@@ -46,6 +46,7 @@ def limits(grid):
     capacitors=st.integers(0, 2),
     committable=st.booleans(),
 )
+@pytest.mark.thorough
 def test_no_dropped_limit_can_be_broken_while_the_kept_ones_hold(seed, loops, capacitors, committable):
     n = random_grid(
         seed, buses=18, snapshots=2, loops=loops, capacitors=capacitors, committable=committable, tight=0.7
@@ -135,6 +136,7 @@ def test_cost_driven_screening_refuses_what_it_cannot_bound():
 
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed, ties", [(0, False), (1, True), (2, True)])
+@pytest.mark.thorough
 def test_screening_by_solving_keeps_the_linear_optimum_with_few_limits(seed, ties):
     n = random_grid(seed, buses=50, loops=20, tight=0.5)
     if ties:

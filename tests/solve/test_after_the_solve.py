@@ -19,6 +19,7 @@ from pypsa_ward import (
 )
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.grid import PowerFlow
+from pypsa_ward.methods.options import Thresholds
 from tests.grids import assert_same_optimum, assert_same_series, note, random_grid, solve, stock, triangle
 from tests.support.comparison import forced
 from tests.support.copies import empty_network
@@ -41,12 +42,13 @@ def studies():
     ("method", "line"),
     [
         ("interior", "Interior step"),
-        ("blocks", "independent blocks"),
+        ("blocks", "independent parts"),
         ("sifted", "Relaxation"),
         ("integer", "Objective"),
     ],
 )
 @pytest.mark.parametrize("way", ["keywords", pytest.param("solver options", marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_every_method_writes_to_the_solvers_log(studies, method, line, way, tmp_path, capfd, monkeypatch):
     log = tmp_path / "solver.log"
     asked = {"log_fn": log, "log_to_console": True}
@@ -56,7 +58,7 @@ def test_every_method_writes_to_the_solvers_log(studies, method, line, way, tmp_
         interior=method == "interior", blocks=method == "blocks", sifted=method in ("sifted", "integer")
     ):
         if method == "blocks":
-            monkeypatch.setattr("pypsa_ward.methods.linear.BLOCK_COLUMNS", 1)
+            monkeypatch.setattr("pypsa_ward.methods.options.THRESHOLDS", Thresholds(part_columns=1))
         optimize(clone(studies[method]), linearized_unit_commitment=method == "sifted", **asked, **QUIET)
         monkeypatch.undo()
     assert line in log.read_text() and line in capfd.readouterr().out

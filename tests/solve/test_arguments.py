@@ -62,6 +62,7 @@ def test_an_argument_that_is_not_on_the_allow_list_goes_to_stock_pypsa():
     assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(9200))
 
 
+@pytest.mark.thorough
 def test_solver_options_that_refer_to_pypsas_own_model_get_that_model(tmp_path):
     n, relaxed = with_a_unit(), {"solver_options": {"solve_relaxation": True}}
     n.generators.loc["cheap", ["p_min_pu", "stand_by_cost"]] = 0.0, 1000.0
@@ -88,6 +89,7 @@ def test_a_level_of_the_objective_is_one_of_the_whole_objective(solver, options)
 
 
 @pytest.mark.parametrize("scale", [{"user_objective_scale": 3}, {"user_bound_scale": -3}])
+@pytest.mark.thorough
 def test_a_scaled_solve_has_the_optimum_and_the_bound_in_the_users_units(scale):
     n = random_grid(4, buses=20, committable=True, tight=0.6)
     optimum = stock(n).objective
@@ -98,6 +100,7 @@ def test_a_scaled_solve_has_the_optimum_and_the_bound_in_the_users_units(scale):
 
 
 @pytest.mark.parametrize("solver", ["highs", *INSTALLED])
+@pytest.mark.thorough
 def test_the_bound_of_an_objective_that_linopy_scaled_is_in_the_users_units(solver):
     if not INSTALLED.get(solver, True) or not hasattr(linopy.Objective, "scaling"):
         pytest.skip(f"{solver} is not installed, or linopy cannot scale")
@@ -172,6 +175,7 @@ def test_every_status_of_gurobi_has_a_condition_and_its_env_may_be_a_dict():
 
 
 @pytest.mark.parametrize("solver", INSTALLED)
+@pytest.mark.thorough
 def test_other_solvers_give_the_optimum_a_proven_bound_and_true_prices_or_none(solver):
     if not INSTALLED[solver]:
         pytest.skip(f"{solver} is not installed")

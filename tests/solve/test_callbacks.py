@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pypsa_ward import WardError, optimize
+from pypsa_ward import WardError, WardWarning, optimize
 from pypsa_ward.adapters.linopy.compat import unknown_attributes
 from pypsa_ward.model.units.tighten import Tightened
 from tests.grids import note, solve, stock, triangle
@@ -51,6 +51,7 @@ def maximise(n, snapshots):
     "edit, reason",
     [(free_the_lines, "edited_model"), (fix_a_flow, "edited_model"), (maximise, "model_feature")],
 )
+@pytest.mark.thorough
 def test_what_the_fast_route_cannot_take_over_is_solved_as_pypsa_would(edit, reason):
     n, calls = triangle(), []
     full = stock(n, extra_functionality=edit)
@@ -87,12 +88,14 @@ def test_a_schedule_that_breaks_a_row_of_the_callbacks_is_not_passed(monkeypatch
         own = np.flatnonzero(model.row_source < model.n_stock_rows)
         return Tightened(replace(model.program, rows=model.program.rows[own]), model.row_source[own], [], [])
 
-    monkeypatch.setattr("pypsa_ward.solve.search.tighten", without_the_cap)
-    optimize(n := triangle(), extra_functionality=lambda *_: cap(n))
+    monkeypatch.setattr("pypsa_ward.model.linopy_problem.tighten", without_the_cap)
+    with pytest.warns(WardWarning, match="'lazy_lp' failed its check"):
+        optimize(n := triangle(), extra_functionality=lambda *_: cap(n))
     assert (note(n)["reason"], n.objective) == ("unsettled", pytest.approx(2 * (20 * 10 + 80 * 100)))
 
 
 @pytest.mark.parametrize("way", ["no callback", "callback", "sparse voltage law"])
+@pytest.mark.thorough
 def test_the_model_afterwards_has_pypsas_rows_values_and_duals_and_can_be_solved_again(monkeypatch, way):
     if way == "sparse voltage law":
         monkeypatch.setattr("pypsa_ward.adapters.pypsa.voltage_law._MOST_DENSE_TERMS", 0)

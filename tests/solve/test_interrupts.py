@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from pypsa_ward import optimize, read_case
 from pypsa_ward.batch import processes
+from pypsa_ward.methods.options import Thresholds
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.highs import HighsSession
 from pypsa_ward.solvers.matrix_program import Program, Rows
@@ -51,6 +52,7 @@ def threads_named(prefix):
 
 
 @pytest.mark.parametrize("thread", ["highs", "pypsa-ward"], ids=["relaxation", "two searches"])
+@pytest.mark.thorough
 def test_no_search_runs_on(shared, thread, monkeypatch):
     monkeypatch.setattr("pypsa_ward.solvers.threads.allowed_threads", lambda settings: 2)
     n = read_case(shared / "cases" / "1354pegase.json.gz")
@@ -108,7 +110,7 @@ def test_the_quadratic_solver_stops_too():
 
 
 def test_no_thread_outlives_an_interrupted_solve_by_blocks(monkeypatch):
-    monkeypatch.setattr("pypsa_ward.methods.linear.BLOCK_COLUMNS", 2000)
+    monkeypatch.setattr("pypsa_ward.methods.options.THRESHOLDS", Thresholds(part_columns=2000))
     n = triangle()
     n.set_snapshots(range(20_000))
     others = set(threading.enumerate())

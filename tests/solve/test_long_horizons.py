@@ -47,6 +47,7 @@ def test_the_interior_point_gives_the_stock_optimum_and_prices(coupling, caplog)
 
 @pytest.mark.parametrize("linearised", [True, False])
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_the_interior_point_by_unit_gives_the_stock_commitment(linearised, caplog):
     n = Recipe(2, ("units", "storage", "plain_links", "shedding", "pocket", "islands")).network()
     with (
@@ -96,7 +97,7 @@ def test_independent_hours_give_the_stock_solution_on_any_workers(hours, workers
     def check(**arguments):
         with forced(interior=False, blocks=True), caplog.at_level(logging.INFO, "pypsa_ward"):
             solved = through_optimize(n, **arguments)
-        assert "independent blocks" in caplog.text
+        assert "independent parts" in caplog.text
         assert_same_optimum(solved, full, prices=True)
         assert_same_series(solved, full, "Line", "p0")
 
@@ -119,6 +120,7 @@ def test_the_progress_bar_is_silent_when_output_is_redirected(hours, capsys, mon
     assert "Solving" in capsys.readouterr().err
 
 
+@pytest.mark.thorough
 def test_the_rolling_horizon_equals_pypsas_with_units_and_storage():
     n = random_grid(1, buses=12, snapshots=4, committable=True)
     n.add("StorageUnit", "dam", bus="b7", p_nom=30, max_hours=4, state_of_charge_initial=70)
@@ -155,6 +157,7 @@ def test_each_cure_for_circling_gets_a_short_try_before_any_long_one(monkeypatch
     assert len(steps) >= 3 and max(steps) < 500
 
 
+@pytest.mark.thorough
 def test_highs_does_not_circle_a_quadratic_optimum_for_ever():
     parts = "storage weightings voltage_levels dc_grid emission_cap energy_limits quadratic shedding"
     n = Recipe(229, tuple(parts.split())).network()

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 import pypsa_ward as pw
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.methods.options import Thresholds
 from tests.grids import EXACT, note, reduce_for_pypsa, solve, stock, through_optimize, triangle
 from tests.support.copies import built_once, empty_network
 
@@ -44,6 +45,7 @@ def solved():
     return through_optimize(three_islands())
 
 
+@pytest.mark.thorough
 def test_all_three_cost_what_they_do_on_paper(solved):
     assert note(solved)["route"] == "ptdf"
     assert solved.objective == pytest.approx(ON_PAPER)
@@ -88,6 +90,7 @@ def test_files_keep_the_data_and_the_results(solved, tmp_path, suffix):
     assert report.violations[["kind", "snapshot"]].to_numpy().tolist() == [["reserve", 5]]
 
 
+@pytest.mark.thorough
 def test_the_one_liner_carries_them_and_tells_who_forgets_the_rows():
     n = three_islands()
     reduced = reduce_for_pypsa(n, shape="mesh")
@@ -118,6 +121,7 @@ def test_windows_remember_how_long_a_unit_was_off():
     assert pw.verify(n).ok
 
 
+@pytest.mark.thorough
 def test_linearised_reserves_of_storage_and_both_directions_agree_with_plain_rows():
     n = three_islands()
     n.snapshot_weightings.loc[:, :] = 2.0
@@ -202,7 +206,7 @@ def test_pypsas_own_outage_rows_become_soft():
 
 
 def test_blocks_keep_a_transformers_penalty_that_varies(monkeypatch):
-    monkeypatch.setattr("pypsa_ward.methods.linear.BLOCK_COLUMNS", 4)
+    monkeypatch.setattr("pypsa_ward.methods.options.THRESHOLDS", Thresholds(part_columns=4))
     n = triangle()
     n.set_snapshots(range(4))
     n.remove("Line", "ab")

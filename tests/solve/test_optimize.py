@@ -48,6 +48,7 @@ def test_every_formulation_gives_the_stock_linear_solution(seed, kind):
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("linearized", [True, False])
 @pytest.mark.parametrize("shedding", ["none", "forced", "economic"])
+@pytest.mark.thorough
 def test_every_solver_gives_the_stock_commitment_optimum(monkeypatch, shedding, linearized):
     n = random_grid(4, buses=20, committable=True, tight=0.6)
     if shedding == "forced":
@@ -67,12 +68,13 @@ def test_every_solver_gives_the_stock_commitment_optimum(monkeypatch, shedding, 
         if find_spec("gurobipy"):
             check(formulation=formulation, solver_name="gurobi", solver_options={"MIPGap": 0.0})
     if shedding == "forced":  # the route that any other solver takes
-        monkeypatch.setattr("pypsa_ward.methods.sessions.HighsSession", LinopySession)
+        monkeypatch.setattr("pypsa_ward.solvers.sessions.HighsSession", LinopySession)
         check()
 
 
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.thorough
 def test_the_tightened_rows_keep_the_integer_optimum(seed):
     n = random_grid(seed, buses=24, snapshots=6, committable=True, loops=3, tight=0.5, penalty=400.0)
     rng = np.random.default_rng(seed)
@@ -109,7 +111,7 @@ def test_shedding_a_little_to_avoid_a_start_up_is_found():
 
 def test_gurobi_rejects_overloads_with_lazy_constraints(monkeypatch, caplog):
     pytest.importorskip("gurobipy")
-    monkeypatch.setattr("pypsa_ward.network.monitor.Monitor.near", lambda *arguments: [])
+    monkeypatch.setattr("pypsa_ward.network.monitor.Monitor.near", lambda *_, **__: np.zeros((0, 4), int))
     monkeypatch.setattr(
         "pypsa_ward.methods.commitment.IntegerSearch._decided", lambda *arguments: np.zeros(0, int)
     )
@@ -174,7 +176,7 @@ def test_a_time_limit_returns_the_best_checked_schedule(monkeypatch):
 
     def run_out_of_time(search, *arguments):
         outcome = solve_round(search, *arguments)
-        if search.best is not None:
+        if search.incumbent is not None:
             object.__setattr__(search.settings, "time_limit", 0.0)
         return outcome
 
@@ -203,19 +205,20 @@ def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_t
 
 @pytest.mark.parametrize("by_unit", [False, True])
 @pytest.mark.slow
-def test_a_search_that_is_trapped_gets_a_basis_and_hands_the_doubtful_units_to_highs(caplog, by_unit):
+def test_a_search_that_is_stalled_gets_a_basis_and_hands_a_neighbourhood_to_highs(caplog, by_unit):
     n = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0)
     caplog.set_level(logging.INFO, "pypsa_ward")
     with (
         forced(interior=by_unit, blocks=False, sifted=True, by_unit=by_unit),
-        patch.multiple("pypsa_ward.methods.commitment.search", _COLUMNS_PER_TRY=200, _WORTHWHILE=np.inf),
+        patch.multiple("pypsa_ward.methods.commitment.search", _COLUMNS_PER_TRY=200, _LEAST_GAIN=np.inf),
     ):
         solved = through_optimize(n)
-    assert re.search(r"Relaxation round.*\(doubtful units\)", caplog.text, re.DOTALL)
+    assert re.search(r"Relaxation round.*\(neighbourhood\)", caplog.text, re.DOTALL)
     assert ("Interior point: optimal" in caplog.text) == by_unit
     assert_same_optimum(solved, stock(n))
 
 
+@pytest.mark.thorough
 def test_a_window_of_snapshots_leaves_the_others_alone():
     n = random_grid(1, snapshots=6, committable=True)
     full = n.copy()
@@ -227,6 +230,7 @@ def test_a_window_of_snapshots_leaves_the_others_alone():
         assert_same_series(n, full, "Line", "p0")
 
 
+@pytest.mark.thorough
 def test_extra_functionality_may_refer_to_any_line_and_to_the_loads():
     def extra(n, snapshots):
         m = n.model

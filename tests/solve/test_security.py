@@ -71,6 +71,7 @@ def loading_without(solved, line):
     "seed, formulation, committable", [(0, "ptdf", False), (1, "btheta", False), (2, "ptdf", True)]
 )
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_optimize_equals_pypsas_security_constrained_optimum(seed, formulation, committable):
     n = grid(seed, committable=committable)
     full = secure(n, lines_in_a_mesh(n))
@@ -116,6 +117,7 @@ def test_emergency_ratings_apply_after_an_outage_only():
 
 @pytest.mark.slow_beyond_one
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough
 def test_the_reduced_network_is_secure_under_stock_pypsa(seed):
     n = grid(seed)
     outages = verify(stock(n), branch_outages="all").violations["outage"].unique()[:2].tolist()
@@ -135,6 +137,7 @@ def test_extendable_branches_are_secured_by_stock_pypsa():
     assert_same_optimum(through_optimize(n, branch_outages="all"), secure(n, lines_in_a_mesh(n)))
 
 
+@pytest.mark.thorough
 def test_scigrid_equals_pypsas_security_constrained_optimum(shared):
     n = pypsa.Network(shared / "pypsa" / "scigrid-de.nc")
     n.set_snapshots(n.snapshots[:1])
@@ -167,6 +170,7 @@ def test_the_shortlist_finds_the_worst_outage_that_pypsas_factors_give(length, m
 
 @pytest.mark.parametrize("linearised", [True, False])
 @pytest.mark.slow_beyond_one
+@pytest.mark.thorough
 def test_the_interior_point_by_unit_takes_outages_soft_limits_and_reserves(linearised, caplog):
     n = grid(2, committable=True)
     n.lines["s_nom"] /= 1.4

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pypsa_ward.methods.commitment.cuts.rounding import Switched
 from pypsa_ward.solvers import Settings
-from pypsa_ward.solvers.matrix_program import Blocks, Offers, Program, Rows
+from pypsa_ward.solvers.matrix_program import Offers, Program, Rows, UnitColumns
 
 
 def settings():
@@ -53,7 +53,7 @@ def commitment(seed, units=4, periods=2):
     owner, status = np.full((2, size), -1)
     owner[[p, on, up]], status[p] = np.arange(units), on
     matrix, *sides = map(np.array, zip(*found, strict=True))
-    blocks = Blocks(owner, Offers(p.ravel(), np.zeros(p.size), upper[p].ravel(), cost[p].ravel()))
+    blocks = UnitColumns(owner, Offers(p.ravel(), np.zeros(p.size), upper[p].ravel(), cost[p].ravel()))
     integer = np.isin(np.arange(size), [on, up])
     ends = np.zeros((2, size))
     ends[0][p], ends[1][p] = least, most

@@ -1,30 +1,36 @@
-"""A restriction keeps the optimum of what is left, and a dive with no end to its budget finds it."""
+"""Presolve keeps the optimum of what is left, and a dive with no end to its budget finds it."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from pypsa_ward.methods.commitment.diving import Dive
-from pypsa_ward.solvers.restriction import Restriction
+from pypsa_ward.solvers import Goal
+from pypsa_ward.solvers.certificates import duals_prove, is_feasible
+from pypsa_ward.solvers.presolve import Presolve, PresolvedSession
 from tests.solvers.programs import by_scipy, commitment, settings
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_restriction_keeps_the_optimum(seed):
+def test_presolve_keeps_the_optimum(seed):
     program, rng = commitment(seed, units=8, periods=3)[0], np.random.default_rng(seed)
     fixed = rng.choice(np.flatnonzero(program.integer), 12, replace=False)
     program = program.fixing(fixed, by_scipy(program).x[fixed].round())
-    small = Restriction(program)
+    small = Presolve(program, primal_only=True)
     found = by_scipy(small.program)
     assert small.feasible
     assert small.program.n_columns <= program.n_columns - 12
-    assert [found.fun + small.offset, program.value(small.whole(found.x))] == pytest.approx(
+    assert [found.fun + small.offset, program.value(small.primal(found.x))] == pytest.approx(
         [by_scipy(program).fun] * 2
     )
 
 
-def test_a_restriction_notices_fixings_that_clash():
+def test_presolve_notices_fixings_that_clash():
     program, switched = commitment(0)
-    assert not Restriction(program.fixing(np.array([0, switched.status[0]]), np.array([10.0, 0.0]))).feasible
+    assert not Presolve(
+        program.fixing(np.array([0, switched.status[0]]), np.array([10.0, 0.0])), primal_only=True
+    ).feasible
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -42,3 +48,17 @@ def test_a_dive_that_rounds_many_at_once_ends_at_a_schedule(seed):
     np.testing.assert_allclose(x[program.integer], x[program.integer].round(), atol=1e-6)
     whole = np.flatnonzero(program.integer)
     assert program.value(x) == pytest.approx(by_scipy(program.fixing(whole, x[whole].round())).fun)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_presolved_session_gives_duals_that_prove_the_optimum_as_rows_arrive(seed):
+    whole = commitment(seed, units=8, periods=3)[0]
+    fixed = np.flatnonzero(whole.integer)
+    whole = whole.fixing(fixed, by_scipy(whole).x[fixed].round()).relaxed()
+    early, late = np.split(np.arange(len(whole.rows)), [-2])
+    session = PresolvedSession(replace(whole, rows=whole.rows[early]), settings())
+    session.solve(Goal(60))
+    session.add(whole.rows[late])
+    outcome = session.solve(Goal(60))
+    assert outcome.objective == pytest.approx(by_scipy(whole).fun)
+    assert is_feasible(whole, outcome.x) and duals_prove(whole, outcome.x, outcome.duals)

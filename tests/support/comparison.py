@@ -5,6 +5,7 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -28,6 +29,7 @@ from pypsa_ward import (
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.record import REDUCTION, SOLUTION
 from pypsa_ward.files import write_network
+from pypsa_ward.methods import options
 from pypsa_ward.results.verify import check_network
 from tests.support.price_check import saving_at_the_prices
 from tests.support.random_studies import Recipe
@@ -66,13 +68,19 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
 @contextmanager
 def forced(*, interior: bool, blocks: bool, sifted: bool = False, by_unit: bool = False) -> Iterator[None]:
     """The methods for large studies, on small ones."""
-    sizes = {"INTERIOR_FROM": 0 if interior else 10**9, "BLOCK_COLUMNS": 10 if blocks else 10**9}
-    sizes["BY_UNIT_FROM"] = 0 if by_unit else 10**9
-    with (
-        patch.multiple("pypsa_ward.methods.linear", **sizes),
-        patch("pypsa_ward.methods.sessions.SIFTED_FROM", 0 if sifted else 10**9),
-    ):
+    sizes = {
+        "interior_columns": 0 if interior else 10**9,
+        "part_columns": 10 if blocks else 10**9,
+        "sifting_columns": 0 if sifted else 10**9,
+        "by_unit_columns": 0 if by_unit else 10**9,
+    }
+    with thresholds(**sizes):
         yield
+
+
+def thresholds(**sizes: float) -> Any:
+    """Other sizes for the choice of the method, within a ``with`` statement."""
+    return patch.object(options, "THRESHOLDS", replace(options.THRESHOLDS, **sizes))
 
 
 def differences(ours: pypsa.Network, theirs: pypsa.Network) -> list[str]:
@@ -120,7 +128,7 @@ class Comparison:
         with _warnings() as said, forced(**{method: method in parts for method in _METHODS}):
             outcome = optimize(n, **arguments, **_DIRECT, branch_outages=self.recipe.outages)
         note = n.meta.get("pypsa_ward_solution", {})
-        self.row |= {"route": note.get("route"), "reason": note.get("reason")}
+        self.row |= {"route": note.get("route"), "reason": note.get("reason"), "method": note.get("method")}
         self.row["differs"] += [f"optimize: {what}" for what in self._differences(outcome, n) + said]
 
     def check_line(self) -> None:

@@ -96,8 +96,8 @@ def reported_seconds(model: Any) -> float:
 
 
 def is_built(model: Any) -> bool:
-    """Whether this is linopy's own model, and not none or a stand-in that would be costly to touch."""
-    return issubclass(type(model), linopy.Model)
+    """Tell whether this is a model, and not none or a deferred one that would be costly to touch."""
+    return isinstance(model, linopy.Model) and not getattr(type(model), "is_deferred", False)
 
 
 def _report(model: Any) -> Any:

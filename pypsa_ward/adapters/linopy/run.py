@@ -1,7 +1,5 @@
 """Let linopy solve a model, and find out what the solver has really shown."""
 
-from __future__ import annotations
-
 import re
 import tempfile
 from dataclasses import dataclass

@@ -4,17 +4,11 @@ PyPSA infers it from the peak load and from the largest unit, so it changes when
 taken out. The optimum can change with it.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.tables import Tables
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 UNCAPPED = "a committable, extendable unit has no p_nom_max, and PyPSA would infer another big M for it"
 

@@ -1,27 +1,21 @@
 """Every private name of PyPSA that we use, and everything that differs between its versions."""
 
-from __future__ import annotations
-
 import copy
-import inspect
 import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
-from types import FrameType
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import pandas as pd
 import pypsa
+from pypsa import Network
 from pypsa.network import graph
 from pypsa.optimization import abstract, constraints, variables
 from pypsa.optimization.optimize import OptimizationAccessor
 from pypsa.statistics import StatisticsAccessor
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 SHIFTS_PHASE = hasattr(variables, "define_phase_shift_variables")  # in the optimiser, from PyPSA 1.3
 CYCLES_HOLD_INACTIVE = not hasattr(graph, "bfs_refined_cycle_basis")  # branches, before PyPSA 1.4
@@ -38,14 +32,8 @@ _OF_A_MODEL = ("_model", "_optimize_window")
 _ATTACHABLE = ("optimize", "statistics", "pf", "lpf", "lpf_contingency", "copy", "equals")
 
 
-def is_called_by_stock_optimize(frame: FrameType | None) -> bool:
-    """Whether a function is itself the ``extra_functionality``, and so sees the model as it was built."""
-    caller = frame and frame.f_back
-    return caller is not None and caller.f_code is inspect.unwrap(STOCK_OPTIMIZE).__code__
-
-
 def objective(network: Network) -> float | None:
-    """`Network.objective` without its complaint about an unsolved network."""
+    """`Network.objective` without its warning about an unsolved network."""
     return network._objective
 
 
@@ -81,9 +69,9 @@ def set_model(network: Network, model: Any) -> None:
     network._model = model
 
 
-def defer_model(network: Network, stand_in: Any, snapshots: pd.Index) -> None:
-    """Let `stand_in` be the network's model of `snapshots`."""
-    network._model = stand_in
+def defer_model(network: Network, model: Any, snapshots: pd.Index) -> None:
+    """Let a deferred `model` be the network's model of `snapshots`."""
+    network._model = model
     if hasattr(network, "_optimize_window"):  # from PyPSA 1.4
         from pypsa.optimization.window import SnapshotWindow
 
@@ -225,6 +213,11 @@ def can_share_frames() -> bool:
     return frame.loc[0].tolist() == [1.0, 2.0, 3.0]
 
 
+def copies_on_write() -> bool:
+    """Tell whether a shallow copy of a frame is safe from what is written into the original."""
+    return _COPIES_ON_WRITE and can_share_frames()
+
+
 def series_index(
     network: Network, component: str, attribute: str, index: pd.Index, *, empty: bool = False
 ) -> pd.Index:
@@ -263,17 +256,26 @@ def strict_checks() -> list[str]:
 
 
 @contextmanager
-def without_cycles(network: Network) -> Iterator[None]:
-    """A model that is built in here has no voltage law. Only this one network is touched."""
-    network.cycle_matrix = lambda *args, **kwargs: pd.DataFrame()
+def without_cycles(network: Network) -> Iterator[Network]:
+    """Give a view of the network whose ``optimize`` builds a model without the voltage law."""
+    builder: Any = object.__new__(_builder_class(cast(type, type(network))))
+    object.__setattr__(builder, "__dict__", vars(network))
     try:
-        yield
+        yield builder
     finally:
-        restore_cycles(network)
+        if getattr(network, "_optimize_window", None) is not None:
+            network._optimize_window._n = network
 
 
-def restore_cycles(network: Network) -> None:
-    vars(network).pop("cycle_matrix", None)
+@cache
+def _builder_class(base: type) -> type:
+    class WithoutCycles(base):
+        optimize = property(OptimizationAccessor)
+
+        def cycle_matrix(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+            return pd.DataFrame()
+
+    return WithoutCycles
 
 
 def chosen_big_m(network: Network) -> float | None:
@@ -283,11 +285,6 @@ def chosen_big_m(network: Network) -> float | None:
 
 def big_m_scale(network: Network, component: str) -> float:
     return float(network.c[component]._infer_committable_big_m_scale())
-
-
-def fix_big_m_scale(network: Network, component: str, scale: float) -> None:
-    """For a network that is thrown away once its model is built."""
-    vars(network.c[component])["_infer_committable_big_m_scale"] = lambda: scale
 
 
 def declare_attributes(network: Network, component: str, like: dict[str, str]) -> None:

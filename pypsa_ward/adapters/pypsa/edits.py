@@ -1,7 +1,5 @@
 """What a user changed on a reduced network before solving it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

@@ -1,19 +1,15 @@
 """What decides an optimum, and yet is missing from the files that PyPSA writes."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.adding import unused_names
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _OF_AN_IMPEDANCE = {
     "Bus": "v_nom",

@@ -1,7 +1,5 @@
 """PyPSA's sub-networks, without the cycles and dense matrices that make them slow to find."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from pypsa import SubNetwork

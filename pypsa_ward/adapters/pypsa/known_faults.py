@@ -12,21 +12,21 @@ from pypsa_ward.errors import WardWarning
 from pypsa_ward.grid.model import connected_parts
 
 
-def warn_of_known_faults(network: Network, outages: BranchOutages) -> None:
-    """For each entry point that leads to a solve."""
+def warn_of_known_faults(network: Network, outages: BranchOutages, stacklevel: int = 3) -> None:
+    """Warn if the installed PyPSA builds a wrong model of this study."""
     if CYCLES_HOLD_INACTIVE and _inactive_branch_closes_a_loop(Tables(network)):
         warnings.warn(
             "This PyPSA builds a wrong voltage law round an inactive line or transformer, so its optimum is "
             "not the grid's. Remove the inactive branches, or upgrade PyPSA.",
             WardWarning,
-            stacklevel=3,
+            stacklevel=stacklevel,
         )
     if not OUTAGES_BY_PERIOD and outages and _branches_come_and_go(Tables(network)):
         warnings.warn(
             "This PyPSA ignores build years and lifetimes in the flows after an outage, so its schedule may "
             "be neither secure nor the optimum. Upgrade PyPSA.",
             WardWarning,
-            stacklevel=3,
+            stacklevel=stacklevel,
         )
 
 

@@ -1,22 +1,18 @@
 """The record that a reduced network carries in its `meta`. docs/record.md describes the format."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import Message, WardError
 from pypsa_ward.grid import BoolArray, IntArray
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 FORMAT = 2
 REDUCTION = "pypsa_ward"  # the key in a reduced network's `meta`

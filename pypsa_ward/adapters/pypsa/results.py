@@ -1,22 +1,17 @@
 """Put results into PyPSA's usual tables."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, Flows, run_power_flow
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, PASSIVE, Tables
-from pypsa_ward.grid import FloatArray
-
-if TYPE_CHECKING:
-    from pypsa import Network
+from pypsa_ward.grid import FloatArray, PowerFlow
 
 
 def forget_outputs(tables: Tables, components: Iterable[str], but: Container[str] = ()) -> None:
@@ -51,8 +46,8 @@ def take_grid_results(source: Tables, target: Tables) -> None:
         _copy_outputs(source, target, component)
 
 
-def write_flows(target: Tables) -> tuple[Branches, Flows]:
-    """Fill in the flows and angles that follow from the dispatch."""
+def write_flows(target: Tables, known: PowerFlow | None = None) -> tuple[Branches, Flows]:
+    """Fill in the flows and angles that follow from the dispatch, by the `known` factors if they fit."""
     write = target.write
     if target.has("Transformer", "phase_shift_opt") and len(target.names("Transformer")):
         chosen = target.dense("Transformer", "phase_shift_min") < target.dense(
@@ -61,11 +56,11 @@ def write_flows(target: Tables) -> tuple[Branches, Flows]:
         shifts = (target.dense("Transformer", name, 0.0) for name in ("phase_shift_opt", "phase_shift"))
         write("Transformer", "phase_shift_opt", np.where(chosen, *shifts))
     branches = read_branches(target, solved=True)
-    flows = run_power_flow(target, branches)
+    flows = run_power_flow(target, branches, known=known)
     write_branches(target, branches, "p0", flows.flows)
     if branches.shorted.any():  # the angles across it close once its flow is known
         branches = read_branches(target, solved=True)
-        flows = run_power_flow(target, branches)
+        flows = run_power_flow(target, branches, known=known)
     write_branches(target, branches, "p1", -flows.flows)
     write("Load", "p", target.dense("Load", "p_set"))
     write("Bus", "p", flows.injection)
@@ -103,7 +98,7 @@ def adopt(solved: Network, network: Network) -> None:
         if c.name in NOMINAL or c.name in ("Bus", "Load", "ShuntImpedance", "GlobalConstraint"):
             own = network.c[c.name]
             if not own.static.index.equals(c.static.index):
-                own.static = c.static
+                own.static = c.static.copy()
             for column in c.static.columns:
                 if column not in own.static or not own.static[column].equals(c.static[column]):
                     own.static[column] = c.static[column]
@@ -114,8 +109,8 @@ def adopt(solved: Network, network: Network) -> None:
                     attribute in inputs or frame.equals(own.dynamic[attribute])
                 )
                 if not kept:
-                    own.dynamic[attribute] = frame if compat.can_share_frames() else frame.copy()
-    network.c.sub_networks.static = solved.c.sub_networks.static
+                    own.dynamic[attribute] = frame.copy(deep=not compat.copies_on_write())
+    network.c.sub_networks.static = solved.c.sub_networks.static.copy()
     compat.claim_sub_networks(network)
     compat.copy_solve_state(solved, network, with_model=True)
     network.meta = network.meta | {SOLUTION: solved.meta[SOLUTION]}

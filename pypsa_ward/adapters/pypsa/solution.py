@@ -1,13 +1,11 @@
 """Read a solved network's dispatch, and run the DC power flow that it causes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches
@@ -16,9 +14,6 @@ from pypsa_ward.adapters.pypsa.study import power_flow
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid import FloatArray, IntArray, PowerFlow
 from pypsa_ward.grid.arrays import sum_by
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 ONE_PORTS = ("Generator", "StorageUnit", "Store")
 MULTI_PORTS = ("Link", "Process")
@@ -54,7 +49,9 @@ def solved_snapshots(network: Network) -> pd.Index:
     return network.snapshots[(busy | idle_by_right).reshape(tables.n_scenarios, -1).all(axis=0)]
 
 
-def run_power_flow(tables: Tables, branches: Branches, losses: FloatArray | None = None) -> Flows:
+def run_power_flow(
+    tables: Tables, branches: Branches, losses: FloatArray | None = None, *, known: PowerFlow | None = None
+) -> Flows:
     """The flows that the stored dispatch and the loads' set-points cause.
 
     A branch outside the voltage law carries the flow that is stored for it, like a link.
@@ -89,7 +86,7 @@ def run_power_flow(tables: Tables, branches: Branches, losses: FloatArray | None
             grid = grid.part(np.arange(len(tables.buses)), present)
         if len(first) > 1:
             grid = grid.during(periods)
-        flow = power_flow(grid, tables)
+        flow = power_flow(grid, tables, known)
         theta = flow.angles(driving[periods])
         flows[np.ix_(periods, present)] = flow.flows_at(theta) + grid.bias
         mean = sum_by(theta, grid.island, grid.n_islands) / np.bincount(grid.island)

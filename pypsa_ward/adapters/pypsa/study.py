@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.branches import Branches, Kept, read_branches
 from pypsa_ward.adapters.pypsa.compat import clone
@@ -19,9 +20,6 @@ from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError, require_buses, validate
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, Grid, IntArray, PowerFlow, SingularIslandError, Units
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 CARRIER = "ward"  # of every component that the reduction adds
 _ACCURACY = 1e-8  # of the flows. Real grids of up to 25,000 buses reach 1e-10 or better.
@@ -65,6 +63,11 @@ class Study:
         lower, upper = np.where(firm, units.lower, idle), np.where(firm, units.upper, idle)
         return self.grid.with_units(replace(units, lower=lower, upper=upper))
 
+    def with_its_loads(self) -> Study:
+        """Return the study with the loads that its tables have now."""
+        grid = replace(self.grid, fixed=load_injection(self.tables))
+        return replace(self, grid=grid, power_flow=self.power_flow.on(grid))
+
     def in_grid_of(self, positions: IntArray) -> BoolArray:
         """(branches of `grid`,): which are among `positions` in `branches`."""
         return np.isin(self.in_grid, positions)
@@ -88,16 +91,22 @@ def read_study(
     last_resort: bool = True,
     multi_period: bool | None = None,
 ) -> Study:
-    """Read `network` without changing it. With `last_resort`, load shedding is set apart.
+    """Read `network` without changing it, as `study_of` does."""
+    return study_of(prepared_tables(network, snapshots), last_resort=last_resort, multi_period=multi_period)
+
+
+def study_of(
+    tables: Tables, *, last_resort: bool, multi_period: bool | None, known: PowerFlow | None = None
+) -> Study:
+    """Read prepared tables, with the `known` factors if they fit. `last_resort` sets shedding apart.
 
     Costs carry the investment periods' weights if `multi_period`, by default if the network has any.
     """
-    tables = prepared_tables(network, snapshots)
     validate(tables)
     branches = read_branches(tables)
     fixed = load_injection(tables)
     generators = generator_units(
-        tables, network.has_investment_periods if multi_period is None else multi_period
+        tables, tables.network.has_investment_periods if multi_period is None else multi_period
     )
     sheds = find_shedding(tables, generators) & last_resort
 
@@ -128,21 +137,14 @@ def read_study(
     grid = every if len(in_grid) == every.n_branches else every.part(np.arange(n_buses), in_grid)
     grid = replace(grid, fixed=fixed, units=units)
     return Study(
-        tables,
-        branches,
-        grid,
-        power_flow(grid, tables),
-        in_grid,
-        generators[sheds],
-        sheds,
-        protected,
+        tables, branches, grid, power_flow(grid, tables, known), in_grid, generators[sheds], sheds, protected
     )
 
 
-def power_flow(grid: Grid, tables: Tables) -> PowerFlow:
+def power_flow(grid: Grid, tables: Tables, known: PowerFlow | None = None) -> PowerFlow:
     """Factorise `grid`, or raise `GapError` if its reactances do not give accurate flows."""
     try:
-        flow = PowerFlow(grid)
+        flow = PowerFlow.of(grid, known)
     except SingularIslandError as error:
         inside = grid.susceptance[grid.island[grid.bus0] == grid.island[error.bus]]
         if (inside < 0).any() and abs(inside).min() > _ACCURACY * abs(inside).max():
@@ -183,7 +185,7 @@ def find_names(
         matches = [kind for kind in kinds if kind in known and str(name) in known[kind]]
         if not matches:
             raise WardError(
-                f"{option}: the network has no {' or '.join(components)} {entry!r}; check the name."
+                option + f": the network has no {' or '.join(components)} {entry!r}; check the name."
             )
         for kind in matches:
             found[kind].append(known[kind].get_loc(str(name)))

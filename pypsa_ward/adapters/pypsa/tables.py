@@ -1,18 +1,14 @@
 """PyPSA's tables as arrays, with one row per period: each snapshot of each scenario."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
+from xarray import DataArray
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-
-if TYPE_CHECKING:
-    from pypsa import Network
-    from xarray import DataArray
 
 PASSIVE = ("Line", "Transformer")
 NOMINAL = dict.fromkeys(("Generator", "StorageUnit", "Link", "Process"), "p_nom") | {"Store": "e_nom"}
@@ -164,8 +160,8 @@ class Tables:
         else:
             data = np.zeros((len(self.network.snapshots), len(columns)))
         by_snapshot = values.reshape(self.n_scenarios, len(self.rows), len(labels) // self.n_scenarios)
-        block = by_snapshot.swapaxes(0, 1).reshape(len(self.rows), len(labels))
-        data[np.ix_(self.rows, columns.get_indexer(labels))] = block
+        written = by_snapshot.swapaxes(0, 1).reshape(len(self.rows), len(labels))
+        data[np.ix_(self.rows, columns.get_indexer(labels))] = written
         if not self.scenarios:
             columns = columns.rename("name")
         index = compat.series_index(self.network, component, attribute, self.network.snapshots)

@@ -1,24 +1,18 @@
 """Kirchhoff's voltage law as PyPSA states it, built sparsely."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import linopy
 import numpy as np
 import scipy.sparse as sp
 import xarray as xr
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.rows import padded
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 
-if TYPE_CHECKING:
-    from pypsa import Network
-
 NAME = "Kirchhoff-Voltage-Law"
 _SCALE = 1e5  # PyPSA's
-_MOST_DENSE_TERMS = 20_000_000
+_MOST_DENSE_TERMS = 1_000_000
 
 
 def is_too_large_for_pypsa(study: Study) -> bool:

@@ -3,8 +3,6 @@
 HiGHS's own search would spend far longer on cuts and heuristics than this takes to try every branch.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Callable
 from itertools import count
@@ -20,7 +18,7 @@ from pypsa_ward.solvers.simplex import Simplex
 def bound_by_branching(
     program: Program, enough: float, budget: int, settings: Settings, stop: Callable[[], bool]
 ) -> float:
-    """No solution is cheaper than the result. It ends at `enough`, or after `budget` linear solves."""
+    """Return a lower bound on the cost, once it reaches `enough` or after `budget` linear solves."""
     simplex, columns = Simplex(program, settings), np.flatnonzero(program.integer)
     deadline, order = settings.started + settings.time_limit, count()
     nodes = [(-np.inf, next(order), program.lower[columns], program.upper[columns])]

@@ -1,11 +1,9 @@
 """A short branch-and-bound search for a good solution of a small program. It proves nothing.
 
-It dives: of the weightiest fractional column it tries both roundings and follows the cheaper. Then it goes
-back to the decision that was closest. On a few hours of a commitment, HiGHS's own search spends ten times as
-long on cuts to find the same.
+It dives: of the fractional column of highest priority it tries both roundings and follows the
+cheaper. Then it goes back to the decision that was closest. On a few hours of a commitment, HiGHS's own
+search spends ten times as long on cuts to find the same.
 """
-
-from __future__ import annotations
 
 import heapq
 from collections.abc import Callable
@@ -34,7 +32,7 @@ class _Node:
 
 
 class Dive:
-    """`weight` says how much rounding each column matters. Those without any may stay fractional.
+    """A diving heuristic. `weight` is each column's priority, and those without any may stay fractional.
 
     Columns of one `family` with the same value are rounded together. That is quicker, and may miss the best.
     """
@@ -55,7 +53,7 @@ class Dive:
         self._cutoff, self._step, self._solves = np.inf, 0.0, 0
 
     def best(self, cutoff: float, step: float, budget: int) -> FloatArray | None:
-        """The best below `cutoff` in about `budget` linear solves. It seeks no gain below `step`."""
+        """Return the best solution below `cutoff` in about `budget` solves, in gains of `step` or more."""
         best, self._cutoff, self._step = None, cutoff - step, step
         while self._open and self._solves < budget * (_PERSISTENCE if np.isinf(self._cutoff) else 1):
             if self._stop():
@@ -66,7 +64,7 @@ class Dive:
         return best
 
     def _descend(self, node: _Node) -> FloatArray | None:
-        """While roundings cost next to nothing, ever more of them are made at once, and for good."""
+        """Dive from a node. While roundings cost next to nothing, ever more of them are made at once."""
         x, at_once = self._solve(node), 1
         while x is not None and not self._stop():
             values = x[self._columns]

@@ -1,4 +1,4 @@
-"""A bound from the few units that matter most, kept whole while all others stay relaxed.
+"""A Lagrangian bound from the few units that matter most, kept whole while all others stay relaxed.
 
 Branching on them over the whole horizon would multiply the choices of each period by those of all others.
 So the horizon is cut into windows, each with its own copy of the columns just outside it, and the costs are
@@ -6,8 +6,6 @@ shared out so that the windows' optima add up to a bound. The shares come from t
 which the key units do as in the best schedule. Where a window finds something cheaper than that, it is
 joined to its neighbours.
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +15,7 @@ import numpy as np
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.methods.commitment.branching import bound_by_branching
 from pypsa_ward.methods.commitment.decisions import Decisions
-from pypsa_ward.methods.sessions import open_session
+from pypsa_ward.methods.sifting import SiftingSession
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.matrix_program import Program
@@ -30,7 +28,7 @@ _BUDGET = 400  # linear solves for each
 
 
 def key_statuses(decisions: Decisions, relaxed: FloatArray) -> IntArray:
-    """The status columns of the few units that are to blame for much of the gap. Mostly there are none."""
+    """Return the status columns of the few units that cause much of the gap. Mostly there are none."""
     status = decisions.status
     stake = (decisions.weight[status] * decisions.fractions(relaxed)).sum(axis=0)
     order = np.argsort(-stake, kind="stable")
@@ -40,7 +38,7 @@ def key_statuses(decisions: Decisions, relaxed: FloatArray) -> IntArray:
 
 
 class KeyUnitBound:
-    """`period` is that of each column of `program`, and `best` a solution with whole numbers."""
+    """A Lagrangian decomposition of `program` by the `period` of each column, around the incumbent `best`."""
 
     def __init__(
         self,
@@ -59,14 +57,14 @@ class KeyUnitBound:
             stop,
         )
         self._period = period.clip(min=0)  # a column without a period is at home in the first
-        self._row_period = np.maximum.reduceat(self._period[rows.matrix.indices], rows.matrix.indptr[:-1])
+        self._row_period = rows.spans(self._period)[1]
 
-    def prove(self, keys: IntArray, worthwhile: float) -> float:
-        """A bound. It is minus infinity if there is no hope for one above `worthwhile`."""
+    def prove(self, keys: IntArray, threshold: float) -> float:
+        """Return a lower bound on the cost, or minus infinity if it cannot exceed `threshold`."""
         program, settings, n_periods = self._program, self._settings, int(self._period.max()) + 1
-        session = open_session(program.fixing(keys, self._best[keys].round()), settings)
+        session = SiftingSession(program.fixing(keys, self._best[keys].round()), settings)
         held = session.solve(Goal(settings.remaining, stop=self._stop))
-        if (x := held.x) is None or held.objective <= worthwhile:
+        if (x := held.x) is None or held.objective <= threshold:
             return -np.inf
         is_key = np.isin(np.arange(program.n_columns), keys)
         room = max(_ROOM * settings.gap, 1e-8) * abs(held.objective)
@@ -91,7 +89,7 @@ class KeyUnitBound:
         return held.objective - sum(losses.values())
 
     def _part(self, window: range, duals: FloatArray, is_key: BoolArray) -> tuple[Program, IntArray]:
-        """The program and its columns. Whatever the `duals`, all windows' costs add up to the true ones."""
+        """Return a window's program and columns. For any `duals`, all costs sum to the true ones."""
         program, matrix = self._program, self._program.rows.matrix
         rows, own = ((window.start <= at) & (at < window.stop) for at in (self._row_period, self._period))
         cost = matrix.T @ (duals * rows) + own * (program.cost - matrix.T @ duals)
@@ -101,7 +99,7 @@ class KeyUnitBound:
 
 
 def _around_the_worst(losses: dict[range, float], slight: float) -> list[range]:
-    """The window that loses most, the run of those that lose beside it, and one more on either side."""
+    """Return the window that loses most, those that lose beside it, and one more on either side."""
     windows = sorted(losses, key=lambda window: window.start)
     loses = [losses[window] > slight * len(window) for window in windows]
     first = last = int(np.argmax([losses[window] for window in windows]))

@@ -1,7 +1,5 @@
 """The bound: the relaxation, then rounds of cuts on it."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from copy import copy
@@ -14,14 +12,14 @@ from pypsa_ward.methods.commitment.cuts.gomory import Basis, Gomory
 from pypsa_ward.methods.commitment.cuts.rounding import rounding_cuts
 from pypsa_ward.methods.commitment.decisions import Decisions
 from pypsa_ward.methods.commitment.tree import Tree, goal_for_a_bound
-from pypsa_ward.methods.lazy_lp.loop import solve_linear
+from pypsa_ward.methods.lazy_lp.loop import solve_lazily
 from pypsa_ward.methods.lazy_lp.problem import Problem
-from pypsa_ward.methods.sessions import has_many_blocks, open_session
-from pypsa_ward.methods.sifting import SiftedSession
-from pypsa_ward.network.horizon import Answer, Schedule
-from pypsa_ward.network.monitor import Limit
+from pypsa_ward.methods.sifting import SiftingSession
+from pypsa_ward.network.constraints import NO_LIMITS
+from pypsa_ward.network.horizon import Answer
 from pypsa_ward.solvers import Session, Settings
 from pypsa_ward.solvers.matrix_program import Program, Rows
+from pypsa_ward.solvers.sessions import open_session
 
 _CUTS_PER_PERIOD = 2.5  # in a round
 _TERMS_PER_PERIOD = 25_000  # in a round: dense cuts slow every pivot
@@ -29,43 +27,43 @@ _SPARSE = 40  # terms
 
 
 class Relaxation:
-    """`points` are its solutions so far, and `bounds` the best bound after each."""
+    """The linear relaxation. `points` are its solutions so far, and `bounds` the best bound after each."""
 
     def __init__(self, problem: Problem, settings: Settings, decisions: Decisions) -> None:
         self._problem, self._settings, self._decisions = problem, settings, decisions
-        self._session: SiftedSession | None = None
+        self._session: SiftingSession | None = None
         self._may_go = np.zeros(0, dtype=bool)  # of the rows that the session got later, once slack
         self.points: list[FloatArray] = []
         self.bounds: list[float] = []
-        self.new_limits: list[Limit] = []
+        self.new_limits = NO_LIMITS
         self.sparse_cuts: list[Rows] = []  # on the components alone, and cheap enough to keep
         self.can_cut = False
 
-    def solve(self) -> tuple[str, Schedule | None]:
-        """Afterwards it works on a copy of the problem, whose columns no longer change."""
-        condition, schedule = solve_linear(self._problem, self._settings, opener=self._open)
+    def solve(self, *, sift: bool) -> Answer:
+        """Solve it. Afterwards it works on a copy of the problem, whose columns no longer change."""
+        answer = solve_lazily(self._problem, self._settings, self._sift if sift else open_session)
         self._problem = copy(self._problem)
-        if schedule is not None:
+        if (schedule := answer.schedule) is not None:
             self.points, self.bounds = [schedule.x], [schedule.objective]
             if self._session is not None and self._session.is_sifting:
                 self._may_go, self.can_cut = np.zeros(len(self._session.added), dtype=bool), True
-        return condition, schedule
+        return answer
 
-    def adopt(self, answer: Answer) -> tuple[str, Schedule | None]:
-        """In place of `solve`. Without a basis there are no cuts."""
+    def adopt(self, answer: Answer) -> Answer:
+        """Take another method's answer in place of `solve`. Without a basis there are no cuts."""
         if (schedule := answer.schedule) is not None:
             self._problem.open_shedding(schedule.shed > 0)
-            self._problem.add([Limit(*limit) for limit in answer.binding.tolist()])
+            self._problem.add(schedule.limits)
             self.points, self.bounds = [self._problem.columns_of(schedule)], [answer.bound]
-        return answer.condition, schedule
+        return answer
 
     def seek_basis(self) -> None:
         """Solve what was adopted once more, which can take far longer."""
         if self._session is None:
-            self.solve()
+            self.solve(sift=True)
 
     def cut(self, stop: Callable[[], bool], *, sparse_only: bool = False) -> bool:
-        """One round. Says whether there was one."""
+        """Do one round of cuts, and tell whether there was one."""
         problem, session, settings = self._problem, self._session, self._settings
         assert session is not None
         basis = session.basis()
@@ -89,22 +87,15 @@ class Relaxation:
             return False
         self.points.append(outcome.x)
         self.bounds.append(max(outcome.bound, self.bounds[-1]))
-        violated = problem.monitor.violated(problem.flows(outcome.x), set(problem.limits))
-        self.new_limits += violated
+        violated = problem.violated(problem.read(outcome.x))
+        self.new_limits = np.concatenate([self.new_limits, violated])
         self._add(problem.add(violated), np.zeros(len(violated), dtype=bool))
-        settings.log(
-            logging.DEBUG,
-            "Cuts: %d added, %d sparse, %d terms, bound %.10g, %.1f s",
-            len(cuts),
-            sparse.sum(),
-            terms.nnz,
-            self.bounds[-1],
-            settings.elapsed,
-        )
+        facts = len(cuts), sparse.sum(), terms.nnz, self.bounds[-1], settings.elapsed
+        settings.log(logging.DEBUG, "Cuts: %d added, %d sparse, %d terms, bound %.10g, %.1f s", *facts)
         return True
 
     def tree(self) -> Tree | None:
-        """One that is rooted here. It needs a basis."""
+        """Return a tree that is rooted here, if there is a basis."""
         if self._session is None or not self._session.is_sifting:
             return None
         return Tree(self._session, self.bounds[-1], self._decisions, self._settings)
@@ -125,8 +116,6 @@ class Relaxation:
         self._session.add(rows)
         self._may_go = np.append(self._may_go, may_go)
 
-    def _open(self, program: Program) -> Session:
-        if not has_many_blocks(program, self._settings):
-            return open_session(program, self._settings)
-        self._session = SiftedSession(program, self._settings)
+    def _sift(self, program: Program, settings: Settings) -> Session:
+        self._session = SiftingSession(program, settings)
         return self._session

@@ -1,10 +1,8 @@
-"""A bound from branching on the weightiest statuses of the whole relaxation, always at its cheapest leaf.
+"""A bound from branching on the costliest fractional statuses of the whole relaxation, best bound first.
 
 It pays where a few large units are fractional for many hours, which cuts hardly touch. Where the gap is
 spread over many independent choices, each branching gains next to nothing.
 """
-
-from __future__ import annotations
 
 import heapq
 from collections.abc import Callable
@@ -16,7 +14,7 @@ import scipy.sparse as sp
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.methods.commitment.decisions import Decisions
 from pypsa_ward.methods.commitment.diving import WHOLE
-from pypsa_ward.methods.sifting import Position, SiftedSession
+from pypsa_ward.methods.sifting import SiftingSession, SiftingState
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.matrix_program import Rows
 
@@ -33,16 +31,16 @@ def goal_for_a_bound(settings: Settings, stop: Callable[[], bool]) -> Goal:
 class _Leaf:
     bound: float
     fixed: dict[int, int] = field(compare=False)
-    position: Position | None = field(compare=False)  # None if it is not to be branched on
+    saved: SiftingState | None = field(compare=False)  # None if it is not to be branched on
 
 
 class Tree:
-    """`session` has the relaxation, which was solved to `bound`. `bounds` are those after each branching."""
+    """A branch-and-bound tree on the relaxation in `session`. `bounds` are those after each branching."""
 
     def __init__(
-        self, session: SiftedSession, bound: float, decisions: Decisions, settings: Settings
+        self, session: SiftingSession, bound: float, decisions: Decisions, settings: Settings
     ) -> None:
-        root = session.position
+        root = session.saved
         self._decisions, self._settings, self._n_columns = decisions, settings, len(root.x)
         self._root = session.fork(root, self._rows({}))
         self._leaves, self.bounds = [_Leaf(bound, {}, root)], [bound]
@@ -50,39 +48,39 @@ class Tree:
     @property
     def points(self) -> list[FloatArray]:
         """The solution at the cheapest leaf, if it was kept."""
-        return [] if (position := self._leaves[0].position) is None else [position.x]
+        return [] if (saved := self._leaves[0].saved) is None else [saved.x]
 
     @property
     def can_grow(self) -> bool:
-        kept = sum(leaf.position is not None for leaf in self._leaves)
-        return kept * self._n_columns <= _MOST_KEPT and any(self._stakes(x).any() for x in self.points)
+        kept = sum(leaf.saved is not None for leaf in self._leaves)
+        return kept * self._n_columns <= _MOST_KEPT and any(self._scores(x).any() for x in self.points)
 
     def grow(self, enough: float, stop: Callable[[], bool]) -> None:
-        """One branching. A leaf that reaches `enough` is left for good."""
+        """Branch once. A leaf whose bound reaches `enough` is pruned."""
         parent = heapq.heappop(self._leaves)
-        assert parent.position is not None
-        column = self._choice(parent.position.x)
+        assert parent.saved is not None
+        column = self._choice(parent.saved.x)
         for value in (0, 1):
             fixed = parent.fixed | {column: value}
-            session = self._root.fork(parent.position, self._rows(fixed))
+            session = self._root.fork(parent.saved, self._rows(fixed))
             goal = goal_for_a_bound(self._settings, stop)
             if (outcome := None if stop() else session.try_to_sift(goal, enough)) is None:
-                leaf = _Leaf(parent.bound, fixed, None)  # being stuck proves nothing
+                leaf = _Leaf(parent.bound, fixed, None)  # a stall proves nothing
             else:
                 bound = max(outcome.bound, parent.bound)
-                leaf = _Leaf(bound, fixed, session.position if bound < enough else None)
+                leaf = _Leaf(bound, fixed, session.saved if bound < enough else None)
             heapq.heappush(self._leaves, leaf)
         self.bounds.append(self._leaves[0].bound)
 
-    def _stakes(self, x: FloatArray) -> FloatArray:
+    def _scores(self, x: FloatArray) -> FloatArray:
         distance = self._decisions.fractions(x)
         return np.asarray(self._decisions.weight[self._decisions.status] * distance * (distance > WHOLE))
 
     def _choice(self, x: FloatArray) -> int:
-        """The middle of the worst unit's fractional hours, from which its minimum times reach both ways."""
-        stakes = self._stakes(x)
-        unit = stakes.sum(axis=0).argmax()
-        periods = np.flatnonzero(stakes[:, unit] >= _ABOUT_AS_BAD * stakes[:, unit].max())
+        """Return the middle of the worst unit's fractional hours, so that minimum times reach both ways."""
+        scores = self._scores(x)
+        unit = scores.sum(axis=0).argmax()
+        periods = np.flatnonzero(scores[:, unit] >= _ABOUT_AS_BAD * scores[:, unit].max())
         return int(self._decisions.status[periods[len(periods) // 2], unit])
 
     def _rows(self, fixed: dict[int, int]) -> Rows:

@@ -1,6 +1,4 @@
-"""Schedules from a sweep over windows of time, in each of which only the doubtful units are free."""
-
-from __future__ import annotations
+"""Schedules from a sweep over windows of time, in each of which only a neighbourhood is free."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,11 +9,11 @@ from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.methods.commitment.decisions import Decisions
 from pypsa_ward.methods.commitment.diving import WHOLE, Dive
 from pypsa_ward.methods.lazy_lp.problem import Problem
-from pypsa_ward.network.horizon import TIMELESS
+from pypsa_ward.network.constraints import TIMELESS
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.highs import HighsSession
 from pypsa_ward.solvers.matrix_program import Program, Rows
-from pypsa_ward.solvers.restriction import Restriction
+from pypsa_ward.solvers.presolve import Presolve
 
 _LOOK_AHEAD = 8  # periods
 _LONG = 10  # periods, from which on a unit that is evenly fractional is rounded in one go
@@ -48,9 +46,9 @@ class Windows:
         self._settings, self._n_periods = settings, len(decisions.status)
         held = np.flatnonzero(~moves)
         program, x = _forgiving(problem.program().with_rows(*cuts), x)
-        self._restriction = Restriction(program.fixing(held, x[held]))
-        self._program, columns = self._restriction.program, self._restriction.columns
-        self._period: IntArray = problem.periods(decisions.period)[columns]
+        self._presolve = Presolve(program.fixing(held, x[held]), primal_only=True)
+        self._program, columns = self._presolve.program, self._presolve.columns
+        self._period: IntArray = problem.periods()[columns]
         self._weight = np.pad(decisions.weight, (0, len(x) - len(decisions.weight)))[columns]
         unit = np.full(len(x) + 1, -1)
         unit[decisions.status] = np.arange(decisions.status.shape[1])
@@ -60,10 +58,10 @@ class Windows:
         self._step = _SMALLEST_GAIN * max(settings.gap, 1e-5) * abs(self.objective(self.start))
 
     def objective(self, x: FloatArray) -> float:
-        return self._program.value(x) + self._restriction.offset
+        return self._program.value(x) + self._presolve.offset
 
     def whole(self, x: FloatArray) -> FloatArray:
-        return self._restriction.whole(x)
+        return self._presolve.primal(x)
 
     def rounded(self, sweep: Sweep, rng: np.random.Generator, stop: Callable[[], bool]) -> FloatArray | None:
         """Make a fractional start whole from left to right. A window that fails is tried again, wider."""
@@ -86,7 +84,7 @@ class Windows:
     def improved(
         self, periods: range, sweep: Sweep, enough: float, rng: np.random.Generator, stop: Callable[[], bool]
     ) -> FloatArray:
-        """Stops at an objective that is low `enough`."""
+        """Return the start, improved window by window until its objective is low `enough`."""
         if sweep.by_highs:
             return self._by_highs(sweep.budget, enough, stop)
         x, length = self.start, min(sweep.length, self._affordable)
@@ -100,7 +98,7 @@ class Windows:
         return x
 
     def merged(self, x: FloatArray, other: FloatArray) -> FloatArray:
-        """The changes of both, or of the better one if they clash."""
+        """Return the start with the changes of both, or the better one if they clash."""
         program, both = self._program, x + other - self.start
         level = program.rows.matrix @ both
         excess = (
@@ -113,12 +111,12 @@ class Windows:
         return both if fits else min(x, other, key=self.objective)
 
     def _by_highs(self, nodes: int, enough: float, stop: Callable[[], bool]) -> FloatArray:
-        """All periods at once."""
+        """Let HiGHS search all periods at once."""
         program, settings = self._program, self._settings
         if program.n_columns > _MOST_COLUMNS or not program.integer.any():
             return self.start
         gap = settings.gap / 4 * abs(self.objective(self.start)) / max(abs(program.value(self.start)), 1.0)
-        goal = Goal(settings.remaining, gap, enough - self._restriction.offset, nodes, self.start, stop=stop)
+        goal = Goal(settings.remaining, gap, enough - self._presolve.offset, nodes, self.start, stop=stop)
         found = HighsSession(program, settings).solve(goal).x
         return self.start if found is None else found
 
@@ -133,16 +131,16 @@ class Windows:
         rng: np.random.Generator,
         stop: Callable[[], bool],
     ) -> FloatArray | None:
-        """Outputs and switches may change one period further out than statuses."""
+        """Dive in one window. Outputs and switches may change one period further out than statuses."""
         period, rim = self._period, ~self._is_status
         free = (period == TIMELESS) | ((period >= first - rim) & (period < last + look_ahead + rim))
         held = np.flatnonzero(~free)
         weight = self._weight * ((period < last) | (look_ahead == 0))
-        window = Restriction(self._program.relaxed().fixing(held, x[held]))
+        window = Presolve(self._program.relaxed().fixing(held, x[held]), primal_only=True)
         if not window.feasible:
             return None
         if not len(window.columns):
-            found = window.whole(np.zeros(0))
+            found = window.primal(np.zeros(0))
         else:
             shaken = weight[window.columns] * rng.uniform(0.5, 1.5, len(window.columns))
             together = self._is_status[window.columns] & (last - first >= _LONG)
@@ -151,7 +149,7 @@ class Windows:
             best = dive.best(cutoff - window.offset, self._step, budget)
             if best is None:
                 return None
-            found = window.whole(best)
+            found = window.primal(best)
         decided = found[weight > 0]
         return found if (abs(decided - decided.round()) <= 10 * WHOLE).all() else None
 

@@ -1,7 +1,5 @@
 """Sort the rows of a program by how they couple its periods."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +7,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pypsa_ward.grid import BoolArray, IntArray
-from pypsa_ward.network.horizon import TIMELESS
+from pypsa_ward.methods.interior.standard_form import StandardForm
+from pypsa_ward.network.constraints import TIMELESS
 from pypsa_ward.solvers.matrix_program import Rows
-
-_WIDEST_BAND = 900
-_MOST_BORDER = 2_500
-_MOST_BAND_ENTRIES = 250_000_000  # 2 GB
-_MOST_BORDER_WORK = 20_000_000  # per period: band rows, times the bandwidth, times the border
 
 
 @dataclass(frozen=True)
@@ -32,25 +26,34 @@ class Bands:
     bandwidth: int
     timeless: IntArray  # columns
 
+    @property
+    def n_border(self) -> int:
+        return self.n_budgets + len(self.timeless)
 
-def find_bands(rows: Rows, period: IntArray, injects: BoolArray, n_periods: int) -> Bands | None:
-    """None unless the steps would be cheap."""
+    @property
+    def flops(self) -> float:
+        """An estimate of the operations in one factorisation, without the network's rows."""
+        width, border = float(self.bandwidth), float(self.n_border)
+        return self.n_band * (width**2 + 4 * width * border + 2 * border**2) + 2 * border**3 / 3
+
+    @property
+    def memory(self) -> float:
+        """The bytes that the band and the border take."""
+        return 8.0 * self.n_band * (self.bandwidth + self.n_border)
+
+
+def find_bands(form: StandardForm) -> Bands:
+    rows, period = form.program.rows, form.period
     band, budgets, caps = _group_rows(rows, period)
-    order, bandwidth = _order_band(rows.matrix[band], period, injects, n_periods)
+    order, bandwidth = _order_band(
+        rows.matrix[band], period, form.injects | form.in_constraints, len(form.fixed)
+    )
     timeless = np.flatnonzero(period == TIMELESS)
-    border = len(timeless) + len(budgets)
-    if (
-        bandwidth > _WIDEST_BAND
-        or border > _MOST_BORDER
-        or len(band) * (bandwidth + border) > _MOST_BAND_ENTRIES
-        or len(band) * bandwidth * border > _MOST_BORDER_WORK * n_periods
-    ):
-        return None
     return Bands(np.concatenate([band[order], budgets, caps]), len(band), len(budgets), bandwidth, timeless)
 
 
 def _group_rows(rows: Rows, period: IntArray) -> tuple[IntArray, IntArray, IntArray]:
-    """The band, budget and cap rows."""
+    """Return the band, budget and cap rows."""
     terms, count = sp.coo_array(rows.matrix), np.diff(rows.matrix.indptr)
     timed = period[terms.col] != TIMELESS
     shape = len(rows), period.max(initial=0) + 1
@@ -69,9 +72,9 @@ def _group_rows(rows: Rows, period: IntArray) -> tuple[IntArray, IntArray, IntAr
 
 
 def _order_band(
-    matrix: sp.csr_array, period: IntArray, injects: BoolArray, n_periods: int
+    matrix: sp.csr_array, period: IntArray, in_network: BoolArray, n_periods: int
 ) -> tuple[IntArray, int]:
-    """An order of the band rows, and the bandwidth. The ring that cyclic storage makes is folded."""
+    """Return an order of the band rows, and the bandwidth. The ring that cyclic storage makes is folded."""
     terms = sp.coo_array(matrix)
     timed = period[terms.col] != TIMELESS
     row, column = terms.row[timed], terms.col[timed]
@@ -80,7 +83,7 @@ def _order_band(
     touches = sp.csr_array((np.ones(len(row)), (row, period[column])), (matrix.shape[0], n_periods))
     rank = np.argsort(reverse_cuthill_mckee(sp.csr_matrix(touches.T @ touches), symmetric_mode=True))
     home = np.zeros(matrix.shape[0], dtype=np.intp)
-    for chosen in (slice(None), injects[column]):  # a row is at home where it injects
+    for chosen in (slice(None), in_network[column]):  # a row is at home where it meets the network
         home[row[chosen]] = period[column[chosen]]
     order = np.argsort(rank[home], kind="stable")
     position = np.argsort(order)[row]
@@ -95,5 +98,5 @@ def _order_band(
         return int((last - first).max(initial=0))
 
     return order, max(
-        span(column, position), span(period[column[injects[column]]], position[injects[column]])
+        span(column, position), span(period[column[in_network[column]]], position[in_network[column]])
     )

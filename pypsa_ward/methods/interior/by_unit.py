@@ -1,96 +1,150 @@
-"""The linear system of one step, as in `by_period`, for many units over few periods.
+"""The KKT solver for many units over few periods.
 
-First each unit's rows go, which leaves a narrow band on its columns. That gives the unit's response, in each
-period, to the price in each other. What is left is one dense matrix on the shared rows and the network's.
+First each unit's rows and columns go. That gives the unit's response, in each period, to the price in each
+other. What is left is one dense Schur complement on the linking rows and the network's.
 """
 
-from __future__ import annotations
-
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import qdldl
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrs
 
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.grid.arrays import alike, sum_by
-from pypsa_ward.methods.interior.cholesky import cholesky
+from pypsa_ward.grid.arrays import alike, rank_within
 from pypsa_ward.methods.interior.groups import Groups
-from pypsa_ward.methods.interior.network_rows import NetworkRows
-from pypsa_ward.methods.interior.responses import Responses
-from pypsa_ward.methods.interior.structure import Structure
+from pypsa_ward.methods.interior.kkt import cholesky
+from pypsa_ward.methods.interior.network_rows import NetworkRows, OwnColumns
+from pypsa_ward.methods.interior.standard_form import StandardForm
+from pypsa_ward.network.constraints import TIMELESS
 
-_LEAST_GIVE = 1e-9  # a stiffer row would drown the curvature of its columns
+_REGULARISATION = 1e-9  # of the dual diagonal; with less, a row would drown the diagonal of its columns
+_ROUNDING = 1e-14  # of the diagonal, added so that no pivot cancels to zero
 
 
-class UnitSystem:
-    """Rows are the structure's, then the network's."""
+class _Batch:
+    """The LDL factors of ``diag(primal) + inner.T @ diag(row_scaling) @ inner`` on some `columns`."""
 
-    def __init__(self, structure: Structure, groups: Groups, network: NetworkRows) -> None:
-        matrix, self._network, self._alone = structure.program.rows.matrix, network, groups.alone
-        n_own = matrix.shape[0] - groups.n_shared
-        self._matrix, self._shared = matrix[:n_own], matrix[n_own:]
-        by_column, ports, shared = map(sp.csc_array, (self._matrix, structure.injection, self._shared))
-        self._batches = [
-            Responses(batch, len(structure.sites), by_column, ports, shared) for batch in groups.batches
-        ]
-        self._sites = np.concatenate([batch.sites for batch in self._batches])
-        self._lone_ports, self._lone_shares = (
-            sp.csr_array(rows[:, groups.alone]) for rows in (ports, shared)
+    def __init__(
+        self, columns: IntArray, inner: sp.csc_array, ports: sp.csc_array, pulls: sp.csc_array
+    ) -> None:
+        self.columns, n, rows = columns, len(columns), sp.csr_array(inner[:, columns])
+        rows.sort_indices()
+        # Each pair of terms in a row adds to one entry of the upper triangle.
+        terms, positions = sp.coo_array(rows), np.arange(rows.nnz)
+        count = rows.indptr[terms.row + 1] - positions
+        first = np.repeat(positions, count)
+        second = first + rank_within(first)
+        keys, entry = np.unique(terms.col[second].astype(np.intp) * n + terms.col[first], return_inverse=True)
+        self._rows, row = np.unique(terms.row[first], return_inverse=True)
+        self._to_values = sp.csc_array((terms.data[first] * terms.data[second], (entry, row)))
+        self._matrix = sp.csc_matrix(
+            (np.ones(len(keys)), keys % n, np.searchsorted(keys, np.arange(n + 1) * n))
+        )
+        self._factors: Any = None
+
+        pulls, ports = sp.csr_array(pulls[:, columns]), sp.csr_array(ports[:, columns])
+        self.pulls, self.ports = (np.flatnonzero(np.diff(matrix.indptr)) for matrix in (pulls, ports))
+        self._pulls, self._ports = pulls[self.pulls], ports[self.ports]
+
+    def update(self, primal: FloatArray, row_scaling: FloatArray) -> FloatArray:
+        """Factorise, and return (ports, pulls): how each port of the batch responds to each pull."""
+        matrix = self._matrix
+        matrix.data, diagonal = self._to_values @ row_scaling[self._rows], matrix.indptr[1:] - 1
+        matrix.data[diagonal] = matrix.data[diagonal] * (1 + _ROUNDING) + primal[self.columns]
+        if self._factors is None:
+            self._factors = qdldl.Solver(matrix, upper=True)
+        else:
+            self._factors.update(matrix, upper=True)
+        responses = [self._ports @ self.solve(pull) for pull in self._pulls.toarray()]
+        return np.reshape(responses, (len(self.pulls), len(self.ports))).T
+
+    def solve(self, h: FloatArray) -> FloatArray:
+        return np.asarray(self._factors.solve(h))
+
+
+class UnitKKT:
+    """A `KKTSolver`.
+
+    A *pull* is a price on all injections of one period, or on one linking row. A *port* is the injection at
+    one site in one period, or a linking row. A group has one site, so all groups can answer a pull in one
+    solve.
+    """
+
+    def __init__(self, form: StandardForm, groups: Groups, network: NetworkRows) -> None:
+        matrix, self._form, self._network, self._groups = form.program.rows.matrix, form, network, groups
+        self._inner, self._linking = matrix[groups.inner], matrix[groups.linking]
+        periods, n_sites = np.arange(network.n_periods), len(form.sites)
+        self._sites = np.unique(sp.coo_array(form.injection[:, np.concatenate(groups.batches)]).row % n_sites)
+        at_sites = form.injection[(periods[:, None] * n_sites + self._sites).ravel()]
+        in_all = sp.kron(sp.eye_array(len(periods)), np.ones((1, len(self._sites))), format="csr") @ at_sites
+        ports, pulls = (sp.csc_array(sp.vstack([rows, self._linking])) for rows in (at_sites, in_all))
+        inner = sp.csc_array(self._inner)
+        self._batches = [_Batch(columns, inner, ports, pulls) for columns in groups.batches]
+        self._lone_ports, self._lone_links = (
+            rows[:, groups.alone] for rows in (form.injection, self._linking)
         )
 
-    def factorise(self, curvature: FloatArray, give: FloatArray) -> None:
-        network, n_own, n_shared = self._network, self._matrix.shape[0], self._shared.shape[0]
-        self._curvature, self._stiffness = curvature, 1 / (give[:n_own] + _LEAST_GIVE)
-        # Units that all the rows see alike count as one.
-        first, kind = alike(network.table[np.unique(network.key)].T[self._sites])
-        responses, to_shared, among_shared = self._responses(kind, len(first))
-        ease = sp.diags_array(1 / curvature[self._alone])
-        alone, alone_to_shared = (
-            self._lone_ports @ ease @ to.T for to in (self._lone_ports, self._lone_shares)
+    def update(self, primal: FloatArray, dual: FloatArray) -> None:
+        network, groups, n_linking = self._network, self._groups, len(self._groups.linking)
+        self._primal, self._row_scaling = primal, 1 / (dual[groups.inner] + _REGULARISATION)
+        # Sites that all the rows see alike count as one.
+        first, kind = alike(network.table[np.unique(network.line)].T[self._sites])
+        responses, to_linking, among_linking = self._responses(kind, len(first))
+        theta = sp.diags_array(1 / primal[groups.alone])
+        alone, alone_to_linking = (
+            self._lone_ports @ theta @ to.T for to in (self._lone_ports, self._lone_links)
         )
-        whole = np.zeros((n_shared + len(network),) * 2, order="F")
-        whole[:n_shared, :n_shared] = among_shared + self._lone_shares @ ease @ self._lone_shares.T
-        beside, dense = whole[n_shared:, :n_shared], whole[n_shared:, n_shared:]
+        schur = np.zeros((n_linking + len(network),) * 2, order="F")
+        schur[:n_linking, :n_linking] = among_linking + self._lone_links @ theta @ self._lone_links.T
+        beside, dense = schur[n_linking:, :n_linking], schur[n_linking:, n_linking:]
 
-        at_units, n_sites = network.table[:, self._sites[first]][network.key], network.table.shape[1]
-        spans, weighted = [slice(*ends) for ends in pairwise(network.starts)], np.empty(at_units.shape)
+        at_units, n_sites = network.table[:, self._sites[first]][network.line], network.table.shape[1]
+        spans, weighted = network.spans, np.empty(at_units.shape)
+        timeless = self._form.period == TIMELESS
+        own = network.own.matrix.nnz and OwnColumns(network, self._form.injection, ~timeless / primal)
         for period, span in enumerate(spans):
             for later in range(period, len(spans)):
                 np.multiply(at_units[spans[later]], responses[period, later], out=weighted[spans[later]])
             dense[span.start :, span] = weighted[span.start :] @ at_units[span].T
-            rows, sites = network.table[network.key[span]], slice(period * n_sites, (period + 1) * n_sites)
+            rows, sites = network.table[network.line[span]], slice(period * n_sites, (period + 1) * n_sites)
             dense[span, span] += rows @ (alone[sites, sites] @ rows.T)
-            beside[span] = at_units[span] @ to_shared[period] + rows @ alone_to_shared[sites]
-        softness = sp.coo_array(network.relief.multiply(1 / curvature) @ network.relief.T)
-        dense[softness.row, softness.col] += softness.data
-        self._factor = cholesky(whole, give[n_own:])
+            beside[span] = at_units[span] @ to_linking[period] + rows @ alone_to_linking[sites]
+            if own:
+                own.add_to(dense[span, span], span, rows)
+        if own:
+            beside += (network.own.matrix.multiply(1 / primal) @ self._linking.T).toarray()
+            by_capacities = sp.coo_array(
+                network.own.matrix.multiply(timeless / primal) @ network.own.matrix.T
+            )
+            dense[by_capacities.row, by_capacities.col] += by_capacities.data
+        self._factor = cholesky(schur, np.append(dual[groups.linking], dual[len(dual) - len(network) :]))
 
     def solve(self, h: FloatArray, r: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """dx and dy."""
-        network, shared, (own, on_others) = self._network, self._shared, np.split(r, [self._matrix.shape[0]])
-        h = h + self._matrix.T @ (self._stiffness * own)
-        free = self._respond(h)
-        prices = dpotrs(self._factor, on_others - np.append(shared @ free, network.times(free)), lower=1)[0]
-        of_shared, of_network = np.split(prices, [shared.shape[0]])
-        dx = self._respond(h + shared.T @ of_shared + network.transposed_times(of_network))
-        return dx, np.concatenate([self._stiffness * (own - self._matrix @ dx), prices])
+        network, groups, n_own = self._network, self._groups, len(r) - len(self._network)
+        h = h + self._inner.T @ (self._row_scaling * r[groups.inner])
+        free, dy = self._respond(h), np.empty(len(r))
+        missing = np.append(r[groups.linking] - self._linking @ free, r[n_own:] - network.times(free))
+        dy[groups.linking], dy[n_own:] = np.split(
+            dpotrs(self._factor, missing, lower=1)[0], [len(groups.linking)]
+        )
+        dx = self._respond(h + self._linking.T @ dy[groups.linking] + network.transposed_times(dy[n_own:]))
+        dy[groups.inner] = self._row_scaling * (r[groups.inner] - self._inner @ dx)
+        return dx, dy
 
     def _responses(self, kind: IntArray, n_kinds: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """(periods, periods, kinds), (periods, kinds, shared rows), and that among the shared rows in all."""
-        n, n_shared = self._network.grid.n_periods, self._shared.shape[0]
-        by_unit, among_shared, first = np.zeros((len(kind), n, n + n_shared)), np.zeros((n_shared,) * 2), 0
+        """Return (periods, periods, kinds), (periods, kinds, linking rows), and among the linking rows."""
+        n, n_linking = self._network.n_periods, self._linking.shape[0]
+        responses = np.zeros((n * len(kind) + n_linking, n + n_linking))
         for batch in self._batches:
-            responses = batch.factorise(self._curvature, self._stiffness)
-            units, first = slice(first, first + len(responses)), first + len(responses)
-            by_unit[units, :, :n] = responses[:, :n, :n]
-            by_unit[units, :, n + batch.shared] = responses[:, :n, n:]
-            among_shared[np.ix_(batch.shared, batch.shared)] += responses[:, n:, n:].sum(axis=0)
-        by_kind = sum_by(by_unit.reshape(len(kind), -1).T, kind, n_kinds).reshape(n, -1, n_kinds)
-        return np.ascontiguousarray(by_kind[:, :n]), by_kind[:, n:].transpose(0, 2, 1).copy(), among_shared
+            responses[np.ix_(batch.ports, batch.pulls)] += batch.update(self._primal, self._row_scaling)
+        to_kind = sp.csr_array((np.ones(len(kind)), (kind, np.arange(len(kind)))), (n_kinds, len(kind)))
+        by_kind = np.array([to_kind @ at_sites for at_sites in np.split(responses[: n * len(kind)], n)])
+        return by_kind[..., :n].transpose(0, 2, 1).copy(), by_kind[..., n:], responses[n * len(kind) :, n:]
 
-    def _respond(self, pull: FloatArray) -> FloatArray:
-        dx = pull / self._curvature
+    def _respond(self, h: FloatArray) -> FloatArray:
+        dx = h / self._primal
         for batch in self._batches:
-            dx[batch.columns] = batch.solve(pull)
+            dx[batch.columns] = batch.solve(h[batch.columns])
         return dx

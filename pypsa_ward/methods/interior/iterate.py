@@ -1,22 +1,17 @@
-"""The present point with its rows, how far it is from an optimum, and what it proves."""
-
-from __future__ import annotations
+"""The present point with its rows, its residuals, and the Lagrangian bound that it proves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray
-from pypsa_ward.methods.interior.bands import Bands
-from pypsa_ward.methods.interior.by_period import PeriodSystem
-from pypsa_ward.methods.interior.by_unit import UnitSystem
-from pypsa_ward.methods.interior.limit_watch import STEADY, THRIFTY, LimitWatch
 from pypsa_ward.methods.interior.network_rows import NetworkRows
 from pypsa_ward.methods.interior.point import FAR, Point
-from pypsa_ward.methods.interior.structure import Structure
-from pypsa_ward.network.horizon import Horizon
+from pypsa_ward.methods.interior.standard_form import StandardForm
+from pypsa_ward.methods.interior.working_set import Margins, WorkingSet
+from pypsa_ward.network.constraints import SIDE, TIMELESS
 
-POWER = 100.0  # MW; with the typical cost it sets the scale of the first point and of the damping
+POWER = 100.0  # MW; with the typical cost it sets the scale of the first point and of the regularisation
 _DUAL_TOLERANCE = 1e-7  # of the typical cost, for a reduced cost that points to no bound
 
 
@@ -27,7 +22,7 @@ class Residuals:
     mu: float  # the mean product of a distance and its dual
     objective: float
     bound: float  # no feasible point is cheaper
-    infeasibility: float  # MW, in the rows that are no flow limit
+    infeasibility: float  # MW, in all rows but the network's inequalities
     violation: float  # the same in all rows and on the full grid
     progress: float  # falls towards zero, roughly as the relative gap will
 
@@ -37,27 +32,20 @@ class Residuals:
 
 
 class Iterate:
-    """Rows are the structure's, then the network's. `y` holds their duals."""
+    """A primal-dual point. Its rows are the program's, then the network's, and `y` holds their duals."""
 
-    def __init__(self, horizon: Horizon, structure: Structure) -> None:
-        self.structure, program = structure, structure.program
-        self.network = NetworkRows(horizon, structure)
-        self.system = (
-            PeriodSystem(structure, structure.coupling, self.network)
-            if isinstance(structure.coupling, Bands)
-            else UnitSystem(structure, structure.coupling, self.network)
-        )
+    def __init__(self, form: StandardForm, margins: Margins) -> None:
+        self.form, self.program, self.network = form, form.program, NetworkRows(form)
+        program, self._working_set = form.program, WorkingSet(self.network, margins)
         self.n, self.n_own = program.n_columns, len(program.rows)
-        self.curve = None if program.hessian is None else program.hessian.diagonal()
+        self.hessian = None if program.hessian is None else program.hessian.diagonal()
         costs = abs(program.cost[program.cost != 0])
         self.price = float(np.quantile(costs[:: 1 + len(costs) // 9_973], 0.4)) if len(costs) else 1.0
         self.dearest = max(100 * self.price, float(costs.max(initial=0.0)))  # the scale of the largest duals
-        self._offset = structure.whole.value(structure.at_rest)
         self._own_size = np.maximum(np.sqrt(program.rows.matrix.power(2).sum(axis=1)) / 2, 1.0)
-        self._watch = LimitWatch(self.network, THRIFTY if isinstance(self.system, UnitSystem) else STEADY)
         # The first duals have to be as large as the last, or the steps stay short.
         self.point = self._first_point(POWER * self.dearest)
-        self.y = (self.point.floor - self.point.ceiling)[self.n :]
+        self.y = (self.point.lower_dual - self.point.upper_dual)[self.n :]
 
     @property
     def is_equation(self) -> BoolArray:
@@ -68,46 +56,45 @@ class Iterate:
         return np.minimum(self.point.below[self.n :], self.point.above[self.n :])
 
     def times(self, x: FloatArray) -> FloatArray:
-        return np.concatenate([self.structure.program.rows.matrix @ x, self.network.times(x)])
+        return np.concatenate([self.program.rows.matrix @ x, self.network.times(x)])
 
     def transposed_times(self, y: FloatArray) -> FloatArray:
-        own = self.structure.program.rows.matrix.T @ y[: self.n_own]
-        return own + self.network.transposed_times(y[self.n_own :])
+        return self.program.rows.matrix.T @ y[: self.n_own] + self.network.transposed_times(y[self.n_own :])
 
-    def watch_limits(self) -> None:
+    def revise_working_set(self) -> None:
         network, point = self.network, self.point
-        if (change := self._watch.review(point.value[: self.n], self.slack[self.n_own :])) is None:
+        if (change := self._working_set.review(point.value[: self.n], self.slack[self.n_own :])) is None:
             return
         order = network.change(change.stays, change.added)
-        lower, upper = (end[np.argsort(order)][change.stays.sum() :] for end in network.bounds())
-        level = np.where(np.isfinite(upper), upper - change.room, lower + change.room)
-        added = Point.centred(level, lower, upper, change.margin, point.complementarity / point.n_bounds)
+        new = np.argsort(order)[change.stays.sum() :]
+        lower, upper = network.own.lower[new], network.own.upper[new]
+        level = np.where(np.isfinite(upper), upper - change.slack, lower + change.slack)
+        added = Point.centred(level, lower, upper, change.first_slack, point.complementarity / point.n_bounds)
         point.replace_tail(self.n + self.n_own, change.stays, added, order)
-        duals = np.concatenate([self.y[self.n_own :][change.stays], added.floor - added.ceiling])
+        duals = np.concatenate([self.y[self.n_own :][change.stays], added.lower_dual - added.upper_dual])
         self.y = np.concatenate([self.y[: self.n_own], duals[order]])
 
     def residuals(self) -> Residuals:
-        point, n, cost = self.point, self.n, self.structure.program.cost
+        point, n, cost = self.point, self.n, self.program.cost
         x = point.value[:n]
-        curve = 0.0 if self.curve is None else self.curve * x
+        slope = 0.0 if self.hessian is None else self.hessian * x
         primal = point.value[n:] - self.times(x)
-        reduced = np.concatenate([cost + curve - self.transposed_times(self.y), self.y])
-        objective = self._offset + float((cost + curve / 2) @ x)
+        reduced = np.concatenate([cost + slope - self.transposed_times(self.y), self.y])
+        objective = self.form.presolve.offset + float((cost + slope / 2) @ x)
         missed = abs(primal / self._row_size)
-        infeasibility = float(
-            np.delete(missed, self.n_own + np.flatnonzero(self.network.branch >= 0)).max(initial=0.0)
-        )
+        inequalities = self.n_own + np.flatnonzero(self.network.limits[:, SIDE])
+        infeasibility = float(np.delete(missed, inequalities).max(initial=0.0))
         # By weak duality no feasible point is cheaper by more than what each reduced cost could still gain.
         reach = np.where(reduced > 0, point.below, point.above)
         reach[n:][self.is_equation] = 0.0
-        endless = np.flatnonzero(reach > FAR / 2)
-        reach[endless] = POWER + abs(point.value[endless])
+        unbounded = np.flatnonzero(reach > FAR / 2)
+        reach[unbounded] = POWER + abs(point.value[unbounded])
         bound = objective - float(abs(reduced) @ reach) + float(self.y @ primal)
-        if abs(reduced[endless]).max(initial=0.0) > _DUAL_TOLERANCE * self.price:
+        if abs(reduced[unbounded]).max(initial=0.0) > _DUAL_TOLERANCE * self.price:
             bound = -np.inf
         total = point.complementarity
         progress = max(total / max(abs(objective), 1.0), 1e-300)
-        mu, violation = total / point.n_bounds, float(missed.max(initial=self._watch.overload))
+        mu, violation = total / point.n_bounds, float(missed.max(initial=self._working_set.violation))
         return Residuals(primal, reduced, mu, objective, bound, infeasibility, violation, progress)
 
     @property
@@ -115,17 +102,19 @@ class Iterate:
         return np.concatenate([self._own_size, np.ones(len(self.network))])
 
     def _first_point(self, mu: float) -> Point:
-        """Near the lower bounds, with about twice the load shared among the columns that inject."""
-        structure, program, rows = self.structure, self.structure.program, self.structure.program.rows
-        margin = mu / np.maximum(abs(program.cost), self.price)
-        injects = np.bincount(structure.injection.indices, minlength=self.n) > 0
-        share = 2 * max(abs(self.network.surplus).sum() / max(int(injects.sum()), 1), 1.0)
-        margin[injects] = np.minimum(margin[injects], share)
-        if isinstance(structure.coupling, Bands):
-            margin[structure.coupling.timeless] = 10 * POWER
-        columns = Point.centred(np.zeros(self.n), program.lower, program.upper, margin, mu)
-        balances = self.network.bounds()[0]
-        wish, lower, upper = (
-            np.concatenate([own, balances]) for own in (rows.matrix @ columns.value, rows.lower, rows.upper)
+        """Return a point near the lower bounds, with about twice the load shared among what injects."""
+        program, rows, injects, equations = (
+            self.program,
+            self.program.rows,
+            self.form.injects,
+            self.network.own,
         )
-        return columns + Point.centred(wish, lower, upper, 10 * POWER * self._row_size, mu)
+        margin = mu / np.maximum(abs(program.cost), self.price)
+        share = 2 * max(abs(self.network.surplus).sum() / injects.sum(), 1.0)
+        margin[injects] = np.minimum(margin[injects], share)
+        margin[self.form.period == TIMELESS] = 10 * POWER
+        columns = Point.centred(np.zeros(self.n), program.lower, program.upper, margin, mu)
+        target, lower, upper = (
+            np.append(own, equations.lower) for own in (rows.matrix @ columns.value, rows.lower, rows.upper)
+        )
+        return columns + Point.centred(target, lower, upper, 10 * POWER * self._row_size, mu)

@@ -1,129 +1,136 @@
-"""The islands' balances and the flow limits that are near, as rows that come and go."""
-
-from __future__ import annotations
+"""The islands' balances and the network constraints in the working set, as rows that come and go."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray, chunks
-from pypsa_ward.methods.interior.structure import Structure
-from pypsa_ward.network.horizon import Horizon
+from pypsa_ward.grid.arrays import sum_by
+from pypsa_ward.methods.interior.standard_form import StandardForm
+from pypsa_ward.network.constraints import CASE, ELEMENT, PERIOD, STATED, Constraints
+from pypsa_ward.network.monitor import Monitor, Reading
+from pypsa_ward.solvers.matrix_program import Rows
 
+BALANCE = STATED - 1  # the case of a balance, whose element is its island
 _SPARE_LINES = 100  # of the table, that no row uses
 
 
 class NetworkRows:
-    """Row i is line `key[i]` of `table` applied to the injections of its period, plus line i of `relief`.
+    """Row i is line `line[i]` of `table` times the injections of its period, plus row i of `own`.
 
-    `limits` holds each row as a `Limit`, by rising period. A balance has branch -1. A limit has one side, so
-    that its slack can be as large as any violation. `relief` holds the overloads of those that are soft.
+    `limits` names the rows, by rising period. Rows with the same shift factors share a line of the table.
     """
 
-    def __init__(self, horizon: Horizon, structure: Structure) -> None:
-        self.power_flow, self.grid, self.outages = horizon.power_flow, horizon.grid, horizon.outages
-        self._structure, self._injection = structure, structure.injection
-        self._transposed = sp.csc_array(structure.injection.T)
-        grid = self.grid
-        self._idle = self.power_flow.flows(structure.fixed)
-        self.surplus = structure.fixed @ np.eye(grid.n_islands)[grid.island]
-        self.islands = np.unique(grid.island[structure.sites])  # those that have a column
-        self.table = 1.0 * (self.islands[:, None] == grid.island[structure.sites])
-        self._codes = np.arange(-len(self.islands), 0)  # of each line of the table: its branch and outage
-        self._moved = np.zeros(len(self.islands))  # of each line: the share of the lost flow
-        period, self.key = np.indices((grid.n_periods, len(self.islands))).reshape(2, -1)
-        self._take(np.column_stack([period, np.broadcast_to([-1, -1, 0], (len(period), 3))]))
+    def __init__(self, form: StandardForm) -> None:
+        self._form, self.monitor, topologies = form, Monitor(form.horizon), form.horizon.topologies
+        self.n_periods, self._transposed = len(form.fixed), sp.csc_array(form.injection.T)
+        self._idle, self.surplus = (
+            topologies.flows(form.fixed),
+            np.zeros((self.n_periods, topologies.n_islands)),
+        )
+        lines, line = list[BoolArray](), np.full(self.surplus.shape, -1)
+        for (power_flow, _), periods in topologies.each():
+            island = power_flow.grid.island
+            self.surplus[periods] = sum_by(form.fixed[periods], island, topologies.n_islands)
+            for number in np.unique(island[form.sites]):  # an island without a column has no row
+                line[periods, number] = len(lines)
+                lines.append(island[form.sites] == number)
+        self.imbalance = float(abs(self.surplus[line < 0]).max(initial=0.0))  # that no column can mend
+        self.table, self.line = np.array(lines, dtype=float), line[line >= 0]
+        self._signatures = np.full(len(lines), complex(np.inf))
+        self.limits = np.column_stack([*np.nonzero(line >= 0), np.tile([BALANCE, 0], (len(self.line), 1))])
+        demand = -self.surplus[line >= 0]
+        self.own = Rows(sp.csr_array((len(demand), form.program.n_columns)), demand, demand)
+        self.change(np.ones(len(self), dtype=bool), self.monitor.equations())
 
     def __len__(self) -> int:
-        return len(self.key)
+        return len(self.line)
 
     @property
-    def starts(self) -> list[int]:
-        """Where each period's rows start, and where the last ones end."""
-        return np.searchsorted(self.period, np.arange(self.grid.n_periods + 1)).tolist()
-
-    def bounds(self) -> tuple[FloatArray, FloatArray]:
-        grid, balance, bound = self.grid, self.branch < 0, np.zeros(len(self))
-        bound[balance] = -self.surplus[self.period[balance], self.islands[self.key[balance]]]
-        at, side = (self.period[~balance], self.branch[~balance]), self.side[~balance]
-        limit = np.where(side > 0, grid.upper[at], grid.lower[at])
-        if self.outages is not None:
-            limit = np.where(self.outage[~balance] >= 0, side * self.outages.rating[at], limit)
-        bound[~balance] = limit - self.limited(self._idle)
-        return np.where(self.side > 0, -np.inf, bound), np.where(self.side < 0, np.inf, bound)
-
-    def limited(self, flows: FloatArray) -> FloatArray:
-        """The flow that each limit is on."""
-        limit = self.branch >= 0
-        period, moved = self.period[limit], self._moved[self.key[limit]]
-        return np.asarray(flows[period, self.branch[limit]] + moved * flows[period, self.outage[limit]])
+    def spans(self) -> list[slice]:
+        """The rows of each period."""
+        starts = np.searchsorted(self.limits[:, PERIOD], np.arange(self.n_periods + 1)).tolist()
+        return list(map(slice, starts[:-1], starts[1:]))
 
     def change(self, stays: BoolArray, added: IntArray) -> IntArray:
         """Drop and add limits. Returns the order that sorts the rows that stay, followed by the new ones."""
-        key, used = self.key[stays], np.bincount(self.key[stays], minlength=len(self.table)) > 0
+        line, used = self.line[stays], np.bincount(self.line[stays], minlength=len(self.table)) > 0
         if (~used).sum() > max(_SPARE_LINES, used.sum() / 4):
-            self.table, self._codes, self._moved = self.table[used], self._codes[used], self._moved[used]
-            key = np.cumsum(used)[key] - 1
-        codes = added[:, 1] + self.grid.n_branches * (added[:, 2] + 1)
-        self._extend_table(np.setdiff1d(codes, self._codes))
-        by_code, limits = np.argsort(self._codes), np.concatenate([self.limits[stays], added])
-        order = np.argsort(limits[:, 0], kind="stable")
-        self.key = np.concatenate([key, by_code[np.searchsorted(self._codes[by_code], codes)]])[order]
-        self._take(limits[order])
+            self.table, self._signatures, line = (
+                self.table[used],
+                self._signatures[used],
+                np.cumsum(used)[line] - 1,
+            )
+        constraints, limits = self.monitor.constraints(added), np.concatenate([self.limits[stays], added])
+        order = np.argsort(limits[:, PERIOD], kind="stable")
+        self.limits, self.line = limits[order], np.append(line, self._lines_of(constraints))[order]
+        own = self.own[np.flatnonzero(stays)], self._form.presolve.restrict(constraints.less(self._idle))
+        self.own = Rows.stack(own, self._form.program.n_columns)[order]
         return order
 
     def times(self, x: FloatArray) -> FloatArray:
-        return (self._at_sites(x) @ self.table.T)[self.period, self.key] + self.relief @ x
+        return (self._at_sites(x) @ self.table.T)[self.limits[:, PERIOD], self.line] + self.own.matrix @ x
 
     def transposed_times(self, y: FloatArray) -> FloatArray:
-        weights = np.zeros((self.grid.n_periods, len(self.table)))
-        np.add.at(weights, (self.period, self.key), y)
-        pull = self._transposed @ (weights @ self.table).ravel()
-        return pull + self.relief.T @ y if self.relief.nnz else pull
+        shape = self.n_periods, len(self.table)
+        weights = np.bincount(self.limits[:, PERIOD] * shape[1] + self.line, y, shape[0] * shape[1])
+        product = self._transposed @ (weights.reshape(shape) @ self.table).ravel()
+        return product + self.own.matrix.T @ y if self.own.matrix.nnz else product
 
-    def flows(self, x: FloatArray) -> FloatArray:
-        """(periods, branches): the exact flows on the full grid."""
-        injection = np.zeros(self.grid.fixed.shape)
-        injection[:, self._structure.sites] = self._at_sites(x)
-        return self.power_flow.flows_at(self.power_flow.solve(injection)) + self._idle
+    def read(self, x: FloatArray) -> Reading:
+        """Return the monitor's reading, with the exact flows on the full grid."""
+        form, injection = self._form, self._form.fixed.copy()
+        injection[:, form.sites] += self._at_sites(x)
+        return self.monitor.read(form.horizon.topologies.flows(injection), form.presolve.primal(x))
 
-    def overloads(self, x: FloatArray) -> FloatArray:
-        """(periods, branches): by how much `x` raises each rating."""
-        return np.append(x, 0.0)[self._structure.overloads]
+    def island_duals(self, y: FloatArray) -> FloatArray:
+        """Return (periods, islands): the duals of the balances."""
+        duals, balance = np.zeros(self.surplus.shape), self.limits[:, CASE] == BALANCE
+        duals[self.limits[balance, PERIOD], self.limits[balance, ELEMENT]] = y[balance]
+        return duals
 
-    def prices(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The price at each bus, and the dual of each branch of the intact grid, per period."""
-        limit, after, grid = self.branch >= 0, self.outage >= 0, self.grid
-        intact, levels = np.zeros(self._idle.shape), np.zeros(self.surplus.shape)
-        np.add.at(intact, (self.period[limit & ~after], self.branch[limit & ~after]), y[limit & ~after])
-        duals = intact.copy()
-        for branch, share in ((self.branch, 1.0), (self.outage, self._moved[self.key[after]])):
-            np.add.at(duals, (self.period[after], branch[after]), share * y[after])
-        levels[self.period[~limit], self.islands[self.key[~limit]]] = y[~limit]
-        congestion = self.power_flow.solve(np.asarray(self.power_flow.branch_matrix.T @ duals.T).T)
-        return levels[:, grid.island] + congestion, intact
-
-    def _take(self, limits: IntArray) -> None:
-        self.limits, (self.period, self.branch, self.outage, self.side) = limits, limits.T
-        rows = np.flatnonzero(self.branch >= 0)
-        columns = self._structure.overloads[self.period[rows], self.branch[rows]]
-        rows, columns = rows[columns >= 0], columns[columns >= 0]
-        self.relief = sp.csr_array(
-            (-1.0 * self.side[rows], (rows, columns)), (len(self), self._injection.shape[1])
-        )
-
-    def _extend_table(self, codes: IntArray) -> None:
-        lines, shares = [self.table], [self._moved]
-        for chunk in chunks(codes, self.grid.n_buses):
-            outage, branch = np.divmod(chunk - self.grid.n_branches, self.grid.n_branches)
-            ptdf, moved = self.power_flow.ptdf_rows(branch), np.zeros(len(chunk))
-            if self.outages is not None and len(after := np.flatnonzero(outage >= 0)):
-                moved[after] = self.outages.factor_of(ptdf[after], outage[after])
-                ptdf[after] += moved[after, None] * self.power_flow.ptdf_rows(outage[after])
-            lines.append(ptdf[:, self._structure.sites])
-            shares.append(moved)
-        if len(codes):
-            self.table, self._moved = np.vstack(lines), np.concatenate(shares)
-            self._codes = np.concatenate([self._codes, codes])
+    def _lines_of(self, constraints: Constraints) -> IntArray:
+        """Return each constraint's line of the table, which gets the lines that it lacks."""
+        topologies, period, on_flows = self._form.horizon.topologies, constraints.period, constraints.on_flows
+        signatures = topologies.signatures(on_flows, period)
+        first = np.unique(np.append(self._signatures, signatures), return_index=True)[1] - len(self.table)
+        if len(new := first[first >= 0]):
+            parts = (
+                topologies.shift_factors(on_flows[k], period[k]) for k in chunks(new, topologies.grid.n_buses)
+            )
+            self.table = np.vstack([self.table, *(factors[:, self._form.sites] for factors in parts)])
+            self._signatures = np.append(self._signatures, signatures[new])
+        order = np.argsort(self._signatures)
+        return np.asarray(order[np.searchsorted(self._signatures[order], signatures)])
 
     def _at_sites(self, x: FloatArray) -> FloatArray:
-        return (self._injection @ x).reshape(self.grid.n_periods, -1)
+        return (self._form.injection @ x).reshape(self.n_periods, -1)
+
+
+class OwnColumns:
+    """What the own columns of the network rows add to ``rows @ diag(theta) @ rows.T``, period by period.
+
+    `theta` is zero at the columns that belong to no period.
+    """
+
+    def __init__(self, network: NetworkRows, injection: sp.csr_array, theta: FloatArray) -> None:
+        self.scaled = sp.csr_array(network.own.matrix.multiply(theta))
+        self._with_each_other = sp.csr_array(self.scaled @ network.own.matrix.T)
+        self._with_sites = sp.csr_array(injection @ self.scaled.T).T.tocsr()
+
+    def add_to(self, block: FloatArray, span: slice, shift_factors: FloatArray) -> None:
+        """Add to the `block` of one period's rows, which are the `span` and have these `shift_factors`."""
+        others, products = dense_rows(self._with_each_other, span)
+        block[:, others - span.start] += products
+        sites, products = dense_rows(self._with_sites, span)
+        if len(sites):
+            cross = products @ shift_factors[:, sites % shift_factors.shape[1]].T
+            block += cross + cross.T
+
+
+def dense_rows(matrix: sp.csr_array, span: slice) -> tuple[IntArray, FloatArray]:
+    """Return the columns that some consecutive rows use, and those rows on them."""
+    starts = matrix.indptr[span.start : span.stop + 1]
+    used, position = np.unique(matrix.indices[starts[0] : starts[-1]], return_inverse=True)
+    values = np.zeros((len(starts) - 1, len(used)))
+    values[np.repeat(np.arange(len(values)), np.diff(starts)), position] = matrix.data[starts[0] : starts[-1]]
+    return used, values

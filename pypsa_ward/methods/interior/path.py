@@ -1,17 +1,23 @@
-"""Step until the duals prove the gap, then translate the point back."""
-
-from __future__ import annotations
+"""Follow the central path until the duals prove the gap, then translate the point back."""
 
 import logging
 from collections.abc import Callable
 
 import numpy as np
 
-from pypsa_ward.methods.interior.cholesky import SingularError
+from pypsa_ward.methods.interior.bands import Bands
+from pypsa_ward.methods.interior.by_period import PeriodKKT
+from pypsa_ward.methods.interior.by_unit import UnitKKT
+from pypsa_ward.methods.interior.groups import Groups
 from pypsa_ward.methods.interior.iterate import POWER, Iterate, Residuals
+from pypsa_ward.methods.interior.kkt import KKTSolver, SingularError
+from pypsa_ward.methods.interior.network_rows import BALANCE
+from pypsa_ward.methods.interior.standard_form import StandardForm
 from pypsa_ward.methods.interior.step import Step
-from pypsa_ward.methods.interior.structure import Structure
-from pypsa_ward.network.horizon import Answer, Horizon, Schedule
+from pypsa_ward.methods.interior.working_set import NARROW, WIDE
+from pypsa_ward.network.constraints import CASE
+from pypsa_ward.network.horizon import Answer, Schedule
+from pypsa_ward.network.prices import bus_prices
 from pypsa_ward.solvers import Settings
 
 EXACT = 2e-9  # the proven relative gap that counts as the optimum
@@ -23,73 +29,70 @@ _STEP = "Interior step %d: %d network rows, violation %.1e, gap %.1e, %.1f s"
 
 
 def follow_path(
-    horizon: Horizon,
-    structure: Structure,
+    form: StandardForm,
+    structure: Bands | Groups,
     settings: Settings,
     gap: float,
-    advance: Callable[[float], None],
+    advance: Callable[[float], None] | None,
     *,
     as_guide: bool = False,
 ) -> Answer:
-    """Ends as "unknown" unless the duals prove the `gap`, as it does on an infeasible problem.
+    """Return the optimum, or "unknown" if the duals do not prove the `gap`, as on an infeasible problem.
 
-    `advance` hears the share of the work that is done. `as_guide` for a search, the point may still break a
+    `advance` hears the share of the work that is done. `as_guide` for a search, the point may still violate a
     limit that has only just come near, which takes many steps to mend so late. The bound holds regardless.
     """
-    iterate, gap = Iterate(horizon, structure), max(gap, EXACT)
-    network = iterate.network
-    if abs(np.delete(network.surplus, network.islands, axis=1)).max(initial=0.0) > _FEASIBLE:
+    iterate, gap = Iterate(form, WIDE if isinstance(structure, Bands) else NARROW), max(gap, EXACT)
+    network, least, stalled = iterate.network, np.full(2, np.inf), 0
+    if network.imbalance > _FEASIBLE:
         return Answer("unknown")
-    least, stalled = np.full(2, np.inf), 0
+    kkt: KKTSolver = (
+        PeriodKKT(form, structure, network)
+        if isinstance(structure, Bands)
+        else UnitKKT(form, structure, network)
+    )
     for number in range(1, _MOST_STEPS):
         if settings.remaining <= 0:
             return Answer("time_limit")
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                iterate.watch_limits()
+                iterate.revise_working_set()
                 now = iterate.residuals()
-                facts = number, len(network), now.violation, now.gap, settings.elapsed
-                settings.log(logging.DEBUG, _STEP, *facts)
+                settings.log(
+                    logging.DEBUG, _STEP, number, len(network), now.violation, now.gap, settings.elapsed
+                )
                 if (now.infeasibility if as_guide else now.violation) <= _FEASIBLE and now.gap <= gap:
-                    return _answer(horizon, iterate, now)
-                advance(float(np.clip(np.log(now.progress) / np.log(gap), 0, 1)))
+                    return _answer(iterate, now)
+                if advance is not None:
+                    advance(float(np.clip(np.log(now.progress) / np.log(gap), 0, 1)))
                 measures = np.array([now.mu, max(now.violation, _FEASIBLE)])
                 better = measures < 0.8 * least
                 least, stalled = np.where(better, measures, least), 0 if better.any() else stalled + 1
                 if stalled > _PATIENCE:
                     break
-                Step(iterate, now).take()
+                Step(iterate, kkt, now).take()
         except (SingularError, FloatingPointError):
             break
     return Answer("unknown")
 
 
-def _answer(horizon: Horizon, iterate: Iterate, last: Residuals) -> Answer:
-    structure, network, point, n = iterate.structure, iterate.network, iterate.point, iterate.n
-    program, bounded = structure.program, structure.as_bounds.program
+def _answer(iterate: Iterate, last: Residuals) -> Answer:
+    network, point, n, program = iterate.network, iterate.point, iterate.n, iterate.program
+    horizon, presolve = iterate.form.horizon, iterate.form.presolve
     own = np.where(point.above[:n] < _AT_THE_BOUND, program.upper, point.value[:n])
     own = np.where(point.below[:n] < _AT_THE_BOUND, program.lower, own)
-    x = structure.at_rest.copy()
-    x[structure.columns] = own
     priced = iterate.is_equation | (abs(iterate.y) * POWER > 1e-3 * iterate.slack * iterate.price)
-    y = np.where(priced | (last.gap > EXACT), iterate.y, 0.0)
-    prices, branch_duals = network.prices(y[iterate.n_own :])
+    of_rows, of_network = np.split(np.where(priced | (last.gap > EXACT), iterate.y, 0.0), [iterate.n_own])
 
-    duals = np.zeros(len(bounded.rows))
-    duals[structure.rows] = y[: iterate.n_own]
-    reduced = bounded.gradient(x) - bounded.rows.matrix.T @ duals
-    n_columns = horizon.program.n_columns
-    reduced[:n_columns] -= horizon.injection.T @ prices.ravel()
-    reduced[structure.columns] -= network.relief.T @ y[iterate.n_own :]
+    is_limit = network.limits[:, CASE] != BALANCE
+    limits, duals = (values[is_limit & (of_network != 0)] for values in (network.limits, of_network))
+    constraints = network.monitor.constraints(limits)
+    prices = bus_prices(horizon.topologies, network.island_duals(of_network), constraints, duals)
+    earnings = horizon.injection.T @ prices.ravel() + constraints.own.matrix.T @ duals
+    x, objective = presolve.primal(own), program.value(own) + presolve.offset
+    row_duals = presolve.duals(x, of_rows, np.append(earnings, prices[:, horizon.shedding.bus]))
+    shed = x[len(earnings) :].reshape(horizon.shedding.upper.shape)
     schedule = Schedule(
-        structure.whole.value(x),
-        x[:n_columns],
-        x[n_columns:].reshape(horizon.shedding.upper.shape),
-        network.flows(own),
-        structure.as_bounds.duals(duals, reduced),
-        prices,
-        branch_duals,
+        objective, x[: len(earnings)], shed, network.read(own).flows, row_duals, prices, limits, duals
     )
-    limit = network.branch >= 0
-    binding = network.limits[limit & priced[iterate.n_own :]]
-    return Answer("optimal", schedule, min(last.bound, schedule.objective), int(limit.sum()), binding)
+    return Answer("optimal", schedule, min(last.bound, objective), int(is_limit.sum()))

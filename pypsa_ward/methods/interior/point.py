@@ -13,23 +13,23 @@ FAR = 1e30  # stands for the distance to a bound that does not exist; its dual s
 
 @dataclass
 class Point:
-    """`below` and `above` are the distances to the bounds, kept apart from `value` for their precision."""
+    """Primal values and the duals of their bounds. The distances are kept apart for their precision."""
 
     value: FloatArray
     below: FloatArray
     above: FloatArray
-    floor: FloatArray  # the dual of the lower bound
-    ceiling: FloatArray
+    lower_dual: FloatArray
+    upper_dual: FloatArray
     has_lower: FloatArray  # one or zero; zero for the slack of an equation
     has_upper: FloatArray
 
     @classmethod
     def centred(
-        cls, wish: FloatArray, lower: FloatArray, upper: FloatArray, margin: FloatArray, mu: float
+        cls, target: FloatArray, lower: FloatArray, upper: FloatArray, margin: FloatArray, mu: float
     ) -> Point:
-        """As near to `wish` as a `margin` from the bounds allows, with each distance times dual at `mu`."""
+        """Return the point nearest `target` at a `margin` from the bounds, with complementarity `mu`."""
         margin = np.minimum(margin, (upper - lower) / 2)
-        value = np.clip(wish, lower + margin, upper - margin)
+        value = np.clip(target, lower + margin, upper - margin)
         has_lower, has_upper = (np.isfinite(end) & (lower < upper) for end in (lower, upper))
         below = np.where(has_lower, np.maximum(value - lower, margin), FAR)
         above = np.where(has_upper, np.maximum(upper - value, margin), FAR)
@@ -52,7 +52,7 @@ class Point:
 
     @property
     def complementarity(self) -> float:
-        return float(self.below @ self.floor + self.above @ self.ceiling)
+        return float(self.below @ self.lower_dual + self.above @ self.upper_dual)
 
     def replace_tail(self, start: int, stays: BoolArray, added: Point, order: IntArray) -> None:
         """From `start` on, keep some entries, add others, and put them in `order`."""

@@ -1,4 +1,4 @@
-"""The first duals, from a program in which offers stand for the blocks."""
+"""The first duals, from a program in which offers stand for the units."""
 
 from dataclasses import replace
 
@@ -6,19 +6,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.methods.sifting.layout import Layout
+from pypsa_ward.methods.sifting.block_angular import BlockAngular
 from pypsa_ward.solvers.matrix_program import Offers, Program, Rows
 
 
-def with_offers(layout: Layout, offers: Offers) -> tuple[Program, IntArray, sp.csr_array]:
-    """The program, the shared rows that it has, and the map from its columns to the layout's.
+def with_offers(form: BlockAngular, offers: Offers) -> tuple[Program, IntArray, sp.csr_array]:
+    """Return the program, the linking rows that it has, and the map from its columns to the form's.
 
     It lacks the rows, such as a reserve's, that only columns without offers could meet.
     """
-    own, shared = layout.own, layout.shared
-    offered, terms = np.isin(np.arange(own.n_columns), offers.column), abs(shared.matrix)
-    rows = np.flatnonzero((terms @ offered > 0) | (terms @ (layout.owner >= 0) == 0))
-    free = np.flatnonzero(layout.owner < 0)
+    own, linking = form.own, form.linking
+    offered, terms = np.isin(np.arange(own.n_columns), offers.column), abs(linking.matrix)
+    rows = np.flatnonzero((terms @ offered > 0) | (terms @ (form.owner >= 0) == 0))
+    free = np.flatnonzero(form.owner < 0)
     column = np.concatenate([free, offers.column])
     adds_to = sp.csr_array(
         (np.ones(len(column)), (column, np.arange(len(column)))), (own.n_columns, len(column))
@@ -27,7 +27,7 @@ def with_offers(layout: Layout, offers: Offers) -> tuple[Program, IntArray, sp.c
     def joined(ours: FloatArray, theirs: FloatArray) -> FloatArray:
         return np.concatenate([ours[free], theirs])
 
-    kept: Rows = shared[rows]
+    kept: Rows = linking[rows]
     program = Program(
         joined(own.cost, offers.cost),
         joined(own.lower, offers.lower),

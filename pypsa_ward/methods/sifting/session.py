@@ -1,4 +1,4 @@
-"""The loop of master and pricer."""
+"""The loop of the restricted master and pricing."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray
 from pypsa_ward.methods.commitment.cuts.gomory import Basis
+from pypsa_ward.methods.sifting.block_angular import BlockAngular, StalledError, optimal_vertex
 from pypsa_ward.methods.sifting.forecast import with_offers
-from pypsa_ward.methods.sifting.layout import Layout, StuckError, optimal_vertex
-from pypsa_ward.methods.sifting.master import Master, SharedState
+from pypsa_ward.methods.sifting.master import LinkingRows, Master
 from pypsa_ward.methods.sifting.pricer import Pricer
 from pypsa_ward.solvers.bounds import RowsAsBounds
 from pypsa_ward.solvers.highs import HighsSession
@@ -22,51 +22,51 @@ from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
 from pypsa_ward.solvers.settings import Goal, Settings
 from pypsa_ward.solvers.simplex import Simplex, Vertex
 
-_TRUST = 0.2  # of the usual price, at first
+_FIRST_RADIUS = 0.2  # of the usual price, at first
 _GROWTH = 10.0
 _MOST_ROUNDS = 60
-_SETTLED = 3  # rounds without a move, after which a block leaves the core
-_ROUNDING = 1e-11  # of a block's turnover
+_SETTLED = 3  # rounds without a move, after which a unit leaves the master
+_ROUNDING = 1e-11  # of a unit's turnover
 
 
 @dataclass(frozen=True)
-class Position:
-    """Where a session stands, for another to go on from."""
+class SiftingState:
+    """The state that warm-starts another session."""
 
     vertex: Vertex
-    state: SharedState
-    core: BoolArray
-    still: FloatArray
+    state: LinkingRows
+    in_master: BoolArray
+    idle_rounds: FloatArray
 
     @property
     def x(self) -> FloatArray:
         return self.vertex.x
 
 
-class SiftedSession:
-    """Where the parts get stuck, as on an infeasible program, the whole is solved in one piece."""
+class SiftingSession:
+    """A `Session` that sifts. If that stalls, as on an infeasible program, HiGHS solves the whole."""
 
     def __init__(self, program: Program, settings: Settings) -> None:
-        assert program.blocks is not None
-        self._settings, self._given, self._offers = settings, program, program.blocks.offers
+        assert program.units is not None
+        self._settings, self._given, self._offers = settings, program, program.units.offers
         self._bounds = RowsAsBounds(program)
-        self._layout = layout = Layout.of(self._bounds.program, program.blocks.owner)
-        self._n_first = len(layout.shared)
-        self._pricer = Pricer(layout, settings)
-        self._vertex, self._state = layout.nowhere(), SharedState.slack(self._trust(layout.shared))
-        self._core, self._still = np.zeros(layout.n_blocks, dtype=bool), np.zeros(layout.n_blocks)
+        self._form = form = BlockAngular.of(self._bounds.program, program.units.owner)
+        self._n_first = len(form.linking)
+        self._pricer = Pricer(form, settings)
+        self._vertex, self._state = form.zeros(), LinkingRows.slack(self._radius(form.linking))
+        self._in_master, self._idle_rounds = np.zeros(form.n_units, dtype=bool), np.zeros(form.n_units)
         self._started, self._deadline = False, np.inf
         self._running: Simplex | None = None
         self._whole: HighsSession | None = None
 
     @property
     def added(self) -> Rows:
-        return self._layout.shared[np.arange(self._n_first, len(self._layout.shared))]
+        return self._form.linking[np.arange(self._n_first, len(self._form.linking))]
 
     def add(self, rows: Rows) -> None:
-        layout = self._layout
-        layout.shared = Rows.stack([layout.shared, rows], layout.own.n_columns)
-        self._state += SharedState.slack(self._trust(rows))
+        form = self._form
+        form.linking = Rows.stack([form.linking, rows], form.own.n_columns)
+        self._state += LinkingRows.slack(self._radius(rows))
         if self._whole is not None:
             self._whole.add(rows)
 
@@ -74,25 +74,25 @@ class SiftedSession:
         """Of the `added` rows, drop those `candidates` that are slack. Returns which rows stay."""
         stays = ~candidates | self._state.tight[self._n_first :]
         kept = np.flatnonzero(np.concatenate([np.ones(self._n_first, dtype=bool), stays]))
-        self._layout.shared, self._state = self._layout.shared[kept], self._state[kept]
+        self._form.linking, self._state = self._form.linking[kept], self._state[kept]
         return stays
 
     @property
-    def position(self) -> Position:
-        return deepcopy(Position(self._vertex, self._state, self._core, self._still))
+    def saved(self) -> SiftingState:
+        return deepcopy(SiftingState(self._vertex, self._state, self._in_master, self._idle_rounds))
 
-    def fork(self, position: Position, rows: Rows) -> SiftedSession:
-        """A session with more `rows`, of which `position` may know the first. The two cannot run at once."""
+    def fork(self, saved: SiftingState, rows: Rows) -> SiftingSession:
+        """Return a session with more `rows`, of which `saved` may know the first. Run one at a time."""
         other = copy(self)
-        other._resume(deepcopy(position), rows)
+        other._resume(deepcopy(saved), rows)
         return other
 
-    def _resume(self, position: Position, rows: Rows) -> None:
-        layout = self._layout
-        unknown = rows[np.arange(len(position.state.duals) - len(layout.shared), len(rows))]
-        self._layout = replace(layout, shared=Rows.stack([layout.shared, rows], layout.own.n_columns))
-        self._vertex, self._core, self._still = position.vertex, position.core, position.still
-        self._state = position.state + SharedState.slack(self._trust(unknown))
+    def _resume(self, saved: SiftingState, rows: Rows) -> None:
+        form = self._form
+        unknown = rows[np.arange(len(saved.state.duals) - len(form.linking), len(rows))]
+        self._form = replace(form, linking=Rows.stack([form.linking, rows], form.own.n_columns))
+        self._vertex, self._in_master, self._idle_rounds = saved.vertex, saved.in_master, saved.idle_rounds
+        self._state = saved.state + LinkingRows.slack(self._radius(unknown))
 
     @property
     def is_sifting(self) -> bool:
@@ -101,7 +101,7 @@ class SiftedSession:
     def basis(self) -> Basis:
         vertex, state = self._vertex, self._state
         tight = np.concatenate([vertex.tight, state.tight & ~state.anchored])
-        program = self._layout.own.with_rows(self._layout.shared)
+        program = self._form.own.with_rows(self._form.linking)
         return Basis(program, vertex.x.copy(), np.flatnonzero(vertex.basic), np.flatnonzero(tight))
 
     def solve(self, goal: Goal) -> Outcome:
@@ -111,108 +111,107 @@ class SiftedSession:
                 return outcome
             if perf_counter() >= self._deadline:
                 return Outcome("time_limit")
-            self._settings.log(logging.DEBUG, "Solving all blocks together.")
+            self._settings.log(logging.DEBUG, "Solving all units together.")
             self._whole = HighsSession(self._given.with_rows(self.added), self._settings)
         return self._whole.solve(replace(goal, seconds=deadline - perf_counter()))
 
     def try_to_sift(self, goal: Goal, enough: float = np.inf) -> Outcome | None:
-        """With a `goal.gap`, rows may still give way by as much: only the bound of the outcome is exact.
+        """Return the outcome of sifting, or None if it stalls.
 
-        It also ends at a bound that is `enough`, which that of an infeasible program soon is.
+        With a `goal.gap`, rows may still be violated, and only the bound is exact. It also ends at a bound
+        that is `enough`, which that of an infeasible program soon is.
         """
         self._deadline = perf_counter() + goal.seconds
         try:
             return interruptibly(lambda: self._sift(goal.gap, enough), self._cancel, goal.stop)
-        except StuckError:
+        except StalledError:
             return None
 
     def _sift(self, gap: float, enough: float) -> Outcome:
-        layout, vertex, own = self._layout, self._vertex, self._layout.own
+        form, vertex, own = self._form, self._vertex, self._form.own
         if not self._started:
             self._start()
-        self._shrink_core()
+        self._shrink_master()
         for _ in range(_MOST_ROUNDS):
             state = self._state
-            master = Master(layout, self._core, vertex, state)
+            master = Master(form, self._in_master, vertex, state)
             simplex, before = Simplex(master.program, self._settings), vertex.x.copy()
             master.start(simplex)
             paid = master.take(self._run(simplex))
-            self._still = np.where(self._differ(before, vertex.x), 0, self._still + 1)
+            self._idle_rounds = np.where(self._differ(before, vertex.x), 0, self._idle_rounds + 1)
 
-            cost = layout.prices(state.duals)
+            cost = form.prices(state.duals)
             best = self._pricer.best(cost, lambda: self._deadline)
-            gain = layout.per_block(cost * (vertex.x - best.x)) * ~self._core
-            wanted = gain > 1e-7 + _ROUNDING * layout.per_block(abs(cost * vertex.x))
-            waiting = (layout.owner < 0) & ~master.inside & (cost < -1e-7) & (own.lower < own.upper)
+            gain = form.per_unit(cost * (vertex.x - best.x)) * ~self._in_master
+            wanted = gain > 1e-7 + _ROUNDING * form.per_unit(abs(cost * vertex.x))
+            waiting = (form.owner < 0) & ~master.inside & (cost < -1e-7) & (own.lower < own.upper)
             objective = own.value(vertex.x)
             bound = objective + paid - gain.sum() + cost[waiting] @ (own.upper - own.lower)[waiting]
-            facts = self._core.sum(), len(gain), wanted.sum(), state.gives_way.sum(), bound
+            facts = self._in_master.sum(), len(gain), wanted.sum(), state.violated.sum(), bound
             self._settings.log(
-                logging.DEBUG, "Sifting: %d of %d blocks, %d wanted, %d rows give way, bound %.10g", *facts
+                logging.DEBUG, "Sifting: %d of %d units, %d wanted, %d rows violated, bound %.10g", *facts
             )
-            resting = ~self._core & ~wanted
-            vertex.duals[resting[layout.row_owner]] = best.duals[resting[layout.row_owner]]
-            if not (wanted.any() or waiting.any() or state.gives_way.any()):
+            resting = ~self._in_master & ~wanted
+            vertex.duals[resting[form.row_owner]] = best.duals[resting[form.row_owner]]
+            if not (wanted.any() or waiting.any() or state.violated.any()):
                 return Outcome("optimal", vertex.x.copy(), objective, objective, self._duals())
-            doubt = objective + paid - bound + self._at_stake()  # infinite while an unlimited column waits
-            if bound >= enough or (gap and doubt < gap * abs(bound)):
+            error = objective + paid - bound + self._cost_of_violations()  # infinite for an unbounded column
+            if bound >= enough or (gap and error < gap * abs(bound)):
                 return Outcome("suboptimal", vertex.x.copy(), objective, bound)
-            layout.move(vertex, wanted | (resting & ~self._differ(best.x, vertex.x)), best)
-            self._core |= wanted
-            self._still[wanted] = 0
-            state.trust[state.gives_way] *= _GROWTH
-        raise StuckError
+            form.move(vertex, wanted | (resting & ~self._differ(best.x, vertex.x)), best)
+            self._in_master |= wanted
+            self._idle_rounds[wanted] = 0
+            state.radius[state.violated] *= _GROWTH
+        raise StalledError
 
-    def _at_stake(self) -> float:
-        """What the rows that give way would add to the objective at the edge of their trust regions."""
-        shared, state = self._layout.shared, self._state
-        level = shared.matrix @ self._vertex.x
-        excess = np.maximum(shared.lower - level, level - shared.upper)
-        return float(excess[state.gives_way] @ state.trust[state.gives_way])
+    def _cost_of_violations(self) -> float:
+        """Return what the violated rows would add to the objective at the edge of their trust regions."""
+        linking, state = self._form.linking, self._state
+        level = linking.matrix @ self._vertex.x
+        excess = np.maximum(linking.lower - level, level - linking.upper)
+        return float(excess[state.violated] @ state.radius[state.violated])
 
     def _start(self) -> None:
-        """The first core is the blocks that would not do what their offers did."""
-        layout, vertex, state = self._layout, self._vertex, self._state
-        program, rows, adds_to = with_offers(layout, self._offers)
+        """Guess the duals from the offers. The units that would not follow the guess form the master."""
+        form, vertex, state = self._form, self._vertex, self._state
+        program, rows, adds_to = with_offers(form, self._offers)
         guess = self._run(Simplex(program, self._settings))
         state.duals[rows], x = guess.duals, adds_to @ guess.x
-        state.tight = (state.duals != 0) | (layout.shared.lower == layout.shared.upper)
+        state.tight = (state.duals != 0) | (form.linking.lower == form.linking.upper)
         state.anchored = state.tight.copy()
-        best = self._pricer.best(layout.prices(state.duals), lambda: self._deadline)
+        best = self._pricer.best(form.prices(state.duals), lambda: self._deadline)
         vertex.x[:] = x
-        layout.move(vertex, np.ones(layout.n_blocks, dtype=bool), best)
+        form.move(vertex, np.ones(form.n_units, dtype=bool), best)
         offered = np.isin(np.arange(len(x)), self._offers.column)
-        self._core = self._differ(x * offered, best.x * offered)
+        self._in_master = self._differ(x * offered, best.x * offered)
         self._started = True
 
-    def _shrink_core(self) -> None:
-        """A block can rest if it has a basis of its own, with as many basic columns as tight rows."""
-        layout, vertex = self._layout, self._vertex
-        square = layout.per_block(vertex.basic) == np.bincount(
-            layout.row_owner, vertex.tight, layout.n_blocks
-        )
-        self._core &= ~square | (self._still < _SETTLED)
+    def _shrink_master(self) -> None:
+        """Take out the idle units that have a basis of their own: as many basic columns as tight rows."""
+        form, vertex = self._form, self._vertex
+        square = form.per_unit(vertex.basic) == np.bincount(form.row_owner, vertex.tight, form.n_units)
+        self._in_master &= ~square | (self._idle_rounds < _SETTLED)
 
     def _differ(self, x: FloatArray, other: FloatArray) -> BoolArray:
-        return self._layout.per_block(abs(x - other) > 1e-7) > 0
+        return self._form.per_unit(abs(x - other) > 1e-7) > 0
 
-    def _trust(self, rows: Rows) -> FloatArray:
-        """A share of what the largest block earns, divided by the largest effect of a block on each row."""
-        own, offers = self._layout.own, self._offers
+    def _radius(self, rows: Rows) -> FloatArray:
+        """Return each row's first radius: a share of the largest unit's earnings, over its effect."""
+        own, offers = self._form.own, self._offers
         largest, price = offers.upper.max(initial=1.0), abs(offers.cost[offers.cost != 0])
-        span = np.where(self._layout.owner >= 0, np.minimum(own.upper - own.lower, largest), 0.0)
+        span = np.where(self._form.owner >= 0, np.minimum(own.upper - own.lower, largest), 0.0)
         effect = (
             abs(rows.matrix).multiply(span).tocsr().max(axis=1).toarray().ravel() if len(rows) else span[:0]
         )
         earnings = largest * (np.median(price) if len(price) else 1.0)
-        return np.divide(_TRUST * earnings, effect, out=np.full(len(rows), np.inf), where=effect > 0)
+        return np.divide(_FIRST_RADIUS * earnings, effect, out=np.full(len(rows), np.inf), where=effect > 0)
 
     def _duals(self) -> FloatArray:
-        layout, vertex, shared = self._layout, self._vertex, self._state.duals
-        is_own = np.concatenate([layout.is_own, np.zeros(len(shared) - self._n_first, dtype=bool)])
+        form, vertex, linking = self._form, self._vertex, self._state.duals
+        is_own = np.concatenate([form.is_own, np.zeros(len(linking) - self._n_first, dtype=bool)])
         duals = np.zeros(len(is_own))
-        duals[is_own], duals[~is_own] = vertex.duals, shared
-        reduced = layout.prices(shared) - layout.own.rows.matrix.T @ vertex.duals
+        duals[is_own], duals[~is_own] = vertex.duals, linking
+        reduced = form.prices(linking) - form.own.rows.matrix.T @ vertex.duals
         return self._bounds.duals(duals, np.where(abs(reduced) > 1e-9, reduced, 0.0))
 
     def _run(self, simplex: Simplex) -> Vertex:

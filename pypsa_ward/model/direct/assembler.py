@@ -1,7 +1,5 @@
 """Collect columns, rows and injections family by family, under PyPSA's names."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.network.horizon import TIMELESS
+from pypsa_ward.network.constraints import TIMELESS
 from pypsa_ward.solvers.matrix_program import Program, Rows
 
 Number = FloatArray | float

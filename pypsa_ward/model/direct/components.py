@@ -1,7 +1,5 @@
 """One function per component, each stating the columns and rows that PyPSA gives it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -46,7 +44,7 @@ class Group:
         return values * self.tables.weighting("objective")[:, None] if values.any() else 0.0
 
     def add_sized(self, variable: str, least: Number, most: Number, **costs: Any) -> IntArray:
-        """Columns between `least` and `most` per unit of capacity: bounds if that is fixed, else rows."""
+        """Add columns between `least` and `most` per unit of capacity: bounds if that is fixed, else rows."""
         shape, grows = (self.assembler.n_periods, len(self.names)), self.extendable
         least, most = np.broadcast_to(least, shape), np.broadcast_to(most, shape)
         size = self.static(self.nominal)
@@ -74,7 +72,7 @@ class Group:
     def add_balance(
         self, level: IntArray, flows: list[Term], inflow: Number, cyclic: str, initial: str
     ) -> None:
-        """Each level is what is left of the one before, plus the `flows` and the `inflow` times the hours."""
+        """Add the rows that make each level what is left of the one before, plus `flows` and `inflow`."""
         hours = self.tables.weighting("stores")[:, None]
         kept = (1 - self["standing_loss"]) ** hours
         opens = (np.arange(len(level)) == 0)[:, None] & ~(self.static(cyclic) > 0)
@@ -110,10 +108,14 @@ def _emission_limits(group: Group, p: IntArray, hours: FloatArray) -> None:
             .to_numpy(dtype=float)[group.chosen]
         )
         if (emits := rate != 0).any():
-            lower = -np.inf if limit["sense"] == "<=" else limit["constant"]
-            upper = np.inf if limit["sense"] == ">=" else limit["constant"]
             terms = [(hours * rate[emits] / group["efficiency"][:, emits], p[:, emits])]
-            group.assembler.add_rows(f"GlobalConstraint-{name}", None, (), terms, lower, upper)
+            group.assembler.add_rows(f"GlobalConstraint-{name}", None, (), terms, *bounds_of(limit))
+
+
+def bounds_of(limit: Any) -> tuple[float, float]:
+    """Return the lower and the upper bound of a global constraint."""
+    sense, constant = limit["sense"], limit["constant"]
+    return -np.inf if sense == "<=" else constant, np.inf if sense == ">=" else constant
 
 
 def links(group: Group) -> None:
@@ -136,10 +138,7 @@ def storage_units(group: Group) -> None:
     )
     group.inject(group.static("sign"), dispatch)
     group.inject(-group.static("sign"), store)
-    flows: list[Term] = [
-        (-1 / group["efficiency_dispatch"], dispatch),
-        (group["efficiency_store"], store),
-    ]
+    flows: list[Term] = [(-1 / group["efficiency_dispatch"], dispatch), (group["efficiency_store"], store)]
     if (group["inflow"] > 0).any():
         most = group["inflow"].clip(min=0)
         flows.append(

@@ -1,20 +1,24 @@
 """A study of plain components as a horizon, and its solution back into PyPSA's tables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.results import write_fixed_capacities
 from pypsa_ward.adapters.pypsa.study import Study
+from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import FloatArray
+from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.direct.assembler import Assembler, Family
 from pypsa_ward.model.direct.components import WRITERS, Group, efficiency_of
-from pypsa_ward.network.horizon import Horizon, Schedule
+from pypsa_ward.model.direct.expansion import add_transmission_limits, capacity_constraints
+from pypsa_ward.model.outages import topologies_of
+from pypsa_ward.network.horizon import Answer, Horizon
 from pypsa_ward.solvers.certificates import require_regular
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -22,41 +26,50 @@ Labelled = Callable[[], dict[str, xr.DataArray]]  # on demand: the first array c
 CONSTANT = "objective_constant"
 
 
-class PlainModel:
-    """With `constant`, the objective leaves out what the capacity that already stands has cost."""
+class DirectModel:
+    """The `horizon` of a study. With `constant`, its objective leaves out what standing capacity has cost."""
 
-    def __init__(self, study: Study, *, constant: bool) -> None:
+    decisions = None  # it has no integers
+
+    def __init__(self, study: Study, outages: Outages | None, *, constant: bool) -> None:
         self.study, tables = study, study.tables
-        assembler = Assembler(tables.n_periods, len(tables.buses))
-        self.constant = 0.0
+        assembler, groups = Assembler(tables.n_periods, len(tables.buses)), []
+        chosen = {component: np.ones(len(tables.names(component)), bool) for component in WRITERS}
+        chosen |= {"Generator": ~study.sheds} | {c: tables.flag(c, "s_nom_extendable") for c in PASSIVE}
         with np.errstate(divide="ignore", invalid="ignore"):
-            for component, write in WRITERS.items():
-                chosen = (
-                    ~study.sheds if component == "Generator" else np.ones(len(tables.names(component)), bool)
-                )
-                if chosen.any():
-                    write(group := Group(assembler, tables, component, chosen))
-                    standing = group.static("capital_cost") * group.static(group.nominal)
-                    self.constant += constant * float(standing[group.extendable].sum())
+            for component in (component for component, which in chosen.items() if which.any()):
+                groups.append(Group(assembler, tables, component, chosen[component]))
+                if component in WRITERS:
+                    WRITERS[component](groups[-1])
+            standing = [(g.static("capital_cost") * g.static(g.nominal))[g.extendable].sum() for g in groups]
+        add_transmission_limits(assembler, study, groups)
+        self.constant = float(sum(standing)) if constant else 0.0
         if self.constant:
             assembler.add_columns(
                 CONSTANT, pd.Index([CONSTANT]), self.constant, self.constant, cost=-1.0, timeless=True
             )
         self._variables, self._constraints = assembler.variables, assembler.constraints
         program, injection = assembler.program(), assembler.injection()
+        branches = [group for group in groups if group.component in PASSIVE]
+        stated, self._stated = capacity_constraints(study, branches, program.n_columns)
         require_regular(program)
-        if not np.isfinite(injection.data).all():
-            raise UnsupportedError(Reason.MISSING_NUMBERS, "an efficiency or a sign that is not finite")
+        if not (np.isfinite(injection.data).all() and np.isfinite(stated.own.matrix.data).all()):
+            raise UnsupportedError(
+                Reason.MISSING_NUMBERS, "an efficiency, a sign or a rating that is not finite"
+            )
         if not program.cost.any() and program.hessian is None:
             raise UnsupportedError(Reason.MODEL_FEATURE, "a network without costs")
-        no_flows = np.broadcast_to(-1, study.grid.upper.shape)
-        self.horizon = Horizon(
-            program, injection, assembler.periods(), no_flows, study.power_flow, study.shedding
-        )
+        topologies = topologies_of(study, outages)
+        self.horizon = Horizon(program, injection, assembler.periods(), topologies, study.shedding, stated)
 
-    def write(self, schedule: Schedule) -> None:
-        """Fill the components' tables of the study."""
-        tables, network = self.study.tables, self.study.tables.network
+    def set_loads(self, study: Study, outages: Outages | None) -> None:
+        """Take in a study that differs from the last in its loads alone."""
+        self.study, self.horizon = study, replace(self.horizon, topologies=topologies_of(study, outages))
+
+    def write(self, answer: Answer, *, linearized: bool) -> tuple[Labelled, Labelled]:
+        """Fill the components' tables, and return the values and the duals under PyPSA's names."""
+        tables, network, schedule = self.study.tables, self.study.tables.network, answer.schedule
+        assert schedule is not None
         write_fixed_capacities(tables)
         for name, family in self._variables.items():
             component, _, attribute = name.partition("-")
@@ -80,23 +93,23 @@ class PlainModel:
                 network.c.global_constraints.static.loc[name.partition("-")[2], "mu"] = schedule.row_duals[
                     family.positions
                 ]
+        compat.mark_solved(network, schedule.objective, self.constant, linearized=linearized)
+        # The generators' outputs are in the tables, and bounds are no rows here.
+        variables = {name: family for name, family in self._variables.items() if name != "Generator-p"}
+        duals = [
+            (self._constraints, schedule.row_duals),
+            (self._stated, schedule.stated_duals(len(self.horizon.stated))),
+        ]
+        return partial(_labelled, [(variables, schedule.x)]), partial(_labelled, duals)
 
-    def values(self, schedule: Schedule) -> Labelled:
-        """By variable, except the generators' outputs, which the tables hold."""
-        families = {name: family for name, family in self._variables.items() if name != "Generator-p"}
-        return partial(_labelled, families, schedule.x)
 
-    def duals(self, schedule: Schedule) -> Labelled:
-        """By constraint. Bounds are no rows here."""
-        return partial(_labelled, self._constraints, schedule.row_duals)
-
-
-def _labelled(families: dict[str, Family], values: FloatArray) -> dict[str, xr.DataArray]:
+def _labelled(parts: list[tuple[dict[str, Family], FloatArray]]) -> dict[str, xr.DataArray]:
     return {
         name: xr.DataArray(
             values[family.positions],
             {} if family.names is None else {"name": family.names.to_numpy()},
             ("snapshot", "name")[2 - family.positions.ndim :],
         ).squeeze(["name"] * (name == CONSTANT), drop=True)
+        for families, values in parts
         for name, family in families.items()
     }

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.model.direct.expansion import TRANSMISSION_LIMITS
 
 _IDLE = """
     name bus type carrier control q_set weight length terrain_factor build_year lifetime active
@@ -23,18 +24,12 @@ _WRITTEN = {
     "Store": """e_nom e_nom_extendable e_nom_min e_nom_max e_min_pu e_max_pu sign standing_loss e_initial
         e_cyclic marginal_cost_storage""",
 }
-TRANSMISSION_LIMITS = ("transmission_volume_expansion_limit", "transmission_expansion_cost_limit")
+_OF_EXTENDABLE_BRANCHES = "s_nom_mod s_nom_set overnight_cost fom_cost v_ang_max"  # none is written
 
 
 def is_plain(study: Study) -> bool:
     tables, network = study.tables, study.tables.network
-    if (
-        tables.scenarios
-        or network.has_investment_periods
-        or study.pinned.any()
-        or study.soft.any()
-        or len(tables.names("Process"))
-    ):
+    if tables.scenarios or network.has_investment_periods or study.soft.any() or len(tables.names("Process")):
         return False
     if any(str(column).startswith(("nom_min_", "nom_max_")) for column in tables.static("Bus")):
         return False
@@ -52,9 +47,21 @@ def is_plain(study: Study) -> bool:
         # PyPSA puts the duals into tables that a user has prepared by a column of this kind.
         if any(str(column).startswith("mu_") for column in c.static) or not tables.active(component).all():
             return False
-    return not any(str(column).startswith("mu_") for column in tables.static("Line")) and _limits_are_plain(
-        tables
-    )
+    return _branches_are_plain(study) and _limits_are_plain(tables)
+
+
+def _branches_are_plain(study: Study) -> bool:
+    tables = study.tables
+    extendable = {component: tables.flag(component, "s_nom_extendable") for component in PASSIVE}
+    if sum(which.sum() for which in extendable.values()) != study.pinned.sum():  # one is out of service
+        return False
+    for component, which in extendable.items():
+        if any(str(column).startswith("mu_") for column in tables.static(component)):
+            return False
+        unwritten = (not _is_default(tables, component, name) for name in _OF_EXTENDABLE_BRANCHES.split())
+        if which.any() and (tables.piecewise(component).any() or any(unwritten)):
+            return False
+    return True
 
 
 def _is_default(tables: Tables, component: str, attribute: str) -> bool:
@@ -71,22 +78,20 @@ def _is_default(tables: Tables, component: str, attribute: str) -> bool:
 
 
 def _limits_are_plain(tables: Tables) -> bool:
-    """Caps on what generators emit, and limits on an expansion of the grid that cannot happen."""
+    """Tell whether all global constraints cap what generators emit, or the expansion of the grid."""
     carriers = tables.static("Carrier")
     for _, limit in tables.static("GlobalConstraint").iterrows():
-        if limit["type"] in TRANSMISSION_LIMITS and not tables.flag("Link", "p_nom_extendable").any():
+        if not np.isnan(limit["investment_period"]) or limit["sense"] not in ("<=", ">=", "=="):
+            return False
+        if limit["type"] in TRANSMISSION_LIMITS:
             continue
         attribute = limit["carrier_attribute"]
-        if (
-            limit["type"] != "primary_energy"
-            or attribute not in carriers
-            or not np.isnan(limit["investment_period"])
-        ):
+        if limit["type"] != "primary_energy" or attribute not in carriers:
             return False
         emitting = carriers.index[carriers[attribute] != 0]
         stored = any(
             tables.static(component)["carrier"].isin(emitting).any() for component in ("StorageUnit", "Store")
         )
-        if stored or carriers[attribute].isna().any() or limit["sense"] not in ("<=", ">=", "=="):
+        if stored or carriers[attribute].isna().any():
             return False
     return True

@@ -1,8 +1,6 @@
 """The rows of reserves, start-up tiers and soft limits. Every route adds them to PyPSA's model from here."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.operating.inventory import left_out
@@ -11,9 +9,6 @@ from pypsa_ward.errors import WardError
 from pypsa_ward.model.operating.overloads import add_overloads
 from pypsa_ward.model.operating.reserves import add_reserves
 from pypsa_ward.model.operating.tiers import add_tiers
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def add_operating_rows(network: Network, tables: Tables | None = None) -> None:

@@ -1,21 +1,16 @@
 """Reserves. A unit must keep PyPSA's own rows with its reserve called, so those rows are stated again."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.sheet import Sheet, Term, earlier
 from pypsa_ward.adapters.pypsa.operating.reserves import PROVIDERS, SHUT_DOWN_LIMIT, eligible, read_reserves
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def with_reserve(constraint: str) -> str:

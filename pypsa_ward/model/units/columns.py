@@ -1,19 +1,21 @@
 """Which columns belong to which committable unit, and roughly what each unit asks for its output."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.tables import times
 from pypsa_ward.grid import BoolArray
+from pypsa_ward.methods.commitment import Decisions
+from pypsa_ward.methods.commitment.cuts.rounding import Switched
 from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.units.curves import Curves
-from pypsa_ward.model.units.fleet import COMMITTABLE, reach
+from pypsa_ward.model.units.fleet import COMMITTABLE, Fleet, reach
 from pypsa_ward.solvers.bounds import RowsAsBounds
-from pypsa_ward.solvers.matrix_program import Blocks, Offers, Program
+from pypsa_ward.solvers.matrix_program import Offers, Program, UnitColumns
+
+_LAST = 1e-9  # the priority of an integer that is no status, such as a start-up, which follows from those
 
 
-def unit_blocks(model: ComponentModel, program: Program, curves: dict[str, Curves]) -> Blocks | None:
+def unit_columns(model: ComponentModel, program: Program, curves: dict[str, Curves]) -> UnitColumns | None:
     tables = model.study.tables
     committable = {c: tables.flag(c, "committable") for c in COMMITTABLE}
     if not any(chosen.any() for chosen in committable.values()):
@@ -31,13 +33,34 @@ def unit_blocks(model: ComponentModel, program: Program, curves: dict[str, Curve
                 own = number[tables.names(component).get_indexer(labels.indexes["name"])]
                 owner[model.matrices.column_of[labels.to_numpy()]] = own
         offers.append(_offers(model, bounded, component, chosen, curves.get(component)))
-    return Blocks(owner[:-1], Offers(*map(np.concatenate, zip(*offers, strict=True))))
+    return UnitColumns(owner[:-1], Offers(*map(np.concatenate, zip(*offers, strict=True))))
+
+
+def decisions_of(model: ComponentModel, program: Program, fleets: list[Fleet]) -> Decisions:
+    """Describe the integers of `program`, which has the columns of `model`, for the search."""
+    tables, offered = model.study.tables, abs(program.units.offers.cost) if program.units else np.zeros(0)
+    price = float(np.median(offered[offered > 0])) if offered.any() else 1.0
+    weight, statuses = np.where(program.integer, _LAST, 0.0), []
+    switched = Switched(np.full(program.n_columns, -1), *np.zeros((2, program.n_columns)))
+    for fleet in fleets:
+        for values, own in zip(switched, (fleet.on, fleet.least, fleet.cap), strict=True):
+            values[fleet.p] = own
+    for component in COMMITTABLE:
+        status, start = (model.columns(f"{component}-{name}", component) for name in ("status", "start_up"))
+        real = (status >= 0) & program.integer[status]
+        least = abs(times(tables.dense(component, "p_min_pu"), tables.dense(component, "p_nom")))
+        stake = (
+            price * np.nan_to_num(least, posinf=0.0) + abs(program.cost[status]) + abs(program.cost[start])
+        )
+        weight[status[real]] = stake[real] + 1e-3 * price
+        statuses.append(np.where(real, status, -1)[:, real.any(axis=0)])
+    return Decisions(np.hstack(statuses), weight, switched)
 
 
 def _offers(
     model: ComponentModel, bounded: Program, component: str, chosen: BoolArray, curves: Curves | None
 ) -> Offers:
-    """No MWh is offered for less than the unit's best average cost."""
+    """Return the units' supply curves, in which no MWh costs less than the unit's best average."""
     p, on = (model.columns(f"{component}-{name}", component) for name in ("p", "status"))
     tables, (lower, upper) = model.study.tables, reach(model.study, component)
     least = times(tables.dense(component, "p_min_pu"), tables.dense(component, "p_nom"))

@@ -1,7 +1,5 @@
 """Convex cost curves. PyPSA orders their segments with binaries, but the cheapest fills first anyway."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

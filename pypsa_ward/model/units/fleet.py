@@ -1,7 +1,5 @@
 """The committable units that can be tightened: their data and their columns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -3,34 +3,49 @@
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.elimination import Radial, build_equivalent
-from pypsa_ward.elimination.engine import eliminate
-from pypsa_ward.grid import ActiveLimits, FloatArray
+from pypsa_ward.grid import FloatArray
 from pypsa_ward.grid.arrays import sum_by
 
 
 def radial_caps(study: Study) -> FloatArray:
-    """(periods, generators): the most that the radial limits in front of each generator let it produce."""
-    grid = study.grid.without_limits(study.soft)
-    limits = ActiveLimits.all_of(grid)
-    grounded = np.isin(np.arange(grid.n_buses), study.power_flow.grounded)
-    radial = build_equivalent(
-        grid, eliminate(grid, limits.branches, [Radial()], protected=grounded, pinned=study.pinned), limits
+    """Return (periods, generators): the most that radial branches let each generator produce."""
+    grid, units = study.grid.without_limits(study.soft), study.grid.units
+    ends = np.sort([grid.bus0, grid.bus1], axis=0)
+    pairs, corridor = np.unique(ends, axis=1, return_inverse=True)  # parallel branches share a corridor
+    corridor, outwards = corridor.ravel(), np.where(grid.bus0 == ends[0], 1.0, -1.0)
+    # The most that each corridor carries from its first bus to its second, and back.
+    with np.errstate(all="ignore"):
+        share = outwards * grid.susceptance / np.bincount(corridor, grid.susceptance)[corridor]
+        shift = sum_by(outwards * grid.bias, corridor, pairs.shape[1])[:, corridor]
+        band = [
+            np.where(np.isfinite(share), (end - grid.bias) / share + shift, np.nan)
+            for end in (grid.lower, grid.upper)
+        ]
+    most = np.full((2, pairs.shape[1], grid.n_periods), np.inf)
+    np.fmin.at(most[0], corridor, np.maximum(*band).T)
+    np.fmin.at(most[1], corridor, -np.minimum(*band).T)
+
+    # Peel off the leaves. Each passes on the least that it injects, and leaves some room on its corridor.
+    least, present, steps = (
+        (grid.fixed + sum_by(units.lower, units.bus, grid.n_buses)).T,
+        pairs[0] != pairs[1],
+        [],
     )
-
-    def gates(bus: int) -> list[int]:
-        """The buses with a radial limit on the way from `bus` to the meshed grid."""
-        if bus not in radial.ports:
-            return []
-        return [bus] * (bus in radial.hub_bands) + gates(next(iter(radial.ports[bus])))
-
-    least = sum_by(grid.units.lower, grid.units.bus, grid.n_buses)
-    room = {gate: upper.copy() for gate, (_, upper) in radial.hub_bands.items()}
-    for bus in np.unique(grid.units.bus).tolist():
-        for gate in gates(bus):
-            room[gate] -= least[:, bus]
+    while True:
+        is_leaf = np.bincount(pairs[:, present].ravel(), minlength=grid.n_buses) == 1
+        is_leaf[study.power_flow.grounded] = False
+        side, chosen = np.nonzero(is_leaf[pairs] & present)
+        if not len(chosen):
+            break
+        leaf, parent, present[chosen] = pairs[side, chosen], pairs[1 - side, chosen], False
+        steps.append((leaf, parent, most[side, chosen] - least[leaf]))
+        np.add.at(least, parent, least[leaf])
+    room = np.full(least.shape, np.inf)
+    for leaf, parent, own in reversed(steps):
+        room[leaf] = np.minimum(own, room[parent])
+    generators = units[np.arange((~study.sheds).sum())]
     caps = np.full((grid.n_periods, len(study.sheds)), np.inf)
-    for unit, generator in enumerate(np.flatnonzero(~study.sheds)):
-        for gate in gates(int(grid.units.bus[unit])) if np.isfinite(grid.units.lower[:, unit]).all() else ():
-            caps[:, generator] = np.minimum(caps[:, generator], room[gate] + grid.units.lower[:, unit])
+    caps[:, ~study.sheds] = room.T[:, generators.bus] + np.where(
+        np.isfinite(generators.lower), generators.lower, np.inf
+    )
     return caps

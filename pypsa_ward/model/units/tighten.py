@@ -1,7 +1,5 @@
 """Put the tighter rows in, and leave out each row of PyPSA's that they imply."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +9,7 @@ from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.operating.reserves import with_reserve
 from pypsa_ward.model.operating.tiers import EXACT_SWITCHES
-from pypsa_ward.model.units.columns import unit_blocks
+from pypsa_ward.model.units.columns import unit_columns
 from pypsa_ward.model.units.curves import Curves, convex_curves
 from pypsa_ward.model.units.families import FAMILIES, segments
 from pypsa_ward.model.units.fleet import COMMITTABLE, Fleet, read_fleets
@@ -53,12 +51,12 @@ def tighten(model: ComponentModel) -> Tightened:
         program = program.fixing(ones, np.ones(1)).fixing(zeros, np.zeros(1))
     stays = np.flatnonzero(~np.isin(model.row_source, np.concatenate([rows.ravel() for rows in implied])))
     program = replace(program, rows=program.rows[stays]).with_rows(*added)
-    blocks = unit_blocks(model, program, curves)
-    return Tightened(replace(program, blocks=blocks), model.row_source[stays], list(curves.values()), fleets)
+    units = unit_columns(model, program, curves)
+    return Tightened(replace(program, units=units), model.row_source[stays], list(curves.values()), fleets)
 
 
 def tightening_rows(model: ComponentModel) -> list[Rows]:
-    """For a model that keeps all its own rows and may get more: none of these cuts off a schedule."""
+    """Return the tighter rows for a model that keeps its own and may get more. None cuts off a schedule."""
     rows = []
     for fleet in read_fleets(model):
         ones, zeros = settled(fleet)
@@ -95,7 +93,7 @@ def _implied(model: ComponentModel, fleet: Fleet) -> list[IntArray]:
 
 
 def _never_worse_on(model: ComponentModel, fleet: Fleet) -> BoolArray:
-    """Only for units whose status enters nothing but their own limits."""
+    """Tell which units may as well run throughout, of those whose status enters only their own limits."""
     tables, component = model.study.tables, fleet.component
     involved = tables.piecewise(component)[fleet.chosen] | model.entangled[fleet.on].any(axis=0)
     if component == "Generator":

@@ -1,14 +1,13 @@
 """Run every rule over a solved network, and collect what fails."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_solved_network, own_names
 from pypsa_ward.adapters.pypsa import compat
@@ -43,9 +42,6 @@ from pypsa_ward.results.verify.shedding import shedding
 from pypsa_ward.results.verify.solve import Solve, busy, read_solve
 from pypsa_ward.results.verify.tiers import start_up_tiers
 from pypsa_ward.results.verify.windows import windows
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _RULES = (
     dispatch.ranges,

@@ -1,1 +1,1 @@
-"""Why a network has no schedule: its rules are made elastic, and the least stretch is sought."""
+"""Why a network has no schedule: its rules are made elastic, and the least total slack is sought."""

@@ -30,12 +30,12 @@ class Diagnosis:
     Attributes
     ----------
     causes : pandas.DataFrame
-        One row for each rule and snapshot that has to give way, largest first. The columns are ``kind``,
+        One row for each rule and snapshot that has to be relaxed, largest first. The columns are ``kind``,
         ``component``, ``name``, ``snapshot``, ``outage`` and ``amount``.
     feasible : bool or None
         Whether the network has a schedule as it is. None if the solver stopped before that was settled.
     condition : str
-        How the solve of the relaxed problem ended. Unless it is "optimal", less may have to give way.
+        How the solve of the relaxed problem ended. Unless it is "optimal", a smaller relaxation may do.
     """
 
     causes: pd.DataFrame

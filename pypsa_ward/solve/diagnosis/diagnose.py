@@ -1,31 +1,30 @@
 """`diagnose`."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pypsa import Network
 
-from pypsa_ward.adapters.inputs import as_network, own_outages
+from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.run import run
 from pypsa_ward.adapters.linopy.sheet import weighted_sum
 from pypsa_ward.adapters.pypsa.compat import clone
-from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
 from pypsa_ward.adapters.pypsa.operating.reserves import reserve_names
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY, overload_penalty
-from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, with_case
+from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.full_grid import full_network
 from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.linopy_problem import LinopyProblem
 from pypsa_ward.model.outages import NO_OUTAGES, add_outage_rows, branch_values, outages_of
 from pypsa_ward.solve.diagnosis.causes import COLUMNS, Diagnosis
 from pypsa_ward.solve.diagnosis.slacks import (
@@ -36,15 +35,12 @@ from pypsa_ward.solve.diagnosis.slacks import (
     Slack,
     add_slacks,
 )
-from pypsa_ward.solve.request import Request, Security, chosen_snapshots, model_arguments, solver_arguments
+from pypsa_ward.solve.optimize import read_request
+from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.routes.admission import admit
 from pypsa_ward.solve.routes.stock import build_for_pypsa, has_feasible_solution
-from pypsa_ward.solve.search import search_model
 from pypsa_ward.solve.whole_model import build
 from pypsa_ward.solvers.unsupported import UnsupportedError
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def diagnose(
@@ -58,10 +54,10 @@ def diagnose(
     solver_options: dict[str, Any] | None = None,
     time_series: Any = None,
 ) -> Diagnosis:
-    """Find the least that has to give way for an infeasible network to have a schedule.
+    """Find the least relaxation of its constraints that gives an infeasible network a schedule.
 
     Reserves, branch ratings, minimum times, ramps, set points, storage levels, energy limits and global
-    constraints may give way first. Only if that is not enough may a bus lack power, or have too much.
+    constraints are relaxed first. Only if that is not enough may a bus lack power, or have too much.
     Costs play no part. The arguments are those of `optimize`, and the network is not changed.
 
     Returns
@@ -75,27 +71,15 @@ def diagnose(
     Infeasible. The least that has to give way:
     - Line 'l7' needs 12.5 MW more than its rating without 'l9' at 18 (the worst of 3 snapshots)
     """
-    started = time.perf_counter()
+    options, started = dict(locals()), time.perf_counter()
     given, network = network, clone(full_network(as_network(network, time_series)))
     if network.has_scenarios:
         raise WardError("diagnose takes one scenario at a time; pass network.get_scenario(name).")
-    branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
-    branch_outages = own_outages(given, branch_outages)
-    warn_of_known_faults(network, branch_outages)
-    for_linopy, settings = solver_arguments(solver_name, solver_options, {}, (), started)
-    named = {
+    options |= {
         "multi_investment_periods": network.has_investment_periods,
-        "linearized_unit_commitment": linearized_unit_commitment,
+        "include_objective_constant": False,
     }
-    for_the_model, _ = model_arguments(named, None, {"include_objective_constant": False}, ())
-    request = Request(
-        snapshots=chosen_snapshots(network, snapshots),
-        for_the_model=for_the_model,
-        for_linopy=for_linopy,
-        settings=settings,
-        security=Security(branch_outages, emergency_ratings),
-        reduce=False,
-    )
+    request, _ = read_request(given, network, options | {"reduce": False}, started)
     problem = _ElasticProblem(network, request)
     condition, solved = problem.solve()
     if proven := condition.startswith("infeasible"):  # these slacks are many, and each is in every limit
@@ -125,7 +109,7 @@ class _ElasticProblem:
             self.model = build_for_pypsa(network, request, why, loosen).model
         else:
             self.model = build(network, request, NO_OUTAGES, self.study, loosen).model
-        self.outages = None if self.study is None else outages_of(self.study, request)[0]
+        self.outages = None if self.study is None else outages_of(self.study, request.security)[0]
         self._lazy = self.study is not None
         for slack in ours:
             if slack.variable in self.model.variables:
@@ -141,9 +125,9 @@ class _ElasticProblem:
             try:
                 matrices = Matrices(model)
                 matrices.require_plain()
-                answer = search_model(
-                    ComponentModel(self.study, matrices), self.outages, request, tight=False
-                )
+                problem = LinopyProblem(ComponentModel(self.study, matrices), self.outages, tight=False)
+                if (answer := request.solve(problem, self.study)).schedule is not None:
+                    problem.assign(answer)
                 return answer.condition, answer.schedule is not None
             except UnsupportedError:
                 self._lazy = False

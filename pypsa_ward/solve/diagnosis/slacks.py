@@ -1,4 +1,4 @@
-"""The rules that may give way, and what each unit of that counts."""
+"""The rules that get slack variables, and the weight of each."""
 
 import re
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""Which studies our methods take, and the routes on which PyPSA builds its whole model."""
+"""The routes of a solve: as a prepared problem, by our methods on PyPSA's whole model, or by stock PyPSA."""

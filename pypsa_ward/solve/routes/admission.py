@@ -1,27 +1,25 @@
-"""What the fast route is known to handle. Anything that is not named here goes to stock PyPSA."""
-
-from __future__ import annotations
+"""What our methods are known to handle. Anything that is not named here goes to stock PyPSA."""
 
 import warnings
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.compat import unknown_attributes
+from pypsa_ward.adapters.pypsa.big_m import inferred_big_m
 from pypsa_ward.adapters.pypsa.branches import Kept
 from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, clone
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.security import outage_positions
-from pypsa_ward.adapters.pypsa.study import Study, read_study
+from pypsa_ward.adapters.pypsa.study import Study, prepared_tables, study_of
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardWarning
+from pypsa_ward.methods import options
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solvers.options import DIALECTS, of_the_whole_model
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 _MODEL_ARGUMENTS = """
     multi_investment_periods linearized_unit_commitment include_objective_constant consistency_check
@@ -31,25 +29,29 @@ _LINOPY_ARGUMENTS = """
     io_api explicit_coordinate_names set_names slice_size progress sanitize_zeros sanitize_infinities
     log_fn log_to_console env reformulate_sos compute_infeasibilities"""
 _HARMLESS = (Kept.EXTENDABLE, Kept.FOREIGN_CARRIER)  # reasons to keep a bus in a reduced network
-_MOSTLY_EXTENDABLE = 0.25  # of the branches; their flows all need rows, so there is little to gain
 
 
-def admit(network: Network, request: Request) -> Study:
-    """The study for the fast route, or `UnsupportedError`."""
+def admit(network: Network, request: Request, earlier: Study | None = None) -> Study:
+    """Return the study for our methods, or raise `UnsupportedError`. An `earlier` one needs no copy."""
     admit_arguments(network, request)
     extendable = _admit_branches(Tables(network), request)
     # A user's rows may sum over all generators, and PyPSA needs some cost left to form an objective.
     pooled = request.reduce and request.extra_functionality is None and not extendable
+    pooled = pooled and not inferred_big_m(network)  # which counts the shedding generators
     if request.extra_functionality is not None:
         network = clone(network)  # the callback may write into the series
     try:
-        study = read_study(network, request.snapshots, last_resort=pooled, multi_period=request.multi_period)
+        tables = (
+            Tables(network, request.snapshots) if earlier else prepared_tables(network, request.snapshots)
+        )
+        read = partial(
+            study_of, tables, multi_period=request.multi_period, known=earlier.power_flow if earlier else None
+        )
+        study = read(last_resort=pooled)
         if len(study.shedding) and not study.grid.units.cost.any():
-            study = read_study(
-                network, request.snapshots, last_resort=False, multi_period=request.multi_period
-            )
+            study = read(last_resort=False)
     except GapError as gap:
-        warnings.warn(f"{gap} Stock PyPSA solves the network as it is.", WardWarning, stacklevel=4)
+        warnings.warn(f"{gap} Stock PyPSA solves the network as it is.", WardWarning, stacklevel=5)
         raise UnsupportedError(Reason.MISSING_NUMBERS, "data that do not determine a grid") from gap
     for why, buses in study.protected.items():
         if buses.any() and why not in _HARMLESS:
@@ -69,7 +71,7 @@ def admit(network: Network, request: Request) -> Study:
 
 
 def _admit_outages(study: Study, request: Request) -> None:
-    """In an island that is neither AC nor DC, PyPSA's flows follow r and its outage factors follow x."""
+    """Refuse outages in an island that is neither AC nor DC: PyPSA's flows follow r there, and its LODF x."""
     if request.security.emergency_ratings is None and study.foreign_branches.any():
         lost = outage_positions(study.tables, study.branches, request.security.branch_outages)
         if study.foreign_branches[lost].any():
@@ -77,7 +79,7 @@ def _admit_outages(study: Study, request: Request) -> None:
 
 
 def admit_arguments(network: Network, request: Request) -> None:
-    """Raise `UnsupportedError` for an argument that the fast route cannot honour."""
+    """Raise `UnsupportedError` for an argument that our methods cannot honour."""
     if request.for_the_model.get("transmission_losses"):
         raise UnsupportedError(Reason.LOSSES, "transmission losses, which a lossless equivalent cannot give")
     for given, handled in (
@@ -89,8 +91,8 @@ def admit_arguments(network: Network, request: Request) -> None:
                 raise UnsupportedError(Reason.ARGUMENT, f"the option {name}")
     if request.settings.solver not in DIALECTS:
         raise UnsupportedError(Reason.SOLVER, f"the solver {request.settings.solver}")
-    if options := of_the_whole_model(request.settings.solver, request.settings.options):
-        raise UnsupportedError(Reason.ARGUMENT, f"the solver option {options[0]}")
+    if unfit := of_the_whole_model(request.settings.solver, request.settings.options):
+        raise UnsupportedError(Reason.ARGUMENT, f"the solver option {unfit[0]}")
     if request.extra_functionality is not None and (unknown := unknown_attributes()):
         raise UnsupportedError(Reason.UNFAMILIAR_MODEL, f"a callback and linopy's new {unknown[0]}")
     rows = network.snapshots.get_indexer(request.snapshots)
@@ -101,12 +103,12 @@ def admit_arguments(network: Network, request: Request) -> None:
 
 
 def _admit_branches(tables: Tables, request: Request) -> int:
-    """The number of extendable ones."""
+    """Return the number of extendable branches."""
     branches = sum(len(tables.names(component)) for component in PASSIVE)
     extendable = sum(int(tables.flag(component, "s_nom_extendable").sum()) for component in PASSIVE)
     if not branches and (request.linearized or not tables.flag("Generator", "committable").any()):
         raise UnsupportedError(Reason.NO_BRANCHES, "a network without lines, transformers or integer units")
     secured = request.security.branch_outages is not None
-    if extendable > _MOSTLY_EXTENDABLE * branches or (extendable and secured):
+    if extendable > options.THRESHOLDS.extendable_share * branches or (extendable and secured):
         raise UnsupportedError(Reason.EXTENDABLE_BRANCHES, "extendable branches")
     return extendable

@@ -1,10 +1,7 @@
-"""The fast route with `extra_functionality`: PyPSA's whole model, and our solve."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""The route with `extra_functionality`: PyPSA's whole model, and our solve."""
 
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_flows
@@ -12,24 +9,20 @@ from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.linopy_problem import LinopyProblem
 from pypsa_ward.model.outages import add_outage_rows, outages_of
 from pypsa_ward.solve import whole_model
-from pypsa_ward.solve.deferred_model import defer_infeasible_model
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.routes.admission import admit_arguments
 from pypsa_ward.solve.routes.stock import passes_check, solve_whole_model
-from pypsa_ward.solve.search import facts, search_model
 from pypsa_ward.solve.whole_model import WholeModel
-from pypsa_ward.solve.write_back import Ending, leave_note, void_duals
+from pypsa_ward.solve.write_back import Ending, facts_of, leave_note, void_duals
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def solve_with_callback(network: Network, study: Study, request: Request) -> Ending:
-    """The callback gets the user's own network and PyPSA's whole model. Only the solve is ours."""
-    outages, listed = outages_of(study, request)
+    """Give the callback the user's own network and PyPSA's whole model, and solve what it leaves."""
+    outages, listed = outages_of(study, request.security)
     listed.report()
     return solve_extended_model(whole_model.build(network, request, listed, study), outages, request)
 
@@ -43,41 +36,34 @@ def solve_extended_model(whole: WholeModel, outages: Outages | None, request: Re
         if whole.has_outage_rows:
             raise UnsupportedError(Reason.MODEL_SIZE, "a callback with few outages, whose rows it may use")
         whole.final.require_plain()
-        if whole.is_edited or compat.model_of(network) is not whole.model:
+        if whole.is_edited or whole_model.unguarded(compat.model_of(network)) is not whole.model:
             raise UnsupportedError(Reason.EDITED_MODEL, "a callback that changes PyPSA's own rows or bounds")
-        found = search_model(
-            ComponentModel(study, whole.final, len(whole.stock.program.rows)), outages, request
-        )
+        problem = LinopyProblem(ComponentModel(study, whole.final, len(whole.stock.program.rows)), outages)
+        if (found := request.solve(problem, study)).schedule is not None:
+            problem.assign(found)
     except UnsupportedError as why:
         if outages is not None and not whole.has_outage_rows:
             add_outage_rows(whole.model, study, outages)
         return solve_whole_model(whole, request, why)
-    whole_model.guard(whole)
+    compat.set_model(network, model := whole_model.guarded(whole))
     if found.schedule is None:
-        whole.model.status, whole.model.termination_condition = "warning", found.condition
-        if found.condition.startswith("infeasible"):
-            defer_infeasible_model(network, request, lambda: whole.model)
-        return Ending(found.condition)
+        model.status, model.termination_condition = "warning", found.condition
+        return Ending(found.condition, model=lambda: model)
 
     whole_model.assign_results(network, request, angles=False)
     if not network.has_scenarios:
         _write_angles(network, study, request)
     if np.isnan(found.schedule.prices).any():
         void_duals(network, request)
-    leave_note(
-        network,
-        request,
-        **facts(found, study, request),
-        skipped_outages=whole.outages.skipped,
-        **whole.additions,
-    )
+    facts = facts_of(found, study, request) | whole.additions
+    leave_note(network, request, **facts, skipped_outages=whole.outages.skipped)
     return Ending(found.condition, network) if passes_check(whole, request) else Ending("other")
 
 
 def _write_angles(network: Network, study: Study, request: Request) -> None:
-    """They follow from the grid that the model was built on, whatever the callback did to the tables."""
+    """Write the angles of the grid that the model was built on, whatever the callback did to the tables."""
     solved, tables = Tables(network, request.snapshots), study.tables
     take_dispatch(solved, tables)
-    angles = write_flows(tables)[1].angles
+    angles = write_flows(tables, study.power_flow)[1].angles
     position = tables.buses.get_indexer(solved.buses)
     solved.write("Bus", "v_ang", np.where(position >= 0, angles[:, position], 0.0))

@@ -1,35 +1,29 @@
-"""The other route of `optimize`: linopy solves PyPSA's whole model."""
-
-from __future__ import annotations
+"""The stock route: linopy solves PyPSA's whole model."""
 
 import logging
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import linopy
 import numpy as np
+from pypsa import Network
 
 from pypsa_ward.adapters.linopy.compat import has_discrete_sets, solution
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.run import run
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.study import prepared_tables, read_study
-from pypsa_ward.errors import WardError, WardWarning
-from pypsa_ward.methods.sessions import open_session
+from pypsa_ward.errors import WardError, WardWarning, option
 from pypsa_ward.model.outages import NO_OUTAGES, add_outage_rows, list_outages, outages_of
 from pypsa_ward.results.verify import check_network
-from pypsa_ward.solve.deferred_model import defer_infeasible_model
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.whole_model import WholeModel, assign_results, build
 from pypsa_ward.solve.write_back import Ending, leave_note, void_duals
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
+from pypsa_ward.solvers.sessions import open_session
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 logger = logging.getLogger("pypsa_ward")
 
@@ -45,9 +39,9 @@ def solve_with_pypsa(network: Network, request: Request, why: UnsupportedError) 
     own = clone(network) if request.extra_functionality is None else network
     whole = build_for_pypsa(own, request, why)
     ending = solve_whole_model(whole, request, why)
-    if own is not network and ending.condition.startswith("infeasible"):
-        defer_infeasible_model(network, request, lambda: whole.model)
-    return ending
+    return (
+        ending if own is network or ending.solved is not None else replace(ending, model=lambda: whole.model)
+    )
 
 
 def build_for_pypsa(
@@ -56,7 +50,7 @@ def build_for_pypsa(
     why: UnsupportedError,
     loosen: Callable[[linopy.Model], None] | None = None,
 ) -> WholeModel:
-    """With every limit after every outage. PyPSA's own rows for those know no emergency ratings."""
+    """Build the model with every limit after every outage, at emergency ratings too, which PyPSA lacks."""
     prepared_tables(network)  # for its clear errors
     if request.security.emergency_ratings is None:
         listed = list_outages(network, request.snapshots, request.security.branch_outages)
@@ -66,8 +60,10 @@ def build_for_pypsa(
     if not request.for_the_model.get("transmission_losses") and why.reason != Reason.MISSING_NUMBERS:
         study = read_study(clone(network), request.snapshots, last_resort=False)
     if study is None or any(which.any() for which in study.branches.reasons.values()):
-        raise WardError(f"emergency_ratings cannot be combined with {why}; leave one of them out.")
-    outages, listed = outages_of(study, request)
+        raise WardError(
+            option("emergency_ratings") + f" cannot be combined with {why}; leave one of them out."
+        )
+    outages, listed = outages_of(study, request.security)
     assert outages is not None
     listed.report()
     whole = build(network, request, NO_OUTAGES, loosen=loosen)
@@ -98,6 +94,7 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
         network,
         request,
         route="pypsa",
+        method="pypsa",
         reason=why.reason.value,
         bound=float(ran.bound),
         skipped_outages=whole.outages.skipped,
@@ -134,7 +131,7 @@ def has_feasible_solution(model: linopy.Model, request: Request) -> bool:
 
 
 def _has_true_duals(model: linopy.Model) -> bool:
-    """Also if there are none, or if the model is too odd to tell."""
+    """Tell whether the duals prove the optimum, or there are none, or the model is too odd to tell."""
     matrices = Matrices(model)
     if not matrices.is_plain or all("dual" not in constraint for _, constraint in model.constraints.items()):
         return True

@@ -1,7 +1,5 @@
 """`add_reserve`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -16,7 +16,7 @@ _SMALLEST_TERM = 1e-11  # HiGHS would drop it
 def cleaned(
     columns: IntArray, terms: FloatArray, least: float, program: Program, x: FloatArray
 ) -> Rows | None:
-    """``terms @ x[columns] >= least``, in units of about one status, if it is sound and cuts off `x`.
+    """Return ``terms @ x[columns] >= least``, in units of about one status, if it is sound and cuts off `x`.
 
     A negligible term is left out at its most helpful value, and a margin covers the rounding.
     """

@@ -4,8 +4,6 @@ The basis only suggests how to combine the rows. Each cut is then derived from t
 so an inaccurate factorisation makes a weak cut and never a wrong one.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +26,7 @@ class Basis:
 
 
 class Gomory:
-    """Each variable and each row's level is measured from its nearer bound, and so is never negative."""
+    """A separator at one basis. Each variable and each row's level is measured from its nearer bound."""
 
     def __init__(self, basis: Basis, integer: BoolArray) -> None:
         self._basis, self._integer = basis, integer
@@ -47,7 +45,7 @@ class Gomory:
         )
 
     def cuts(self, columns: IntArray, most_terms: int) -> Rows:
-        """One for each of these basic `columns` in turn, until they have `most_terms` together.
+        """Return a cut for each of these basic `columns` in turn, until they have `most_terms` together.
 
         Each is violated by about one.
         """

@@ -5,8 +5,6 @@ times its status, plus the rest. Rounding then says, for one, that a unit behind
 on to fill that line.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +19,7 @@ _DEEP_ENOUGH = 0.05  # a violation, in statuses
 
 
 class Switched(NamedTuple):
-    """(columns,): ``least * x[status] <= x <= most * x[status]``, unless `status` is -1."""
+    """Variable bounds: ``least * x[status] <= x <= most * x[status]``, unless `status` is -1."""
 
     status: IntArray
     least: FloatArray
@@ -29,7 +27,7 @@ class Switched(NamedTuple):
 
 
 def rounding_cuts(rows: Rows, program: Program, switched: Switched, x: FloatArray) -> Rows:
-    """At most one from the upper side of each of the `rows`. `program` gives the bounds."""
+    """Return at most one cut from the upper side of each of the `rows`. `program` gives the bounds."""
     status = np.pad(switched.status, (0, len(x) - len(switched.status)), constant_values=-1)
     fractional = (status >= 0) & (abs(x[status] - x[status].round()) > FRACTIONAL)
     reach = abs(rows.matrix) @ (fractional * np.resize(switched.most, len(x)))

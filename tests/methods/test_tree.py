@@ -5,7 +5,7 @@ import pytest
 
 from pypsa_ward.methods.commitment.decisions import Decisions
 from pypsa_ward.methods.commitment.tree import Tree
-from pypsa_ward.methods.sifting import SiftedSession
+from pypsa_ward.methods.sifting import SiftingSession
 from pypsa_ward.solvers import Goal
 from tests.solvers.programs import by_scipy, commitment, settings
 
@@ -15,8 +15,8 @@ UNITS, PERIODS = 4, 3
 def planted(seed):
     program, switched = commitment(seed, UNITS, PERIODS)
     status = switched.status[: UNITS * PERIODS].reshape(PERIODS, UNITS)
-    decisions = Decisions(status, np.zeros(program.n_columns, dtype=int), 1.0 * program.integer, switched)
-    session = SiftedSession(program.relaxed(), settings())
+    decisions = Decisions(status, 1.0 * program.integer, switched)
+    session = SiftingSession(program.relaxed(), settings())
     root = session.solve(Goal(np.inf)).objective
     return Tree(session, root, decisions, settings()), session, by_scipy(program).fun
 

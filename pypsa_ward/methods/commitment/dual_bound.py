@@ -1,7 +1,5 @@
 """Which way to raise the bound: cuts for as long as they pay, then the key units, then branching."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pypsa_ward.grid import FloatArray
@@ -17,8 +15,8 @@ from pypsa_ward.solvers.threads import Stop
 _ROUNDS = 2  # of cuts or of branching, in a step
 
 
-class Prover:
-    """`worthwhile` is always the least that four rounds of a method have to add to the `bound`."""
+class DualBound:
+    """The best proven `bound`. A `threshold` is the least that four rounds of a method have to add to it."""
 
     def __init__(self, problem: Problem, settings: Settings, decisions: Decisions) -> None:
         self._problem, self._settings, self._decisions = problem, settings, decisions
@@ -41,12 +39,12 @@ class Prover:
                 break
         self.publish()
 
-    def pays(self, worthwhile: float) -> bool:
-        return self._cuts_pay(worthwhile) or self._branching_pays(worthwhile)
+    def pays(self, threshold: float) -> bool:
+        return self._cuts_pay(threshold) or self._branching_pays(threshold)
 
-    def step(self, worthwhile: float, enough: float, stop: Stop) -> None:
-        """It may run beside a search for schedules, which sees nothing of it until `publish`."""
-        tree = None if self._cuts_pay(worthwhile) else self._tree
+    def step(self, threshold: float, enough: float, stop: Stop) -> None:
+        """Do a few rounds. A search for incumbents may run beside it, and sees nothing until `publish`."""
+        tree = None if self._cuts_pay(threshold) else self._tree
         for _ in range(_ROUNDS):
             if stop():
                 return
@@ -59,9 +57,9 @@ class Prover:
         self.bound = max(self.bound, *self.relaxation.bounds, *(self._tree.bounds if self._tree else ()))
         self._problem.add(self.relaxation.new_limits)
 
-    def move_on(self, best: Schedule, relaxed: Schedule, worthwhile: float, stop: Stop) -> bool:
-        """To the next method, if none pays. Says whether the key units had a turn."""
-        if self.pays(worthwhile):
+    def move_on(self, best: Schedule, relaxed: Schedule, threshold: float, stop: Stop) -> bool:
+        """Go to the next method if none pays, and tell whether the key units had a turn."""
+        if self.pays(threshold):
             return False
         self._tree = self._tree or self.relaxation.tree()
         problem, keys = self._problem, key_statuses(self._decisions, relaxed.x)
@@ -69,18 +67,18 @@ class Prover:
             return False
         self._patterns.add(pattern)
         program = problem.program().with_rows(*self.relaxation.sparse_cuts)
-        period, around = problem.periods(self._decisions.period), problem.columns_of(best)
+        period, around = problem.periods(), problem.columns_of(best)
         by_windows = KeyUnitBound(program, period, around, self._settings, stop)
         self.bound = max(self.bound, by_windows.prove(keys, (3 * self.bound + best.objective) / 4))
         return True
 
-    def _cuts_pay(self, worthwhile: float) -> bool:
-        return self.relaxation.can_cut and self._leads(self.relaxation.bounds, worthwhile, trial=6)
+    def _cuts_pay(self, threshold: float) -> bool:
+        return self.relaxation.can_cut and self._leads(self.relaxation.bounds, threshold, trial=6)
 
-    def _branching_pays(self, worthwhile: float) -> bool:
+    def _branching_pays(self, threshold: float) -> bool:
         tree = self._tree
-        return tree is not None and tree.can_grow and self._leads(tree.bounds, worthwhile, trial=2)
+        return tree is not None and tree.can_grow and self._leads(tree.bounds, threshold, trial=2)
 
-    def _leads(self, bounds: list[float], worthwhile: float, trial: int) -> bool:
-        """Whether a method has the best bound, and raised it well of late or is still on `trial`."""
-        return bounds[-1] >= self.bound and (len(bounds) <= trial or bounds[-1] - bounds[-5:][0] > worthwhile)
+    def _leads(self, bounds: list[float], threshold: float, trial: int) -> bool:
+        """Tell whether a method has the best bound, and raised it well of late or is still on `trial`."""
+        return bounds[-1] >= self.bound and (len(bounds) <= trial or bounds[-1] - bounds[-5:][0] > threshold)

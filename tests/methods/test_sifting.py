@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from pypsa_ward.methods.sifting import SiftedSession
+from pypsa_ward.methods.sifting import SiftingSession
 from pypsa_ward.solvers import Goal
 from pypsa_ward.solvers.matrix_program import Rows
 from tests.solvers.programs import by_scipy, commitment, settings
@@ -24,7 +24,7 @@ def test_the_optimum_and_its_proof_hold_as_rows_arrive(seed):
     whole = commitment(seed, units=25, periods=5)[0].relaxed()
     late = np.arange(len(whole.rows) - 3, len(whole.rows), 2)
     program = replace(whole, rows=whole.rows[np.setdiff1d(np.arange(len(whole.rows)), late)])
-    session = SiftedSession(program, settings())
+    session = SiftingSession(program, settings())
     for _ in range(2):
         outcome, expected = session.solve(Goal(60)), by_scipy(program).fun
         assert session.is_sifting
@@ -38,11 +38,11 @@ def test_the_optimum_and_its_proof_hold_as_rows_arrive(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_an_early_stop_gives_a_true_bound(seed):
     program = commitment(seed, units=25, periods=5)[0].relaxed()
-    assert SiftedSession(program, settings()).solve(Goal(60, gap=0.5)).bound <= by_scipy(program).fun + 1e-6
+    assert SiftingSession(program, settings()).solve(Goal(60, gap=0.5)).bound <= by_scipy(program).fun + 1e-6
 
 
 def test_an_infeasible_program_is_called_so():
     program = commitment(0)[0].relaxed()
     both = sp.csr_array(([1.0, 1.0], [0, 1], [0, 2]), (1, program.n_columns))
     program = program.with_rows(Rows(both, np.array([1e4]), np.array([np.inf])))
-    assert SiftedSession(program, settings()).solve(Goal(60)).condition == "infeasible"
+    assert SiftingSession(program, settings()).solve(Goal(60)).condition == "infeasible"

@@ -7,7 +7,7 @@ import pytest
 
 from pypsa_ward.methods.commitment.cuts.gomory import Gomory
 from pypsa_ward.methods.commitment.cuts.rounding import rounding_cuts
-from pypsa_ward.methods.sifting import SiftedSession
+from pypsa_ward.methods.sifting import SiftingSession
 from pypsa_ward.solvers import Goal
 from tests.solvers.programs import by_scipy, commitment, settings
 
@@ -25,7 +25,7 @@ def test_rounds_of_cuts_lift_the_bound_and_keep_every_schedule(separate):
     lifted = 0
     for seed in range(10):
         program, switched = commitment(seed)
-        session = SiftedSession(program.relaxed(), settings())
+        session = SiftingSession(program.relaxed(), settings())
         first = last = session.solve(Goal(60))
         for _ in range(3):
             cuts = separate(program, switched, session.basis())

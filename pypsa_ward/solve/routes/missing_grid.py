@@ -1,18 +1,14 @@
 """What `optimize` says to a reduced network that does not hold its full grid, such as one from a file."""
 
-from __future__ import annotations
-
 import warnings
-from typing import TYPE_CHECKING
+
+from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.record import REDUCTION, unforeseen_outages
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.full_grid import lacks_its_grid
 from pypsa_ward.model.outages import list_outages
 from pypsa_ward.solve.request import Request
-
-if TYPE_CHECKING:
-    from pypsa import Network
 
 
 def warn_of_a_missing_grid(network: Network, request: Request) -> None:

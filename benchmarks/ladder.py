@@ -1,0 +1,65 @@
+"""Real studies with one ordinary feature each, beside the plain one and beside stock PyPSA at its best.
+
+python -m benchmarks.ladder plain flow-row one-line-extendable --repeats 3 --routes optimize
+python -m benchmarks.ladder --cap 300
+"""
+
+import sys
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.harness import SHARED, Results, geometric_mean, parser, stopwatch
+from pypsa_ward import optimize, verify
+
+STOCK = ["ipx", "hipo"]  # HiGHS's two interior-point methods
+sys.path.append(str(SHARED / "studies"))
+
+
+def run(rung: str, route: str, cap: float, repeat: int) -> dict[str, Any]:
+    """`repeat` only tells one measurement from the next."""
+    network, arguments = import_module("ladder").RUNGS[rung]()
+    arguments["solver_options"] = options = arguments["solver_options"] | {"threads": 1, "time_limit": cap}
+    row: dict[str, Any] = {}
+    with stopwatch(row):
+        if route == "optimize":
+            status, row["condition"] = optimize(network, **arguments)
+        else:
+            options["solver"] = route
+            status, row["condition"] = network.optimize(**arguments, log_to_console=False, progress=False)
+    if status == "ok" and row["condition"] != "time_limit":
+        method = network.meta.get("pypsa_ward_solution", {}).get("method", route)
+        row |= {"objective": network.objective, "method": method, "verified": verify(network).ok}
+    return row
+
+
+def main() -> None:
+    linear = [rung for rung in import_module("ladder").RUNGS if not rung.startswith("integer")]
+    arguments = parser(__doc__, linear)
+    arguments.add_argument("--routes", nargs="+", choices=["optimize", *STOCK], default=["optimize", *STOCK])
+    arguments.add_argument("--cap", type=float, default=300, help="the time limit in seconds")
+    arguments.add_argument("--repeats", type=int, default=1, help="the table has the medians")
+    chosen = arguments.parse_args()
+    results = Results(chosen, "ladder")
+    runs = pd.DataFrame(
+        results.measure(run, rung, route, chosen.cap, repeat, timeout=2 * chosen.cap)
+        | {"rung": rung, "route": route}
+        for repeat in range(chosen.repeats)
+        for rung in chosen.cases
+        for route in chosen.routes
+    )
+    print(runs.to_string(float_format="{:.10g}".format))
+    seconds = runs.groupby(["rung", "route"], sort=False)["seconds"].median().unstack()
+    if "plain" in seconds.index and "optimize" in seconds:
+        seconds["over plain"] = seconds["optimize"] / seconds.at["plain", "optimize"]
+    if "optimize" in seconds and (stock := [route for route in STOCK if route in seconds]):
+        seconds["faster than stock"] = seconds[stock].min(axis=1) / seconds["optimize"]
+        print(
+            f"Geometric mean: {geometric_mean(seconds['faster than stock']):.1f} times as fast as stock PyPSA"
+        )
+    print(seconds.to_string(float_format="{:.3g}".format))
+
+
+if __name__ == "__main__":
+    main()
