@@ -2,6 +2,7 @@
 
 python -m benchmarks.differential --count 10000 --workers 2   # resumes where it stopped
 python -m benchmarks.differential --first 30000 --count 300 --routes line   # with edits after the line
+python -m benchmarks.differential --first 50000 --count 300 --routes optimize   # losses, stores, expansion
 python -m benchmarks.differential --shrink 4711               # the fewest parts that still differ
 """
 
@@ -50,7 +51,14 @@ def shrink(recipe: Recipe, routes: list[str]) -> Recipe:
 def _quiet() -> None:
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
+    _load_compiled_loops()
     gc.freeze()
+
+
+def _load_compiled_loops() -> None:
+    """Numba takes most of a second for that, which only the large studies that it is meant for would pay."""
+    for parts in (("storage", "interior", "whole"), ("units", "linearised", "interior", "by_unit")):
+        compare(Recipe(0, parts), ["optimize"])
 
 
 def _compare_seed(seed: int, routes: list[str]) -> dict[str, Any]:
@@ -97,6 +105,11 @@ def main() -> None:
     solved = [row for row in rows.values() if row["stock"] == "optimal"]
     print(f"{len(rows)} studies, of which stock PyPSA solves {len(solved)}")
     print("routes:", dict(Counter(row.get("reason") or row.get("route") for row in solved)))
+    print("methods:", dict(Counter(row.get("method") for row in solved)))
+    slower = [
+        seed for seed, row in rows.items() if row.get("seconds", 0) > 1.2 * row.get("stock_seconds", 0) + 1
+    ]
+    print("seeds on which optimize takes more than 1.2 times stock PyPSA's time and a second:", slower)
     print("linear, and so checked in their prices:", sum("priced" in row for row in solved))
     for key, what in _EXCUSES.items():
         print(f"the paper's route {what}:", sum(key in row for row in solved))

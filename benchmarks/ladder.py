@@ -2,6 +2,7 @@
 
 python -m benchmarks.ladder plain flow-row one-line-extendable --repeats 3 --routes optimize
 python -m benchmarks.ladder --cap 300
+python -m benchmarks.ladder linearised-eur linearised-eur-week planning planning-week --routes optimize
 """
 
 import sys
@@ -17,14 +18,25 @@ STOCK = ["ipx", "hipo"]  # HiGHS's two interior-point methods
 sys.path.append(str(SHARED / "studies"))
 
 
+def study(rung: str) -> tuple[Any, dict[str, Any]]:
+    """Return a rung's network and arguments. Two of them also come with 168 hours in place of 48."""
+    ladder = import_module("ladder")
+    network, arguments = ladder.RUNGS[rung.removesuffix("-week")]()
+    weeks = {
+        "linearised-eur-week": lambda: ladder.committed(ladder.saved("eur-254", 168)),
+        "planning-week": lambda: ladder.france(168),
+    }
+    return weeks[rung]() if rung.endswith("-week") else network, arguments
+
+
 def run(rung: str, route: str, cap: float, repeat: int) -> dict[str, Any]:
     """`repeat` only tells one measurement from the next."""
-    network, arguments = import_module("ladder").RUNGS[rung]()
+    network, arguments = study(rung)
     arguments["solver_options"] = options = arguments["solver_options"] | {"threads": 1, "time_limit": cap}
     row: dict[str, Any] = {}
     with stopwatch(row):
         if route == "optimize":
-            status, row["condition"] = optimize(network, **arguments)
+            status, row["condition"] = optimize(network, **arguments, log_to_console=False)
         else:
             options["solver"] = route
             status, row["condition"] = network.optimize(**arguments, log_to_console=False, progress=False)
@@ -58,6 +70,11 @@ def main() -> None:
         print(
             f"Geometric mean: {geometric_mean(seconds['faster than stock']):.1f} times as fast as stock PyPSA"
         )
+    print(
+        "Peak MB:",
+        runs.groupby(["rung", "route"], sort=False)["peak_mb"].median().unstack().round(),
+        sep="\n",
+    )
     print(seconds.to_string(float_format="{:.3g}".format))
 
 

@@ -1,17 +1,17 @@
 """Solve a horizon by the methods that `choose` names."""
 
-import logging
 from contextlib import closing, nullcontext
 from dataclasses import replace
 
-from pypsa_ward.methods.choose import Choice, Method, choose, choose_interior
+from pypsa_ward.methods.choose import Choice, Method, choose, choose_for_a_relaxation, with_the_better_method
 from pypsa_ward.methods.commitment import Decisions, IntegerSearch
-from pypsa_ward.methods.interior import follow_path
+from pypsa_ward.methods.interior_point import solve_as_a_guide, solve_by_interior_point
 from pypsa_ward.methods.lazy_lp.loop import solve_lazily
 from pypsa_ward.methods.lazy_lp.start import first_problem
 from pypsa_ward.methods.options import Options
 from pypsa_ward.methods.sifting import SiftingSession
 from pypsa_ward.methods.splitting import Joiner, Part
+from pypsa_ward.methods.whole_lp import solve_whole
 from pypsa_ward.methods.workers import solve_all
 from pypsa_ward.network.horizon import Answer, Horizon
 from pypsa_ward.solvers import Settings
@@ -29,36 +29,40 @@ def solve_horizon(
     """Return the optimum. `last` is that of a similar horizon, and `decisions` describe any integers."""
     # The dense work comes in small pieces, on which BLAS threads only get in each other's way.
     large = horizon.program.n_columns >= options.thresholds.interior_columns and decisions is None
+    nearly: Answer | None = None  # what a method that stalled has left
     with one_blas_thread() if large else nullcontext():
         for choice in choose(horizon, options, settings):
-            settings.log(_level(options), "Method: %s, because %s.", choice.method, choice.reason)
+            settings.log(options.log_level, "Method: %s, because %s.", choice.method, choice.reason)
             if choice.parts is not None:
-                return _solve_parts(horizon, choice.parts, options, settings, last)
-            if decisions is not None:
-                answer = _solve_integers(horizon, choice, options, settings, last, decisions)
-            elif choice.structure is not None:
-                answer = _follow_path(choice, options, settings)
+                answer = _solve_parts(horizon, choice.parts, options, settings, last)
+                break
+            if decisions is None:
+                answer = _solve_linear(horizon, choice, options, settings, last)
             else:
-                warm = last.warm_start if last else None
-                opener = SiftingSession if choice.method == Method.SIFTING else open_session
-                problem, basis = first_problem(horizon, options, warm), warm and warm.basis
-                answer = solve_lazily(problem, settings, opener, basis=basis, level=_level(options))
+                answer = _solve_integers(horizon, choice, options, settings, last, decisions)
+            answer = replace(answer, method=choice.method.value)
             if answer.condition != "unknown":
                 break
-    return replace(answer, method=choice.method.value)
-
-
-def _level(options: Options) -> int:
-    """Return the level of the log. One part of many keeps quiet."""
-    return logging.DEBUG if options.advance is None else logging.INFO
-
-
-def _follow_path(choice: Choice, options: Options, settings: Settings, *, as_guide: bool = False) -> Answer:
-    assert choice.structure is not None
-    answer = follow_path(*choice.structure, settings, options.gap, options.advance, as_guide=as_guide)
-    facts = answer.condition, answer.n_limits, settings.elapsed
-    settings.log(_level(options), "Interior point: %s with %d limits, %.1f s", *facts)
+            nearly = nearly if answer.schedule is None else answer
+    if answer.schedule is None and nearly is not None:
+        return replace(nearly, condition="time_limit" if answer.condition == "time_limit" else "suboptimal")
     return answer
+
+
+def _solve_linear(
+    horizon: Horizon, choice: Choice, options: Options, settings: Settings, last: Answer | None
+) -> Answer:
+    if choice.method == Method.WHOLE_LP:
+        program, n_periods = horizon.program, horizon.grid.n_periods
+        n_columns = program.n_columns + horizon.grid.upper.size
+        settings = with_the_better_method(settings, n_columns, n_periods, options.thresholds)
+        return solve_whole(horizon, settings, open_session)
+    if choice.method not in (Method.SIFTING, Method.LAZY_LP):
+        return solve_by_interior_point(horizon, choice, options, settings)
+    warm = last.warm_start if last else None
+    opener = SiftingSession if choice.method == Method.SIFTING else open_session
+    problem, basis = first_problem(horizon, options, warm), warm and warm.basis
+    return solve_lazily(problem, settings, opener, basis=basis, level=options.log_level)
 
 
 def _solve_integers(
@@ -70,9 +74,9 @@ def _solve_integers(
     decisions: Decisions,
 ) -> Answer:
     relaxed, linear = None, replace(horizon, program=horizon.program.relaxed())
-    if interior := choose_interior(linear, options, settings, by_period=False):
-        settings.log(_level(options), "Relaxation: %s, because %s.", interior.method, interior.reason)
-        relaxed = _follow_path(interior, replace(options, gap=0.0), settings, as_guide=True)
+    if interior := choose_for_a_relaxation(linear, options, settings):
+        settings.log(options.log_level, "Relaxation: %s, because %s.", interior.method, interior.reason)
+        relaxed = solve_as_a_guide(linear, interior, options, settings)
         relaxed, interior = None if relaxed.condition == "unknown" else relaxed, None
     problem = first_problem(horizon, options, last.warm_start if last else None)
     search = IntegerSearch(problem, settings, decisions, own_heuristics=choice.method == Method.COMMITMENT)
@@ -82,7 +86,7 @@ def _solve_integers(
 def _solve_parts(
     horizon: Horizon, parts: list[Part], options: Options, settings: Settings, last: Answer | None
 ) -> Answer:
-    joiner, for_a_part = Joiner(horizon, parts), replace(options, executor=None, advance=None)
+    joiner, for_a_part = Joiner(horizon, parts), replace(options, executor=None, advance=None, waypoint=None)
     earlier = last.parts if last and len(last.parts) == len(parts) else [None] * len(parts)
     tasks = ((part.of(horizon), for_a_part, before) for part, before in zip(parts, earlier, strict=True))
     # Ctrl-C cannot reach into a thread, so only parts that are soon over get one.

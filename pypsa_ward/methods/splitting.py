@@ -108,4 +108,5 @@ class Joiner:
         schedule = Schedule(self._objective, self._x, shed, flows, self._duals, prices, *binding)
         bound, n_limits = (sum(getattr(answer, name) for answer in answers) for name in ("bound", "n_limits"))
         methods = sorted({name for answer in answers for name in answer.method.split("+")})
-        return Answer("optimal", schedule, bound, n_limits, "+".join(methods), parts=answers)
+        condition = next((answer.condition for answer in answers if answer.condition != "optimal"), "optimal")
+        return Answer(condition, schedule, bound, n_limits, "+".join(methods), parts=answers)

@@ -22,7 +22,7 @@ from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.outages import topologies_of
 from pypsa_ward.network.constraints import TIMELESS, separate
 from pypsa_ward.network.horizon import Horizon, Schedule
-from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.matrix_program import Program
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -104,8 +104,10 @@ class ComponentModel:
         self._price_limits(duals, schedule.branch_duals)
         if (open_rows := np.isnan(duals)).any():  # the bounds of what was left out of the solve
             duals[open_rows] = 0.0
-            bounds = RowsAsBounds(replace(self.whole, rows=self.whole.rows[np.flatnonzero(open_rows)]))
-            duals[open_rows] = bounds.duals(np.zeros(len(bounds.program.rows)), self._reduced(x, duals))
+            rest, bounds = rows_as_bounds(
+                replace(self.whole, rows=self.whole.rows[np.flatnonzero(open_rows)])
+            )
+            duals[open_rows] = bounds.duals(np.zeros(len(rest.rows)), self._reduced(x, duals))
         if len(self._voltage_law):  # its duals are those that leave no flow with a reduced cost
             law = self.whole.rows.matrix[self._voltage_law]
             law = sp.diags_array(weight := 1 / abs(law).sum(axis=1)) @ law

@@ -31,6 +31,20 @@ class Horizon:
     def grid(self) -> Grid:
         return self.topologies.grid
 
+    def with_shedding(self) -> tuple[Program, sp.csr_array, IntArray]:
+        """Return `program`, `injection` and `period` with columns for all shedding."""
+        shedding, n_buses = self.shedding, self.grid.n_buses
+        if not len(shedding):
+            return self.program, self.injection, self.period
+        period, unit = np.indices(shedding.upper.shape).reshape(2, -1)
+        at = period * n_buses + shedding.bus[unit], np.arange(len(unit))
+        added = sp.csr_array((np.ones(len(unit)), at), (self.injection.shape[0], len(unit)))
+        return (
+            self.program.with_columns(shedding.cost.ravel(), np.zeros(len(unit)), shedding.upper.ravel()),
+            sp.csr_array(sp.hstack([self.injection, added], format="csr")),
+            np.concatenate([self.period, period]),
+        )
+
 
 @dataclass(frozen=True)
 class Schedule:

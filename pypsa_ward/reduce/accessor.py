@@ -20,6 +20,7 @@ from pypsa_ward.reduce.own_constraints import watching_own_constraints
 from pypsa_ward.solve import two_steps
 from pypsa_ward.solve.optimize import optimize
 from pypsa_ward.solve.rolling_horizon import optimize_with_rolling_horizon
+from pypsa_ward.solve.series import as_a_series
 
 
 def _taking_pypsas_arguments(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -109,8 +110,8 @@ class WardAccessor(OptimizationAccessor):
         ]
         return pd.DataFrame([pair[0] for pair in found]), pd.DataFrame([pair[1] for pair in found])
 
-    optimize_transmission_expansion_iteratively = _on_the_full_grid(
-        "optimize_transmission_expansion_iteratively"
+    optimize_transmission_expansion_iteratively = as_a_series()(
+        _on_the_full_grid("optimize_transmission_expansion_iteratively")
     )
     optimize_and_run_non_linear_powerflow = _on_the_full_grid("optimize_and_run_non_linear_powerflow")
     optimize_mga = _on_the_full_grid("optimize_mga")

@@ -5,6 +5,7 @@ import numpy as np
 
 from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.screening.knapsack import Knapsack
+from pypsa_ward.solvers.options import SilentHighs
 
 _SPARE_ROWS = 40  # slack rows tolerated before they are cleared out
 _CALL = 20_000  # the fixed cost of one solve, in matrix entries
@@ -32,7 +33,7 @@ class DispatchLP:
         self.rows: IntArray = np.zeros(0, dtype=np.intp)
         self.duals: FloatArray = np.zeros(1)  # the balance, then `rows`
         self.work = 0.0
-        self._highs = highspy.Highs()
+        self._highs = SilentHighs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         size = len(self._units)

@@ -53,8 +53,10 @@ def build_afterwards(network: Network, request: Request) -> whole_model.WholeMod
     """Build the model that a solve did without, on a copy of `network`."""
     network, request = compat.clone(network), replace(request, extra_functionality=None)
     study = read_study(network, request.snapshots, last_resort=False, multi_period=request.multi_period)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*v_ang_min", DeprecationWarning)  # the solve has said so
+    study = replace(study, losses=request.losses)
+    with warnings.catch_warnings():  # of what the solve has said already
+        warnings.filterwarnings("ignore", ".*v_ang_min", DeprecationWarning)
+        warnings.filterwarnings("ignore", ".*transmission_losses", FutureWarning)
         whole = whole_model.build(network, request, outages_of(study, request.security)[1], study)
     return whole_model.hand_out(whole, request)
 

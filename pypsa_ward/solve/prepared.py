@@ -86,7 +86,7 @@ class PreparedProblem:
             return Ending(answer.condition, model=lambda: guarded(build_afterwards(frozen, request)))
         values, duals = self._model.write(answer, linearized=request.linearized)
         self._write_shedding_and_prices(schedule)
-        branches, flows = write_flows(tables, study.power_flow)
+        branches, flows = write_flows(tables, study.power_flow, lossy=bool(study.losses))
         if request.assign_all_duals:
             branch_duals = np.zeros(flows.flows.shape)
             branch_duals[:, study.in_grid] = np.where(study.pinned, np.nan, schedule.branch_duals)
@@ -111,6 +111,9 @@ class PreparedProblem:
         if all_duals or not is_plain(study):
             return LeanModel(study, self._outages, arguments, all_duals=all_duals)
         model = DirectModel(study, self._outages, constant=arguments["include_objective_constant"])
+        if study.losses and type(arguments["transmission_losses"]) is int:  # as PyPSA would have said
+            message = f"PyPSA 2.0 will take no int for `transmission_losses`; pass {study.losses} instead."
+            warnings.warn(message, FutureWarning, stacklevel=5)
         if arguments.get("consistency_check", True) and model.horizon.program.n_columns <= MOST_CHECKED:
             study.tables.network.consistency_check(strict=compat.strict_checks())
         return model

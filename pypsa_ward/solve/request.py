@@ -18,6 +18,7 @@ from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_ward.adapters.linopy.session import LinopySession
 from pypsa_ward.adapters.pypsa.compat import objective_constant
+from pypsa_ward.adapters.pypsa.losses import loss_option
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.methods.options import Options
@@ -26,6 +27,7 @@ from pypsa_ward.methods.run import solve_horizon
 from pypsa_ward.model.binding_limits import seeds_of
 from pypsa_ward.model.outages import Security
 from pypsa_ward.network.horizon import Answer
+from pypsa_ward.solve.series import CURRENT
 from pypsa_ward.solvers import Settings
 from pypsa_ward.solvers.options import bare, known_options, refused_values, unknown_options
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
@@ -89,6 +91,10 @@ class Request:
     def linearized(self) -> bool:
         return bool(self.for_the_model.get("linearized_unit_commitment"))
 
+    @property
+    def losses(self) -> dict[str, Any] | None:
+        return loss_option(self.for_the_model.get("transmission_losses"))
+
     def solve(
         self, problem: DirectModel | LeanModel | LinopyProblem, study: Study, last: Answer | None = None
     ) -> Answer:
@@ -96,7 +102,11 @@ class Request:
         horizon = replace(problem.horizon, seeds=seeds_of(study, self.seed_limits))
         with progress_bar(self.for_linopy.get("progress") if problem.decisions is None else False) as advance:
             options = Options(self.formulation, self.reduce, self.linear_gap, self.executor, advance)
+            if (series := CURRENT.get()) is not None:
+                options, last = replace(options, waypoint=series.waypoint), last or series.last
             answer = solve_horizon(horizon, options, self.settings, last, problem.decisions)
+            if series is not None:
+                series.last = answer
         if answer.schedule is None and answer.condition not in _VERDICTS:
             raise UnsupportedError(
                 Reason.UNSETTLED, f"a model that ended as {answer.condition!r} without all its limits"

@@ -44,6 +44,7 @@ def leave_note(network: Network, request: Request, **facts: Any) -> None:
             "linearized": request.linearized,
             "multi_period": request.multi_period,
             "snapshots": as_ranges(network.snapshots.get_indexer(request.snapshots)),
+            **({"transmission_losses": request.losses} if request.losses else {}),
             **facts,
         }
     }

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.errors import WardError, option
-from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.interrupts import interruptibly
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
+from pypsa_ward.solvers.options import SilentHighs
 from pypsa_ward.solvers.settings import Goal, Settings
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -43,7 +44,7 @@ _STEPS = (3, 20)  # for each row and column. Circling steps can be slow, so each
 
 
 def load(program: Program, settings: Settings) -> highspy.Highs:
-    highs, integer = highspy.Highs(), bool(program.integer.any())
+    highs, integer = SilentHighs(), bool(program.integer.any())
     highs.setOptionValue("output_flag", bool(settings.log_to_console or settings.log_file))
     highs.setOptionValue("log_to_console", settings.log_to_console)
     highs.setOptionValue("log_file", settings.log_file or "")
@@ -91,8 +92,8 @@ class HighsSession:
     def __init__(self, program: Program, settings: Settings) -> None:
         self._integer = bool(program.integer.any())
         self._settings, self._quadratic = settings, program.hessian is not None
-        self._bounds = RowsAsBounds(program)
-        self._highs = load(self._bounds.program, settings)
+        program, self._bounds = rows_as_bounds(program)
+        self._highs = load(program, settings)
 
     def add(self, rows: Rows) -> None:
         _add_rows(self._highs, rows)

@@ -35,6 +35,17 @@ class Rows:
         held = self.matrix @ values
         return Rows(self.matrix[:, columns], self.lower - held, self.upper - held)
 
+    def activity_bounds(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the least and the most that each row can come to, with its columns within these bounds."""
+        weights, columns, starts = self.matrix.data, self.matrix.indices, self.matrix.indptr
+        ends, filled = np.zeros((2, len(self))), np.diff(starts) > 0
+        for total, (rising, falling) in zip(ends, ((lower, upper), (upper, lower)), strict=True):
+            terms = weights * np.where(
+                weights > 0, rising[columns], np.where(weights < 0, falling[columns], 0)
+            )
+            total[filled] = np.add.reduceat(terms, starts[:-1][filled])
+        return ends[0], ends[1]
+
     def spans(self, label: IntArray) -> tuple[IntArray, IntArray]:
         """Return the least and the largest `label` among each row's columns, or -1 for an empty row."""
         matrix, ends = self.matrix, np.full((2, len(self)), -1)

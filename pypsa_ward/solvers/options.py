@@ -85,7 +85,7 @@ def known_options(solver: str) -> Collection[str] | None:
 
 def unknown_options(solver: str, options: Collection[str]) -> list[str]:
     if solver == "highs" and options:  # HighsOptions does not list the advanced ones
-        highs = _silent_highs()
+        highs = SilentHighs()
         return [name for name in options if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk]
     if not options or (known := known_options(solver)) is None:
         return []
@@ -100,13 +100,15 @@ def refused_values(solver: str, options: dict[str, Any]) -> list[str]:
     if solver != "highs":
         return []
     harmless = {name: value for name, value in options.items() if name not in ("output_flag", "log_file")}
-    highs = _silent_highs()
+    highs = SilentHighs()
     return [
         k for k, value in harmless.items() if highs.setOptionValue(k, value) == highspy.HighsStatus.kError
     ]
 
 
-def _silent_highs() -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    return highs
+class SilentHighs(highspy.Highs):
+    """HiGHS without output, even in the constructor, where highspy 1.16.0 prints its banner."""
+
+    def enableCallbacks(self) -> None:
+        self.setOptionValue("output_flag", False)
+        super().enableCallbacks()

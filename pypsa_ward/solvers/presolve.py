@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.bounds import RowsAsBounds, rows_as_bounds
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
 from pypsa_ward.solvers.sessions import open_session
 from pypsa_ward.solvers.settings import Goal, Settings
@@ -31,14 +31,17 @@ class Presolve:
         self._given, self._primal_only = given, primal_only
         self.fixed = np.zeros(given.n_columns)  # the values of the columns that went, and zero for the others
         self.columns: IntArray = np.arange(given.n_columns)
+        self._rows: IntArray = np.arange(len(given.rows))  # those that are left
         self._passes: list[tuple[RowsAsBounds, IntArray, IntArray]] = []
         self.feasible, program = True, given
         for _ in range(_PASSES):
-            before, columns, bounds = len(program.rows), self.columns, RowsAsBounds(program)
-            program, kept = self._without_redundant_rows(self._without_fixed_columns(bounds.program))
+            before, columns, (program, bounds) = len(program.rows), self.columns, rows_as_bounds(program)
+            program, kept = self._without_redundant_rows(self._without_fixed_columns(program))
             if not primal_only:
-                self._passes.append((bounds, columns, kept))
-            if len(program.rows) >= 0.98 * before and (program.lower < program.upper).all():
+                self._passes.append((bounds, columns, self._rows))
+            self._rows = self._rows[~bounds.single][kept]
+            goes_on = primal_only or (np.diff(program.rows.matrix.indptr) == 1).any()
+            if (len(program.rows) >= 0.98 * before or not goes_on) and (program.lower < program.upper).all():
                 break
         self.program, self.offset = program, given.value(self.fixed)
 
@@ -57,14 +60,14 @@ class Presolve:
 
         `earnings` is what each column gains from the duals of the rows that were added later.
         """
-        gradient = self._given.gradient(x) - earnings
-        for bounds, columns, kept in reversed(self._passes):
-            rows = bounds.program.rows
-            spread = np.zeros(len(rows))
-            spread[kept] = duals
-            reduced = gradient[columns] - rows.matrix.T @ spread
-            duals = bounds.duals(spread, np.where(abs(reduced) < _EQUAL, 0.0, reduced))
-        return duals
+        gradient, whole = self._given.gradient(x) - earnings, np.zeros(len(self._given.rows))
+        whole[self._rows] = duals
+        for bounds, columns, rows in reversed(self._passes):
+            reduced = (gradient - self._given.rows.matrix.T @ whole)[columns]
+            whole[rows] = bounds.duals(
+                whole[rows[~bounds.single]], np.where(abs(reduced) < _EQUAL, 0.0, reduced)
+            )
+        return whole
 
     def _without_fixed_columns(self, program: Program) -> Program:
         lower = np.where(program.integer, np.ceil(program.lower - _TOLERANCE), program.lower)
@@ -81,8 +84,7 @@ class Presolve:
 
     def _without_redundant_rows(self, program: Program) -> tuple[Program, IntArray]:
         rows, lower, upper = program.rows, program.lower.copy(), program.upper.copy()
-        rising, falling = rows.matrix.maximum(0), rows.matrix.minimum(0)
-        least, most = rising @ lower + falling @ upper, rising @ upper + falling @ lower
+        least, most = rows.activity_bounds(lower, upper)
         self.feasible &= not ((least > rows.upper + _TOLERANCE) | (most < rows.lower - _TOLERANCE)).any()
         forcing = (1, least >= rows.upper - _EQUAL), (-1, most <= rows.lower + _EQUAL)
         for sign, which in forcing if self._primal_only else ():

@@ -8,7 +8,7 @@ from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.model.direct import DirectModel, is_plain
 from pypsa_ward.model.from_linopy import ComponentModel
-from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
 from tests.grids import assert_same_optimum, stock, through_optimize, triangle
 from tests.support.random_studies import Recipe
@@ -56,7 +56,7 @@ def test_columns_rows_and_injections_equal_stock_pypsas_and_so_does_the_model_af
     np.testing.assert_allclose(
         ours.horizon.injection.toarray()[:, real], theirs.injection.toarray()[:, column]
     )
-    bounded, built_bounded = RowsAsBounds(program).program, RowsAsBounds(theirs.program).program
+    bounded, built_bounded = rows_as_bounds(program)[0], rows_as_bounds(theirs.program)[0]
     assert len(bounded.rows) == len(built_bounded.rows)
     for side in ("lower", "upper"):
         np.testing.assert_allclose(getattr(program.rows, side), getattr(built.rows, side)[row])

@@ -7,15 +7,17 @@ import pytest
 
 from pypsa_ward.methods.options import Options, Thresholds
 from pypsa_ward.methods.run import solve_horizon
+from pypsa_ward.network.cycles import short_cycles
 from pypsa_ward.solvers.matrix_program import Rows
 from tests.network.horizons import FEATURES, by_scipy, study
 from tests.solvers.programs import settings
 
+INTACT = tuple(feature for feature in FEATURES if feature != "outages")
 METHODS = {
-    "lazy_lp": Thresholds(),
-    "sifting": Thresholds(sifting_columns=0),
-    "interior_by_period": Thresholds(interior_columns=0),
-    "interior_by_unit": Thresholds(interior_columns=0, by_unit_columns=0),
+    "lazy_lp": Thresholds(stated_share=9),
+    "sifting": Thresholds(sifting_columns=0, unit_columns_per_period=0, stated_share=9),
+    "interior_by_period": Thresholds(interior_columns=0, stated_share=9),
+    "interior_by_unit": Thresholds(interior_columns=0, by_unit_columns=0, stated_share=9),
 }
 
 
@@ -32,6 +34,23 @@ def check(case, options):
 def test_each_method_gives_the_optimum_and_the_prices(method, features):
     for seed in range(2):
         assert check(study(seed, features), Options(thresholds=METHODS[method])).method == method
+
+
+@pytest.mark.parametrize(("method", "columns"), [("interior_sparse", 0), ("whole_lp", 10**9)])
+@pytest.mark.parametrize("features", [*zip(INTACT), INTACT], ids=[*INTACT, "all"])
+def test_kirchhoffs_form_gives_the_optimum_and_the_prices(method, columns, features):
+    sizes = Thresholds(interior_columns=columns, stated_share=-1)
+    for seed in range(2):
+        assert check(study(seed, features), Options(thresholds=sizes)).method == method
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_short_cycles_are_a_basis_even_with_islands_parallel_branches_and_loops(seed):
+    bus0, bus1 = np.random.default_rng(seed).integers(0, 25, (2, 35))
+    grid = replace(study(0, ()).horizon.grid, bus0=bus0, bus1=bus1, fixed=np.zeros((1, 25)))
+    cycles = short_cycles(grid).toarray()
+    assert not (cycles @ grid.incidence).any()
+    assert np.linalg.matrix_rank(cycles) == len(cycles) == 35 - 25 + grid.n_islands
 
 
 @pytest.mark.parametrize("feature", FEATURES)

@@ -35,10 +35,10 @@ def test_linearised_commitment_counts_through_any_door(door):
     assert verify(n).ok
 
 
-def test_losses_in_model_kwargs_go_to_stock_pypsa_with_all_solver_options(monkeypatch):
+def test_integers_with_losses_in_model_kwargs_go_to_stock_pypsa_with_all_solver_options(monkeypatch):
     seen, solve = {}, linopy.Model.solve
     n = triangle(rating=150)
-    n.lines["r"] = 50.0
+    n.lines["r"], n.generators["committable"] = 50.0, True
     full = stock(n, transmission_losses=True)
     monkeypatch.setattr(
         linopy.Model, "solve", lambda model, **given: seen.update(given) or solve(model, **given)

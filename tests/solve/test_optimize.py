@@ -262,9 +262,9 @@ def test_extra_functionality_that_rewrites_pypsas_rows_goes_to_stock_pypsa():
     assert solved.objective == pytest.approx(stock(n, extra_functionality=extra).objective)
 
 
-def test_losses_are_handed_to_stock_pypsa_with_a_log_line(caplog):
+def test_integers_with_losses_are_handed_to_stock_pypsa_with_a_log_line(caplog):
     n = triangle(rating=150)
-    n.lines["r"] = 50.0
+    n.lines["r"], n.generators["committable"] = 50.0, True
     with caplog.at_level(logging.INFO, "pypsa_ward"):
         solved = through_optimize(n, transmission_losses=True)
     assert "stock PyPSA because of transmission losses" in caplog.text

@@ -1,6 +1,7 @@
 """One random study through stock PyPSA, `optimize`, the line with `ward_reduce`, and the paper's route."""
 
 import re
+import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
@@ -37,7 +38,7 @@ from tests.support.random_studies import Recipe
 _VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")
 ROUTES = ("optimize", "line", "paper")
 _MOVE_THE_LINE = "Move the line with ward_reduce down"
-_METHODS = ("interior", "blocks", "sifted", "by_unit")
+_METHODS = ("interior", "blocks", "sifted", "by_unit", "whole")
 _DIRECT = {"io_api": "direct"}  # on every route, since it can decide whether HiGHS solves a quadratic model
 _OF_THE_MODEL = """
     linearized_unit_commitment transmission_losses include_objective_constant committable_big_m
@@ -66,15 +67,18 @@ def stock(n: pypsa.Network, arguments: dict[str, Any], outages: Any) -> tuple[st
 
 
 @contextmanager
-def forced(*, interior: bool, blocks: bool, sifted: bool = False, by_unit: bool = False) -> Iterator[None]:
+def forced(
+    *, interior: bool, blocks: bool, sifted: bool = False, by_unit: bool = False, whole: bool = False
+) -> Iterator[None]:
     """The methods for large studies, on small ones."""
     sizes = {
         "interior_columns": 0 if interior else 10**9,
         "part_columns": 10 if blocks else 10**9,
         "sifting_columns": 0 if sifted else 10**9,
+        "unit_columns_per_period": 0,
         "by_unit_columns": 0 if by_unit else 10**9,
     }
-    with thresholds(**sizes):
+    with thresholds(**sizes, **({"stated_share": -1} if whole else {})):
         yield
 
 
@@ -115,8 +119,10 @@ class Comparison:
             stock(self.original, plainly, recipe.outages)
         self.unedited, self.original = self.original, recipe.edit(clone(self.original))
         self.full = clone(self.original)
+        started = time.process_time()
         self.expected = stock(self.full, recipe.arguments(self.full), recipe.outages)
         self.row: dict[str, Any] = {"stock": self.expected[1], "differs": []}
+        self.row["stock_seconds"] = time.process_time() - started
 
     def check_stock(self) -> None:
         if self.expected[0] == "ok":
@@ -126,7 +132,9 @@ class Comparison:
         n, parts = clone(self.original), self.recipe.parts
         arguments = self.recipe.arguments(n) | {"formulation": "btheta" if "btheta" in parts else "ptdf"}
         with _warnings() as said, forced(**{method: method in parts for method in _METHODS}):
+            started = time.process_time()
             outcome = optimize(n, **arguments, **_DIRECT, branch_outages=self.recipe.outages)
+            self.row["seconds"] = time.process_time() - started
         note = n.meta.get("pypsa_ward_solution", {})
         self.row |= {"route": note.get("route"), "reason": note.get("reason"), "method": note.get("method")}
         self.row["differs"] += [f"optimize: {what}" for what in self._differences(outcome, n) + said]

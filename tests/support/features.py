@@ -293,6 +293,28 @@ def plain_links(n, rng):
     n.add("Store", "tank", bus=bus(rng), e_nom_extendable=True, capital_cost=3, e_cyclic=True, e_min_pu=0.1)
 
 
+def extendable_lines(n, rng):
+    """Make any share of the rated lines extendable, from below their ratings."""
+    chosen = (rng.random(len(n.lines)) < rng.uniform(0.2, 1.3)) & n.lines.s_nom.between(1, 1e4)
+    size = n.lines.s_nom[chosen]
+    n.lines.loc[chosen, "s_nom_extendable"] = True
+    n.lines.loc[chosen, ["s_nom_min", "s_nom_max"]] = np.outer(size, [0.7, 1.5])
+    n.lines.loc[chosen, "capital_cost"] = rng.uniform(2, 30, len(size))
+
+
+def batteries(n, rng):
+    """Add stores behind links as PyPSA-Eur writes them, with a discharger that is free."""
+    at = np.array([f"b{k}" for k in rng.choice(20, 5, replace=False)])
+    cells = np.char.add(at, " cell")
+    n.add("Bus", cells, carrier="cell")
+    n.add(
+        "Store", cells, bus=cells, e_nom_extendable=True, e_cyclic=True, capital_cost=rng.uniform(0.5, 4, 5)
+    )
+    grows = {"p_nom_extendable": True, "efficiency": 0.95}
+    n.add("Link", cells, suffix=" charger", bus0=at, bus1=cells, capital_cost=rng.uniform(0.5, 3, 5), **grows)
+    n.add("Link", cells, suffix=" discharger", bus0=cells, bus1=at, **grows)
+
+
 def line_without_circuit(n, rng):
     """Outside the voltage law, so that it acts as a link."""
     n.add("Line", "lawless", bus0="b3", bus1="b18", x=np.inf, r=np.inf, s_nom=rng.uniform(5, 30))

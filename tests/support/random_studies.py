@@ -64,6 +64,10 @@ _QUIRK_SHARES |= {"planned": 0.08, "saved": 0.06, "costs edited": 0.1}  # steps 
 _EDITS_FROM = 30_000
 _EDITS = CLEAR | UNCLEAR
 _EDIT_SHARES = dict.fromkeys(CLEAR, 0.08) | dict.fromkeys(UNCLEAR, 0.03) | {"two steps": 0.2}
+# From this seed on, many studies have losses, extendable lines or stores, and take the whole grid at once.
+_WHOLE_FROM = 50_000
+_WHOLE_SHARES = {"losses": 0.3, "tangents": 0.5, "extendable lines": 0.3, "batteries": 0.3, "whole": 0.3}
+_WHOLE_SHARES |= {"interior": 0.6, "linearised": 0.6}
 _NEED_THE_FULL_NETWORK = """
     losses looser_units data_edited_too_late imports_in_the_balance ratings_removed bounds_on_flows
     margin_on_all_lines fee_on_all_links reserve_from_all_generators"""
@@ -87,7 +91,9 @@ class Recipe:
             parts += [name for name, share in _QUIRK_SHARES.items() if rng.random() < share]
         if seed >= _EDITS_FROM:
             parts += [name for name, share in _EDIT_SHARES.items() if rng.random() < share]
-        return cls(seed, tuple(parts))
+        if seed >= _WHOLE_FROM:
+            parts += [name for name, share in _WHOLE_SHARES.items() if rng.random() < share]
+        return cls(seed, tuple(dict.fromkeys(parts)))
 
     def without(self, *parts: str) -> "Recipe":
         return replace(self, parts=tuple(name for name in self.parts if name not in parts))
@@ -114,6 +120,10 @@ class Recipe:
         for name in filter(has, features.FEATURES):
             features.FEATURES[name](n, self._rng(name))
         add_odd_assets(n, self.parts, self._rng)
+        if has("extendable lines"):
+            features.extendable_lines(n, self._rng("extendable lines"))
+        if has("batteries"):
+            features.batteries(n, self._rng("batteries"))
         if has("quadratic"):
             n.generators.loc[["g0", "g2"], "marginal_cost_quadratic"] = 0.05
         if has("lawless"):
@@ -156,7 +166,8 @@ class Recipe:
             else None,
             "multi_investment_periods": has("periods"),
             "linearized_unit_commitment": has("linearised"),
-            "transmission_losses": has("losses"),
+            "transmission_losses": has("losses")
+            and ({"mode": "tangents", "segments": 3} if has("tangents") else True),
             "include_objective_constant": not has("no constant"),
             "assign_all_duals": has("all duals"),
             "committable_big_m": 500.0 if has("big m") else None,

@@ -46,7 +46,9 @@ def take_grid_results(source: Tables, target: Tables) -> None:
         _copy_outputs(source, target, component)
 
 
-def write_flows(target: Tables, known: PowerFlow | None = None) -> tuple[Branches, Flows]:
+def write_flows(
+    target: Tables, known: PowerFlow | None = None, *, lossy: bool = False
+) -> tuple[Branches, Flows]:
     """Fill in the flows and angles that follow from the dispatch, by the `known` factors if they fit."""
     write = target.write
     if target.has("Transformer", "phase_shift_opt") and len(target.names("Transformer")):
@@ -56,12 +58,14 @@ def write_flows(target: Tables, known: PowerFlow | None = None) -> tuple[Branche
         shifts = (target.dense("Transformer", name, 0.0) for name in ("phase_shift_opt", "phase_shift"))
         write("Transformer", "phase_shift_opt", np.where(chosen, *shifts))
     branches = read_branches(target, solved=True)
-    flows = run_power_flow(target, branches, known=known)
-    write_branches(target, branches, "p0", flows.flows)
+    losses = np.hstack([target.dense(component, "loss", 0.0) for component in PASSIVE]) if lossy else None
+    at_each_end = 0.0 if losses is None else losses / 2 * branches.of("Line")  # PyPSA adds none to the others
+    flows = run_power_flow(target, branches, losses, known=known)
+    write_branches(target, branches, "p0", flows.flows + at_each_end)
     if branches.shorted.any():  # the angles across it close once its flow is known
         branches = read_branches(target, solved=True)
-        flows = run_power_flow(target, branches, known=known)
-    write_branches(target, branches, "p1", -flows.flows)
+        flows = run_power_flow(target, branches, losses, known=known)
+    write_branches(target, branches, "p1", -(flows.flows - at_each_end))
     write("Load", "p", target.dense("Load", "p_set"))
     write("Bus", "p", flows.injection)
     if not target.scenarios:

@@ -37,11 +37,12 @@ class Study:
     shedding: Units
     sheds: BoolArray  # (generators,) those in `shedding`; the others are the first units of `grid`
     protected: dict[Kept, BoolArray]  # buses that have to stay, by reason
+    losses: dict[str, Any] | None = None  # as `loss_option` gives them
 
     @property
     def pinned(self) -> BoolArray:
-        """(branches of `grid`,): those that have to stay as they are."""
-        return np.asarray(np.any(list(self.branches.reasons.values()), axis=0)[self.in_grid])
+        """(branches of `grid`,): those that have to stay as they are, with more than a plain rating."""
+        return np.any(list(self.branches.reasons.values()), axis=0)[self.in_grid] | bool(self.losses)
 
     @property
     def soft(self) -> BoolArray:

@@ -17,7 +17,7 @@ from pypsa_ward.methods.commitment.branching import bound_by_branching
 from pypsa_ward.methods.commitment.decisions import Decisions
 from pypsa_ward.methods.sifting import SiftingSession
 from pypsa_ward.solvers import Goal, Settings
-from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.matrix_program import Program
 
 _MOST_UNITS = 4
@@ -48,7 +48,7 @@ class KeyUnitBound:
         settings: Settings,
         stop: Callable[[], bool],
     ) -> None:
-        program = RowsAsBounds(program.relaxed()).program
+        program = rows_as_bounds(program.relaxed())[0]
         rows = program.rows[np.flatnonzero(np.diff(program.rows.matrix.indptr))]
         self._program, self._best, self._settings, self._stop = (
             replace(program, rows=rows),

@@ -15,12 +15,12 @@ from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.grid.arrays import alike, rank_within
 from pypsa_ward.methods.interior.groups import Groups
 from pypsa_ward.methods.interior.kkt import cholesky
+from pypsa_ward.methods.interior.ldl import add_responses
 from pypsa_ward.methods.interior.network_rows import NetworkRows, OwnColumns
 from pypsa_ward.methods.interior.standard_form import StandardForm
-from pypsa_ward.network.constraints import TIMELESS
+from pypsa_ward.network.constraints import PERIOD, TIMELESS
 
-_REGULARISATION = 1e-9  # of the dual diagonal; with less, a row would drown the diagonal of its columns
-_ROUNDING = 1e-14  # of the diagonal, added so that no pivot cancels to zero
+_ROUNDING = 1e-15  # of the diagonal, added so that no pivot cancels to zero
 
 
 class _Batch:
@@ -44,12 +44,10 @@ class _Batch:
         )
         self._factors: Any = None
 
-        pulls, ports = sp.csr_array(pulls[:, columns]), sp.csr_array(ports[:, columns])
-        self.pulls, self.ports = (np.flatnonzero(np.diff(matrix.indptr)) for matrix in (pulls, ports))
-        self._pulls, self._ports = pulls[self.pulls], ports[self.ports]
+        self._pulls, self._ports = (sp.csr_array(matrix[:, columns].T) for matrix in (pulls, ports))
 
-    def update(self, primal: FloatArray, row_scaling: FloatArray) -> FloatArray:
-        """Factorise, and return (ports, pulls): how each port of the batch responds to each pull."""
+    def update(self, primal: FloatArray, row_scaling: FloatArray, responses: FloatArray) -> None:
+        """Factorise, and add to (ports, pulls) how each port of the batch responds to each pull."""
         matrix = self._matrix
         matrix.data, diagonal = self._to_values @ row_scaling[self._rows], matrix.indptr[1:] - 1
         matrix.data[diagonal] = matrix.data[diagonal] * (1 + _ROUNDING) + primal[self.columns]
@@ -57,22 +55,25 @@ class _Batch:
             self._factors = qdldl.Solver(matrix, upper=True)
         else:
             self._factors.update(matrix, upper=True)
-        responses = [self._ports @ self.solve(pull) for pull in self._pulls.toarray()]
-        return np.reshape(responses, (len(self.pulls), len(self.ports))).T
+        add_responses(responses, self._factors.factors(), self._ports, self._pulls)
 
     def solve(self, h: FloatArray) -> FloatArray:
         return np.asarray(self._factors.solve(h))
 
 
 class UnitKKT:
-    """A `KKTSolver`.
+    """A `KKTSolver`, which raises `MemoryError` once its Schur complement would take more than so many bytes.
 
     A *pull* is a price on all injections of one period, or on one linking row. A *port* is the injection at
     one site in one period, or a linking row. A group has one site, so all groups can answer a pull in one
-    solve.
+    solve. `least_dual` is added to the dual diagonal of a group's rows, which would otherwise drown the
+    diagonal of their columns.
     """
 
-    def __init__(self, form: StandardForm, groups: Groups, network: NetworkRows) -> None:
+    def __init__(
+        self, form: StandardForm, groups: Groups, network: NetworkRows, least_dual: float, most_bytes: float
+    ) -> None:
+        self._least_dual, self._most_bytes = least_dual, most_bytes
         matrix, self._form, self._network, self._groups = form.program.rows.matrix, form, network, groups
         self._inner, self._linking = matrix[groups.inner], matrix[groups.linking]
         periods, n_sites = np.arange(network.n_periods), len(form.sites)
@@ -82,35 +83,45 @@ class UnitKKT:
         ports, pulls = (sp.csc_array(sp.vstack([rows, self._linking])) for rows in (at_sites, in_all))
         inner = sp.csc_array(self._inner)
         self._batches = [_Batch(columns, inner, ports, pulls) for columns in groups.batches]
+        self._responses = np.empty((ports.shape[0], pulls.shape[0]))
         self._lone_ports, self._lone_links = (
             rows[:, groups.alone] for rows in (form.injection, self._linking)
         )
 
     def update(self, primal: FloatArray, dual: FloatArray) -> None:
         network, groups, n_linking = self._network, self._groups, len(self._groups.linking)
-        self._primal, self._row_scaling = primal, 1 / (dual[groups.inner] + _REGULARISATION)
+        if 8 * len(network) ** 2 > self._most_bytes:
+            raise MemoryError
+        self._primal, self._row_scaling = primal, 1 / (dual[groups.inner] + self._least_dual)
         # Sites that all the rows see alike count as one.
         first, kind = alike(network.table[np.unique(network.line)].T[self._sites])
-        responses, to_linking, among_linking = self._responses(kind, len(first))
+        to_kind = sp.csr_array((np.ones(len(kind)), (kind, np.arange(len(kind)))), (len(first), len(kind)))
+        self._responses.fill(0.0)
+        for batch in self._batches:
+            batch.update(primal, self._row_scaling, self._responses)
+        n_periods, n_ports = network.n_periods, network.n_periods * len(kind)
         theta = sp.diags_array(1 / primal[groups.alone])
         alone, alone_to_linking = (
             self._lone_ports @ theta @ to.T for to in (self._lone_ports, self._lone_links)
         )
+        self._factor = np.zeros(0)  # so that two of them are never held at once
         schur = np.zeros((n_linking + len(network),) * 2, order="F")
-        schur[:n_linking, :n_linking] = among_linking + self._lone_links @ theta @ self._lone_links.T
+        schur[:n_linking, :n_linking] = (
+            self._responses[n_ports:, n_periods:] + self._lone_links @ theta @ self._lone_links.T
+        )
         beside, dense = schur[n_linking:, :n_linking], schur[n_linking:, n_linking:]
 
         at_units, n_sites = network.table[:, self._sites[first]][network.line], network.table.shape[1]
-        spans, weighted = network.spans, np.empty(at_units.shape)
         timeless = self._form.period == TIMELESS
         own = network.own.matrix.nnz and OwnColumns(network, self._form.injection, ~timeless / primal)
-        for period, span in enumerate(spans):
-            for later in range(period, len(spans)):
-                np.multiply(at_units[spans[later]], responses[period, later], out=weighted[spans[later]])
-            dense[span.start :, span] = weighted[span.start :] @ at_units[span].T
+        for period, span in enumerate(network.spans):
+            to_pulls = (to_kind @ self._responses[period * len(kind) : (period + 1) * len(kind)]).T.copy()
+            weighted = to_pulls.take(network.limits[span.start :, PERIOD], axis=0)
+            weighted *= at_units[span.start :]
+            dense[span.start :, span] = (at_units[span] @ weighted.T).T
             rows, sites = network.table[network.line[span]], slice(period * n_sites, (period + 1) * n_sites)
             dense[span, span] += rows @ (alone[sites, sites] @ rows.T)
-            beside[span] = at_units[span] @ to_linking[period] + rows @ alone_to_linking[sites]
+            beside[span] = at_units[span] @ to_pulls[n_periods:].T + rows @ alone_to_linking[sites]
             if own:
                 own.add_to(dense[span, span], span, rows)
         if own:
@@ -132,16 +143,6 @@ class UnitKKT:
         dx = self._respond(h + self._linking.T @ dy[groups.linking] + network.transposed_times(dy[n_own:]))
         dy[groups.inner] = self._row_scaling * (r[groups.inner] - self._inner @ dx)
         return dx, dy
-
-    def _responses(self, kind: IntArray, n_kinds: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return (periods, periods, kinds), (periods, kinds, linking rows), and among the linking rows."""
-        n, n_linking = self._network.n_periods, self._linking.shape[0]
-        responses = np.zeros((n * len(kind) + n_linking, n + n_linking))
-        for batch in self._batches:
-            responses[np.ix_(batch.ports, batch.pulls)] += batch.update(self._primal, self._row_scaling)
-        to_kind = sp.csr_array((np.ones(len(kind)), (kind, np.arange(len(kind)))), (n_kinds, len(kind)))
-        by_kind = np.array([to_kind @ at_sites for at_sites in np.split(responses[: n * len(kind)], n)])
-        return by_kind[..., :n].transpose(0, 2, 1).copy(), by_kind[..., n:], responses[n * len(kind) :, n:]
 
     def _respond(self, h: FloatArray) -> FloatArray:
         dx = h / self._primal

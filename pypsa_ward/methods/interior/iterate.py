@@ -1,18 +1,23 @@
 """The present point with its rows, its residuals, and the Lagrangian bound that it proves."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray
-from pypsa_ward.methods.interior.network_rows import NetworkRows
 from pypsa_ward.methods.interior.point import FAR, Point
-from pypsa_ward.methods.interior.standard_form import StandardForm
-from pypsa_ward.methods.interior.working_set import Margins, WorkingSet
-from pypsa_ward.network.constraints import SIDE, TIMELESS
+from pypsa_ward.network.horizon import Answer
+from pypsa_ward.solvers.matrix_program import Program
 
 POWER = 100.0  # MW; with the typical cost it sets the scale of the first point and of the regularisation
 _DUAL_TOLERANCE = 1e-7  # of the typical cost, for a reduced cost that points to no bound
+_AT_THE_BOUND = 1e-7  # MW
+_FIRST_DUALS = (
+    0.15  # of the dearest cost; they have to be about as large as the last, or the steps stay short
+)
+_HUGE = 1e7  # MW; no variable is expected to move farther
 
 
 @dataclass(frozen=True)
@@ -31,21 +36,20 @@ class Residuals:
         return abs(self.objective - self.bound) / max(abs(self.objective), 1.0)
 
 
-class Iterate:
-    """A primal-dual point. Its rows are the program's, then the network's, and `y` holds their duals."""
+class Iterate(ABC):
+    """A primal-dual point of a `program` whose objective lacks `offset`. `y` holds the duals of the rows."""
 
-    def __init__(self, form: StandardForm, margins: Margins) -> None:
-        self.form, self.program, self.network = form, form.program, NetworkRows(form)
-        program, self._working_set = form.program, WorkingSet(self.network, margins)
-        self.n, self.n_own = program.n_columns, len(program.rows)
+    point: Point
+    y: FloatArray
+
+    def __init__(self, program: Program, offset: float, dual_tolerance: float) -> None:
+        self.program, self._offset, self.n = program, offset, program.n_columns
         self.hessian = None if program.hessian is None else program.hessian.diagonal()
         costs = abs(program.cost[program.cost != 0])
         self.price = float(np.quantile(costs[:: 1 + len(costs) // 9_973], 0.4)) if len(costs) else 1.0
         self.dearest = max(100 * self.price, float(costs.max(initial=0.0)))  # the scale of the largest duals
-        self._own_size = np.maximum(np.sqrt(program.rows.matrix.power(2).sum(axis=1)) / 2, 1.0)
-        # The first duals have to be as large as the last, or the steps stay short.
-        self.point = self._first_point(POWER * self.dearest)
-        self.y = (self.point.lower_dual - self.point.upper_dual)[self.n :]
+        self.dual_tolerance = max(dual_tolerance, _DUAL_TOLERANCE * self.price)
+        self.row_size = np.maximum(np.sqrt(program.rows.matrix.power(2).sum(axis=1)) / 2, 1.0)
 
     @property
     def is_equation(self) -> BoolArray:
@@ -55,24 +59,29 @@ class Iterate:
     def slack(self) -> FloatArray:
         return np.minimum(self.point.below[self.n :], self.point.above[self.n :])
 
+    def start(self, margin: FloatArray, lower: FloatArray, upper: FloatArray) -> None:
+        """Begin near zero, with each column at most its `margin` from a bound. The bounds are all rows'."""
+        program, mu = self.program, _FIRST_DUALS * POWER * self.dearest
+        margin = np.minimum(margin, mu / np.maximum(abs(program.cost), self.price))
+        columns = Point.centred(np.zeros(self.n), program.lower, program.upper, margin, mu)
+        self.point = columns + Point.centred(
+            self.times(columns.value), lower, upper, 3 * POWER * self.row_size, mu
+        )
+        self.y = (self.point.lower_dual - self.point.upper_dual)[self.n :]
+
     def times(self, x: FloatArray) -> FloatArray:
-        return np.concatenate([self.program.rows.matrix @ x, self.network.times(x)])
+        return self.program.rows.matrix @ x
 
     def transposed_times(self, y: FloatArray) -> FloatArray:
-        return self.program.rows.matrix.T @ y[: self.n_own] + self.network.transposed_times(y[self.n_own :])
+        return self.program.rows.matrix.T @ y
 
-    def revise_working_set(self) -> None:
-        network, point = self.network, self.point
-        if (change := self._working_set.review(point.value[: self.n], self.slack[self.n_own :])) is None:
-            return
-        order = network.change(change.stays, change.added)
-        new = np.argsort(order)[change.stays.sum() :]
-        lower, upper = network.own.lower[new], network.own.upper[new]
-        level = np.where(np.isfinite(upper), upper - change.slack, lower + change.slack)
-        added = Point.centred(level, lower, upper, change.first_slack, point.complementarity / point.n_bounds)
-        point.replace_tail(self.n + self.n_own, change.stays, added, order)
-        duals = np.concatenate([self.y[self.n_own :][change.stays], added.lower_dual - added.upper_dual])
-        self.y = np.concatenate([self.y[: self.n_own], duals[order]])
+    @abstractmethod
+    def revise_rows(self) -> None:
+        """Add and drop rows before a step."""
+
+    @abstractmethod
+    def keep(self, bound: float, *, exact: bool) -> Callable[[], Answer]:
+        """Return a function that makes an answer of the present `solution`, also after further steps."""
 
     def residuals(self) -> Residuals:
         point, n, cost = self.point, self.n, self.program.cost
@@ -80,41 +89,45 @@ class Iterate:
         slope = 0.0 if self.hessian is None else self.hessian * x
         primal = point.value[n:] - self.times(x)
         reduced = np.concatenate([cost + slope - self.transposed_times(self.y), self.y])
-        objective = self.form.presolve.offset + float((cost + slope / 2) @ x)
-        missed = abs(primal / self._row_size)
-        inequalities = self.n_own + np.flatnonzero(self.network.limits[:, SIDE])
-        infeasibility = float(np.delete(missed, inequalities).max(initial=0.0))
-        # By weak duality no feasible point is cheaper by more than what each reduced cost could still gain.
-        reach = np.where(reduced > 0, point.below, point.above)
-        reach[n:][self.is_equation] = 0.0
-        unbounded = np.flatnonzero(reach > FAR / 2)
-        reach[unbounded] = POWER + abs(point.value[unbounded])
-        bound = objective - float(abs(reduced) @ reach) + float(self.y @ primal)
-        if abs(reduced[unbounded]).max(initial=0.0) > _DUAL_TOLERANCE * self.price:
+        objective = self._offset + float((cost + slope / 2) @ x)
+        gain, unbounded = self._gain(reduced)
+        bound = objective - gain + float(self.y @ primal)
+        bound -= float(abs(reduced[unbounded]) @ (POWER + abs(point.value[unbounded])))
+        if abs(reduced[unbounded]).max(initial=0.0) > self.dual_tolerance:
             bound = -np.inf
         total = point.complementarity
         progress = max(total / max(abs(objective), 1.0), 1e-300)
-        mu, violation = total / point.n_bounds, float(missed.max(initial=self._working_set.violation))
-        return Residuals(primal, reduced, mu, objective, bound, infeasibility, violation, progress)
+        missed = self._violations(abs(primal) / self.row_size)
+        return Residuals(primal, reduced, total / point.n_bounds, objective, bound, *missed, progress)
 
-    @property
-    def _row_size(self) -> FloatArray:
-        return np.concatenate([self._own_size, np.ones(len(self.network))])
+    def farkas_verdict(self, residuals: Residuals) -> str | None:
+        """Tell whether the duals, taken as a ray, show that no point keeps all rows.
 
-    def _first_point(self, mu: float) -> Point:
-        """Return a point near the lower bounds, with about twice the load shared among what injects."""
-        program, rows, injects, equations = (
-            self.program,
-            self.program.rows,
-            self.form.injects,
-            self.network.own,
-        )
-        margin = mu / np.maximum(abs(program.cost), self.price)
-        share = 2 * max(abs(self.network.surplus).sum() / injects.sum(), 1.0)
-        margin[injects] = np.minimum(margin[injects], share)
-        margin[self.form.period == TIMELESS] = 10 * POWER
-        columns = Point.centred(np.zeros(self.n), program.lower, program.upper, margin, mu)
-        target, lower, upper = (
-            np.append(own, equations.lower) for own in (rows.matrix @ columns.value, rows.lower, rows.upper)
-        )
-        return columns + Point.centred(target, lower, upper, 10 * POWER * self._row_size, mu)
+        They prove it if the ray points to a bound in every variable, and otherwise make it likely.
+        """
+        ray = np.concatenate([-self.transposed_times(self.y), self.y])
+        gain, unbounded = self._gain(ray)
+        least = float(self.y @ residuals.primal) - gain - 1e-6 * float(abs(self.y) @ self.row_size)
+        if least <= _HUGE * abs(ray[unbounded]).sum():
+            return None
+        return "unknown" if ray[unbounded].any() else "infeasible"
+
+    def solution(self, *, exact: bool) -> tuple[FloatArray, FloatArray]:
+        """Return the columns and the duals. An `exact` one has no dual on a row with slack."""
+        point, n, program = self.point, self.n, self.program
+        x = np.where(point.above[:n] < _AT_THE_BOUND, program.upper, point.value[:n])
+        x = np.where(point.below[:n] < _AT_THE_BOUND, program.lower, x)
+        priced = self.is_equation | (abs(self.y) * POWER > 1e-3 * self.slack * self.price)
+        return x, np.where(priced | (not exact), self.y, 0.0)
+
+    def _gain(self, reduced: FloatArray) -> tuple[float, np.ndarray]:
+        """Return what these reduced costs gain on the way to their bounds, and which ones point to none."""
+        reach = np.where(reduced > 0, self.point.below, self.point.above)
+        reach[self.n :][self.is_equation] = 0.0
+        unbounded = np.flatnonzero(reach > FAR / 2)
+        reach[unbounded] = 0.0
+        return float(abs(reduced) @ reach), unbounded
+
+    def _violations(self, missed: FloatArray) -> tuple[float, float]:
+        worst = float(missed.max(initial=0.0))
+        return worst, worst

@@ -1,98 +1,96 @@
-"""Follow the central path until the duals prove the gap, then translate the point back."""
+"""Follow the central path until the duals prove the gap that is asked for, or as far as rounding allows."""
 
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_ward.methods.interior.bands import Bands
-from pypsa_ward.methods.interior.by_period import PeriodKKT
-from pypsa_ward.methods.interior.by_unit import UnitKKT
-from pypsa_ward.methods.interior.groups import Groups
-from pypsa_ward.methods.interior.iterate import POWER, Iterate, Residuals
+from pypsa_ward.methods.interior.iterate import Iterate, Residuals
 from pypsa_ward.methods.interior.kkt import KKTSolver, SingularError
-from pypsa_ward.methods.interior.network_rows import BALANCE
-from pypsa_ward.methods.interior.standard_form import StandardForm
-from pypsa_ward.methods.interior.step import Step
-from pypsa_ward.methods.interior.working_set import NARROW, WIDE
-from pypsa_ward.network.constraints import CASE
-from pypsa_ward.network.horizon import Answer, Schedule
-from pypsa_ward.network.prices import bus_prices
+from pypsa_ward.methods.interior.step import FEASIBLE, Step
+from pypsa_ward.methods.interior.waypoint import Waypoint
+from pypsa_ward.network.horizon import Answer
 from pypsa_ward.solvers import Settings
 
-EXACT = 2e-9  # the proven relative gap that counts as the optimum
-_FEASIBLE = 1e-5  # MW
-_AT_THE_BOUND = 1e-7  # MW
+_EXACT = 1e-10  # the proven relative gap at which the path ends, unless a wider one is asked for
+_AS_GOOD = 1e-6  # the gap that still counts as the optimum once rounding has stalled the path
+_NEARLY = 1e-3  # the gap from which a point is worth keeping
 _MOST_STEPS = 300
-_PATIENCE = 20  # steps without progress
-_STEP = "Interior step %d: %d network rows, violation %.1e, gap %.1e, %.1f s"
+_PATIENCE = 15  # steps without progress
+_LAST_PATIENCE = 4  # the same once there is a point as good as the optimum
+_STEP = "Interior step %d: %d rows, violation %.1e, gap %.1e, complementarity %.1e, %.1f s"
 
 
-def follow_path(
-    form: StandardForm,
-    structure: Bands | Groups,
-    settings: Settings,
-    gap: float,
-    advance: Callable[[float], None] | None,
-    *,
-    as_guide: bool = False,
-) -> Answer:
-    """Return the optimum, or "unknown" if the duals do not prove the `gap`, as on an infeasible problem.
+@dataclass(frozen=True)
+class Target:
+    """Where to stop.
 
-    `advance` hears the share of the work that is done. `as_guide` for a search, the point may still violate a
-    limit that has only just come near, which takes many steps to mend so late. The bound holds regardless.
+    `as_guide` for a search, the point may still violate a limit that has only just come near, which takes
+    many steps to mend so late. The bound holds regardless.
     """
-    iterate, gap = Iterate(form, WIDE if isinstance(structure, Bands) else NARROW), max(gap, EXACT)
-    network, least, stalled = iterate.network, np.full(2, np.inf), 0
-    if network.imbalance > _FEASIBLE:
-        return Answer("unknown")
-    kkt: KKTSolver = (
-        PeriodKKT(form, structure, network)
-        if isinstance(structure, Bands)
-        else UnitKKT(form, structure, network)
-    )
+
+    gap: float = 0.0
+    acceptable_gap: float = 0.0  # once the path has stalled
+    dual_tolerance: float = 1e-7
+    as_guide: bool = False
+    advance: Callable[[float], None] | None = None  # hears the share of the work that is done
+    waypoint: Waypoint | None = None  # takes a point for a later path
+
+
+class _Record:
+    """The best feasible point so far, and whether the path still gets anywhere."""
+
+    def __init__(self) -> None:
+        self.best: Callable[[], Answer] | None = None
+        self.gap, self._least, self._idle, self._age = np.inf, np.full(2, np.inf), 0, 0
+
+    def offer(self, iterate: Iterate, now: Residuals, *, is_enough: bool) -> None:
+        if is_enough or now.gap <= min(self.gap / 2, _NEARLY):
+            self.best, self.gap, self._age = iterate.keep(now.bound, exact=now.gap <= _AS_GOOD), now.gap, 0
+
+    def has_stalled(self, now: Residuals) -> bool:
+        measures = np.array([now.mu, max(now.violation, FEASIBLE)])
+        better = measures < 0.8 * self._least
+        self._least, self._idle = (
+            np.where(better, measures, self._least),
+            0 if better.any() else self._idle + 1,
+        )
+        self._age += now.progress < self.gap  # so complementarity no longer explains the gap
+        if self.gap <= _AS_GOOD and max(self._idle, self._age) > _LAST_PATIENCE:
+            return True
+        return self._idle > _PATIENCE or now.progress < 1e-16
+
+
+def follow_path(iterate: Iterate, kkt: KKTSolver, settings: Settings, target: Target) -> Answer:
+    """Return the optimum. A "time_limit" or "unknown" comes with any nearly optimal schedule."""
+    gap, record, condition, before = max(target.gap, _EXACT), _Record(), "unknown", np.inf
     for number in range(1, _MOST_STEPS):
-        if settings.remaining <= 0:
-            return Answer("time_limit")
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                iterate.revise_working_set()
+                iterate.revise_rows()
                 now = iterate.residuals()
-                settings.log(
-                    logging.DEBUG, _STEP, number, len(network), now.violation, now.gap, settings.elapsed
-                )
-                if (now.infeasibility if as_guide else now.violation) <= _FEASIBLE and now.gap <= gap:
-                    return _answer(iterate, now)
-                if advance is not None:
-                    advance(float(np.clip(np.log(now.progress) / np.log(gap), 0, 1)))
-                measures = np.array([now.mu, max(now.violation, _FEASIBLE)])
-                better = measures < 0.8 * least
-                least, stalled = np.where(better, measures, least), 0 if better.any() else stalled + 1
-                if stalled > _PATIENCE:
+                facts = number, len(iterate.y), now.violation, now.gap, now.progress, settings.elapsed
+                settings.log(logging.DEBUG, _STEP, *facts)
+                missed = now.infeasibility if target.as_guide else now.violation
+                if missed <= FEASIBLE:
+                    record.offer(iterate, now, is_enough=now.gap <= gap)
+                elif missed > before / 2 and record.best is None and (verdict := iterate.farkas_verdict(now)):
+                    return Answer(verdict)
+                if record.gap <= gap or record.has_stalled(now):
                     break
+                if settings.remaining <= 0:
+                    condition = "time_limit"
+                    break
+                if target.waypoint is not None:
+                    target.waypoint.offer(iterate, now)
+                if target.advance is not None:
+                    target.advance(float(np.clip(np.log(now.progress) / np.log(gap), 0, 1)))
                 Step(iterate, kkt, now).take()
-        except (SingularError, FloatingPointError):
+                before = missed
+        except (SingularError, FloatingPointError, MemoryError):
             break
-    return Answer("unknown")
-
-
-def _answer(iterate: Iterate, last: Residuals) -> Answer:
-    network, point, n, program = iterate.network, iterate.point, iterate.n, iterate.program
-    horizon, presolve = iterate.form.horizon, iterate.form.presolve
-    own = np.where(point.above[:n] < _AT_THE_BOUND, program.upper, point.value[:n])
-    own = np.where(point.below[:n] < _AT_THE_BOUND, program.lower, own)
-    priced = iterate.is_equation | (abs(iterate.y) * POWER > 1e-3 * iterate.slack * iterate.price)
-    of_rows, of_network = np.split(np.where(priced | (last.gap > EXACT), iterate.y, 0.0), [iterate.n_own])
-
-    is_limit = network.limits[:, CASE] != BALANCE
-    limits, duals = (values[is_limit & (of_network != 0)] for values in (network.limits, of_network))
-    constraints = network.monitor.constraints(limits)
-    prices = bus_prices(horizon.topologies, network.island_duals(of_network), constraints, duals)
-    earnings = horizon.injection.T @ prices.ravel() + constraints.own.matrix.T @ duals
-    x, objective = presolve.primal(own), program.value(own) + presolve.offset
-    row_duals = presolve.duals(x, of_rows, np.append(earnings, prices[:, horizon.shedding.bus]))
-    shed = x[len(earnings) :].reshape(horizon.shedding.upper.shape)
-    schedule = Schedule(
-        objective, x[: len(earnings)], shed, network.read(own).flows, row_duals, prices, limits, duals
-    )
-    return Answer("optimal", schedule, min(last.bound, objective), int(is_limit.sum()))
+    if record.best is None:
+        return Answer(condition)
+    is_optimal = record.gap <= max(gap, target.acceptable_gap, _AS_GOOD)
+    return replace(record.best(), condition="optimal" if is_optimal else condition)

@@ -36,9 +36,7 @@ class StandardForm:
     @classmethod
     def of(cls, horizon: Horizon) -> StandardForm | None:
         """Return None for a horizon that the method cannot take, or that presolve alone settles."""
-        grid, (whole, injection, period) = horizon.grid, _with_shedding(horizon)
-        if whole.hessian is not None and whole.hessian.nnz != (whole.hessian.diagonal() > 0).sum():
-            return None
+        grid, (whole, injection, period) = horizon.grid, horizon.with_shedding()
         presolve = Presolve(whole)
         columns, terms = presolve.columns, sp.coo_array(injection[:, presolve.columns])
         at, bus = np.divmod(terms.row, grid.n_buses)
@@ -57,20 +55,3 @@ class StandardForm:
         fixed = grid.fixed + (injection @ presolve.fixed).reshape(grid.fixed.shape)
         at_sites = sp.csr_array((terms.data, (row, terms.col)), shape)
         return cls(horizon, presolve, period[columns], at_sites, sites, fixed, own[columns])
-
-
-def _with_shedding(horizon: Horizon) -> tuple[Program, sp.csr_array, IntArray]:
-    """Return the program, the injection and each column's period."""
-    shedding, n_buses = horizon.shedding, horizon.grid.n_buses
-    if not len(shedding):
-        return horizon.program, horizon.injection, horizon.period
-    period, unit = np.indices(shedding.upper.shape).reshape(2, -1)
-    added = sp.csr_array(
-        (np.ones(len(unit)), (period * n_buses + shedding.bus[unit], np.arange(len(unit)))),
-        (horizon.injection.shape[0], len(unit)),
-    )
-    return (
-        horizon.program.with_columns(shedding.cost.ravel(), np.zeros(len(unit)), shedding.upper.ravel()),
-        sp.csr_array(sp.hstack([horizon.injection, added], format="csr")),
-        np.concatenate([horizon.period, period]),
-    )

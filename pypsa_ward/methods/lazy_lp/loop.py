@@ -7,14 +7,14 @@ from typing import Any
 
 from pypsa_ward.methods.lazy_lp.problem import Problem
 from pypsa_ward.network.horizon import Answer
-from pypsa_ward.solvers import Goal, Session, Settings
-from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers import Goal, Settings
+from pypsa_ward.solvers.sessions import Opener
 
 
 def solve_lazily(
     problem: Problem,
     settings: Settings,
-    opener: Callable[[Program, Settings], Session],
+    opener: Opener,
     *,
     basis: Any = None,
     stage: str = "Relaxation",

@@ -19,7 +19,7 @@ from pypsa_ward.screening.merit_order import merit_order
 def first_problem(horizon: Horizon, options: Options, warm_start: WarmStart | None = None) -> Problem:
     """Return the problem as an earlier solve left it, or else as a dispatch of each period alone suggests."""
     if options.formulation == "btheta":
-        needed = _forecast(horizon)[0]
+        needed = forecast(horizon)[0]
         kept, limits = _screened(horizon, needed, options)
         problem = Problem(horizon, BTheta(horizon.topologies, kept))
     else:
@@ -27,7 +27,7 @@ def first_problem(horizon: Horizon, options: Options, warm_start: WarmStart | No
         if warm_start is not None and warm_start.shedding.shape == horizon.shedding.upper.shape:
             needed, limits = warm_start.shedding, problem.monitor.existing(warm_start.limits)
         else:
-            needed, flows = _forecast(horizon)
+            needed, flows = forecast(horizon)
             reading = problem.monitor.read(flows, np.zeros(horizon.program.n_columns))
             limits = problem.monitor.near(reading, 0.0, outages=False)
             limits = limits[limits[:, CASE] == INTACT]
@@ -37,16 +37,16 @@ def first_problem(horizon: Horizon, options: Options, warm_start: WarmStart | No
     return problem
 
 
-def _forecast(horizon: Horizon) -> tuple[BoolArray, FloatArray]:
+def forecast(horizon: Horizon) -> tuple[BoolArray, FloatArray]:
     """Return the shedding units that a merit-order dispatch comes near to using, and its flows."""
     shedding = horizon.shedding
     needed, flows = np.zeros(len(shedding), dtype=bool), np.zeros(horizon.grid.upper.shape)
     for (power_flow, _), periods in horizon.topologies.each():
         grid = power_flow.grid
         grid = replace(grid, units=grid.units + shedding).during(periods)
-        forecast = merit_order(grid, power_flow)
-        needed |= forecast.wants(shedding.during(periods))
-        flows[periods] = forecast.flows
+        dispatch = merit_order(grid, power_flow)
+        needed |= dispatch.wants(shedding.during(periods))
+        flows[periods] = dispatch.flows
     return needed, flows
 
 

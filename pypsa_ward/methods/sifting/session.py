@@ -15,7 +15,7 @@ from pypsa_ward.methods.sifting.block_angular import BlockAngular, StalledError,
 from pypsa_ward.methods.sifting.forecast import with_offers
 from pypsa_ward.methods.sifting.master import LinkingRows, Master
 from pypsa_ward.methods.sifting.pricer import Pricer
-from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.highs import HighsSession
 from pypsa_ward.solvers.interrupts import interruptibly
 from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
@@ -49,8 +49,8 @@ class SiftingSession:
     def __init__(self, program: Program, settings: Settings) -> None:
         assert program.units is not None
         self._settings, self._given, self._offers = settings, program, program.units.offers
-        self._bounds = RowsAsBounds(program)
-        self._form = form = BlockAngular.of(self._bounds.program, program.units.owner)
+        bounded, self._bounds = rows_as_bounds(program)
+        self._form = form = BlockAngular.of(bounded, program.units.owner)
         self._n_first = len(form.linking)
         self._pricer = Pricer(form, settings)
         self._vertex, self._state = form.zeros(), LinkingRows.slack(self._radius(form.linking))

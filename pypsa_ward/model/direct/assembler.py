@@ -1,5 +1,7 @@
 """Collect columns, rows and injections family by family, under PyPSA's names."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +21,11 @@ class Family:
     """The columns of one variable, or the rows of one constraint."""
 
     names: pd.Index | None  # of the components; None for a single row
-    positions: IntArray  # (periods, names), or (names,) if it belongs to no period
+    positions: IntArray  # (periods, names), after any secants; (names,) if it belongs to no period
 
 
 class Assembler:
-    def __init__(self, n_periods: int, n_buses: int) -> None:
+    def __init__(self, n_periods: int, n_buses: int, n_columns: int = 0) -> None:
         self.n_periods, self.n_buses = n_periods, n_buses
         self.variables: dict[str, Family] = {}
         self.constraints: dict[str, Family] = {}
@@ -31,7 +33,7 @@ class Assembler:
         self._bounds: list[list[FloatArray]] = [[np.zeros(0)], [np.zeros(0)]]
         self._terms: list[tuple[np.ndarray, ...]] = []
         self._injections: list[tuple[np.ndarray, ...]] = []
-        self._n_columns = self._n_rows = 0
+        self._n_columns, self._n_rows = n_columns, 0
 
     def add_columns(
         self,
@@ -76,14 +78,20 @@ class Assembler:
         rows = np.arange(self.n_periods)[:, None] * self.n_buses + buses
         self._injections.append(_entries(np.where(buses >= 0, weights, 0.0), rows, columns))
 
+    def for_other_rows(self) -> Assembler:
+        """Return an assembler for rows on the present columns that are to stay out of the program."""
+        return Assembler(self.n_periods, self.n_buses, self._n_columns)
+
+    def rows(self) -> Rows:
+        return Rows(_matrix(self._terms, (self._n_rows, self._n_columns)), *map(np.concatenate, self._bounds))
+
     def program(self) -> Program:
         cost, curvature, lower, upper = (_joined(parts) for parts in self._columns[:4])
-        rows = Rows(_matrix(self._terms, (self._n_rows, self._n_columns)), *map(np.concatenate, self._bounds))
         hessian = None
         if curvature.any():
             hessian = sp.csr_array(sp.diags_array(curvature))
             hessian.eliminate_zeros()
-        return Program(cost, lower, upper, np.zeros(len(cost), dtype=bool), rows, hessian)
+        return Program(cost, lower, upper, np.zeros(len(cost), dtype=bool), self.rows(), hessian)
 
     def injection(self) -> sp.csr_array:
         return _matrix(self._injections, (self.n_periods * self.n_buses, self._n_columns))

@@ -9,14 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_ward.adapters.pypsa import compat
-from pypsa_ward.adapters.pypsa.results import write_fixed_capacities
+from pypsa_ward.adapters.pypsa.results import write_branches, write_fixed_capacities
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.direct.assembler import Assembler, Family
+from pypsa_ward.model.direct.branches import BranchConstraints, add_losses
 from pypsa_ward.model.direct.components import WRITERS, Group, efficiency_of
-from pypsa_ward.model.direct.expansion import add_transmission_limits, capacity_constraints
+from pypsa_ward.model.direct.expansion import add_transmission_limits
 from pypsa_ward.model.outages import topologies_of
 from pypsa_ward.network.horizon import Answer, Horizon
 from pypsa_ward.solvers.certificates import require_regular
@@ -35,12 +36,16 @@ class DirectModel:
         self.study, tables = study, study.tables
         assembler, groups = Assembler(tables.n_periods, len(tables.buses)), []
         chosen = {component: np.ones(len(tables.names(component)), bool) for component in WRITERS}
-        chosen |= {"Generator": ~study.sheds} | {c: tables.flag(c, "s_nom_extendable") for c in PASSIVE}
+        pinned = np.isin(np.arange(len(study.branches.labels)), study.in_grid[study.pinned])
+        chosen |= {component: pinned[study.branches.of(component)] for component in PASSIVE}
+        chosen["Generator"] = ~study.sheds
         with np.errstate(divide="ignore", invalid="ignore"):
             for component in (component for component, which in chosen.items() if which.any()):
                 groups.append(Group(assembler, tables, component, chosen[component]))
                 if component in WRITERS:
                     WRITERS[component](groups[-1])
+                elif study.losses:
+                    add_losses(groups[-1])
             standing = [(g.static("capital_cost") * g.static(g.nominal))[g.extendable].sum() for g in groups]
         add_transmission_limits(assembler, study, groups)
         self.constant = float(sum(standing)) if constant else 0.0
@@ -50,8 +55,8 @@ class DirectModel:
             )
         self._variables, self._constraints = assembler.variables, assembler.constraints
         program, injection = assembler.program(), assembler.injection()
-        branches = [group for group in groups if group.component in PASSIVE]
-        stated, self._stated = capacity_constraints(study, branches, program.n_columns)
+        branches = BranchConstraints(study, assembler, [g for g in groups if g.component in PASSIVE])
+        stated, self._stated = branches.stated(), branches.families
         require_regular(program)
         if not (np.isfinite(injection.data).all() and np.isfinite(stated.own.matrix.data).all()):
             raise UnsupportedError(
@@ -71,6 +76,8 @@ class DirectModel:
         tables, network, schedule = self.study.tables, self.study.tables.network, answer.schedule
         assert schedule is not None
         write_fixed_capacities(tables)
+        if self.study.losses:  # for the lines without a circuit
+            write_branches(tables, self.study.branches, "loss", np.zeros(self.study.branches.rating.shape))
         for name, family in self._variables.items():
             component, _, attribute = name.partition("-")
             values = schedule.x[family.positions] + 0.0
@@ -108,7 +115,7 @@ def _labelled(parts: list[tuple[dict[str, Family], FloatArray]]) -> dict[str, xr
         name: xr.DataArray(
             values[family.positions],
             {} if family.names is None else {"name": family.names.to_numpy()},
-            ("snapshot", "name")[2 - family.positions.ndim :],
+            ("secant", "snapshot", "name")[3 - family.positions.ndim :],
         ).squeeze(["name"] * (name == CONSTANT), drop=True)
         for families, values in parts
         for name, family in families.items()

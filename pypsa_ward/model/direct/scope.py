@@ -24,7 +24,7 @@ _WRITTEN = {
     "Store": """e_nom e_nom_extendable e_nom_min e_nom_max e_min_pu e_max_pu sign standing_loss e_initial
         e_cyclic marginal_cost_storage""",
 }
-_OF_EXTENDABLE_BRANCHES = "s_nom_mod s_nom_set overnight_cost fom_cost v_ang_max"  # none is written
+_OF_STATED_BRANCHES = "s_nom_mod s_nom_set overnight_cost fom_cost v_ang_max"  # none is written
 
 
 def is_plain(study: Study) -> bool:
@@ -52,16 +52,27 @@ def is_plain(study: Study) -> bool:
 
 def _branches_are_plain(study: Study) -> bool:
     tables = study.tables
-    extendable = {component: tables.flag(component, "s_nom_extendable") for component in PASSIVE}
-    if sum(which.sum() for which in extendable.values()) != study.pinned.sum():  # one is out of service
+    stated = {c: tables.flag(c, "s_nom_extendable") | bool(study.losses) for c in PASSIVE}
+    unused = np.delete(np.concatenate([tables.flag(c, "s_nom_extendable") for c in PASSIVE]), study.in_grid)
+    if unused.any():
         return False
-    for component, which in extendable.items():
+    for component, which in stated.items():
         if any(str(column).startswith("mu_") for column in tables.static(component)):
             return False
-        unwritten = (not _is_default(tables, component, name) for name in _OF_EXTENDABLE_BRANCHES.split())
+        unwritten = (not _is_default(tables, component, name) for name in _OF_STATED_BRANCHES.split())
         if which.any() and (tables.piecewise(component).any() or any(unwritten)):
             return False
-    return True
+    return not study.losses or _losses_are_regular(study)
+
+
+def _losses_are_regular(study: Study) -> bool:
+    """A line without a circuit has an infinite resistance, for which PyPSA's tangents come out as no loss."""
+    tables, in_grid = study.tables, study.in_grid
+    resistance = np.concatenate([tables.static(c)["r_pu_eff"].to_numpy(dtype=float) for c in PASSIVE])
+    numbers = resistance[in_grid], study.branches.rating
+    return all(tables.active(c).all() for c in PASSIVE) and all(
+        (np.isfinite(n) & (n >= 0)).all() for n in numbers
+    )
 
 
 def _is_default(tables: Tables, component: str, attribute: str) -> bool:

@@ -9,7 +9,7 @@ from pypsa_ward.methods.commitment.cuts.rounding import Switched
 from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.units.curves import Curves
 from pypsa_ward.model.units.fleet import COMMITTABLE, Fleet, reach
-from pypsa_ward.solvers.bounds import RowsAsBounds
+from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.matrix_program import Offers, Program, UnitColumns
 
 _LAST = 1e-9  # the priority of an integer that is no status, such as a start-up, which follows from those
@@ -20,7 +20,7 @@ def unit_columns(model: ComponentModel, program: Program, curves: dict[str, Curv
     committable = {c: tables.flag(c, "committable") for c in COMMITTABLE}
     if not any(chosen.any() for chosen in committable.values()):
         return None
-    bounded = RowsAsBounds(program).program
+    bounded = rows_as_bounds(program)[0]
     owner, first, offers = np.full(program.n_columns + 1, -1), 0, []  # the last entry takes what is masked
     for component, chosen in committable.items():
         if not chosen.any():

@@ -111,7 +111,7 @@ def _read_fleet(model: ComponentModel, component: str, chosen: BoolArray) -> Fle
     start = np.tile(ramp("start_up", "up"), (tables.n_periods, 1))
     start[0, (first_rise < 0) | (rows.upper[first_rise] > 0)] = np.inf
     floor, cap = (end[:, chosen] for end in reach(model.study, component))
-    if component == "Generator":
+    if component == "Generator" and not model.study.losses:  # which take some of the output on the way
         cap = np.minimum(cap, radial_caps(model.study)[:, chosen])
     return Fleet(
         component=component,

@@ -15,6 +15,7 @@ from pypsa_ward.grid.arrays import sum_by
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.results.verify.assets import Assets
 from pypsa_ward.results.verify.finding import ROUNDING, Finding, Findings, apart, outside
+from pypsa_ward.results.verify.losses import loss_range
 from pypsa_ward.results.verify.solve import Solve
 
 _RELATIVE = 1e-6  # of a limit, for the solver's own tolerance
@@ -33,7 +34,7 @@ class SolvedGrid:
     def intact(self) -> Findings:
         yield Finding("balance", "Bus", self.tables.buses, abs(self.flows.imbalance), self._island_noise)
         yield self._current_law()
-        if self.lossy:
+        if self.lossy and not self.solve.losses:
             yield "the size of the transmission losses"
         for assets, columns in self._parts():
             yield from self._branches(assets, columns)
@@ -78,6 +79,11 @@ class SolvedGrid:
             excess = np.maximum(excess, outside(abs(flow) + loss, upper=self.branches.rating[:, columns]))
         share = np.where(assets.extendable | self.lossy, ROUNDING, _RELATIVE)
         yield finding("limit", excess, lambda: share * abs(flow), self.solve.whole | ~assets.extendable)
+        if self.solve.losses:
+            least, most = loss_range(self.tables, assets.component, flow, self.solve.losses)
+            yield finding(
+                "loss", outside(loss, least, np.nan_to_num(most, nan=np.inf)), lambda: 3 * ROUNDING * loss
+            )
         if not np.isnan(assets.get("s_set")).all():
             excess = apart(flow, self.tables.dense(assets.component, "s_set"))
             yield finding("set point", excess, lambda: _RELATIVE * abs(flow))

@@ -11,6 +11,7 @@ _WORDS = {
     "left out": "the solve left out the {name}, which need extra_functionality=add_commitment_constraints",
     "limit": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot}",
     "outage": "{component} {name!r} is {excess:.6g} MW over its limit at {snapshot} without {outage!r}",
+    "loss": "the loss of {component} {name!r} is {excess:.6g} MW outside its range at {snapshot}",
     "balance": "the island of bus {name!r} is {excess:.6g} MW out of balance at {snapshot}",
     "capacity": "{component} {name!r} is {excess:.6g} MW outside its range at {snapshot}",
     "cheaper": "shedding load at bus {name!r} gives a schedule that is {excess:.6g} cheaper",

@@ -32,6 +32,11 @@ class Solve:
         return not are_known([*self.model.variables, *self.model.constraints], self.tables).all()
 
     @property
+    def losses(self) -> dict[str, Any] | None:
+        """The option ``transmission_losses`` of these snapshots, if it is on record."""
+        return self.note.get("transmission_losses") if self.whole else None
+
+    @property
     def left_out(self) -> list[str]:
         """Which of reserves, start-up tiers and soft limits the network has, and the solve had not."""
         return list(self.note["left_out"]) if "left_out" in self.note else left_out(self.tables, self.model)

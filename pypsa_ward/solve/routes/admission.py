@@ -1,6 +1,7 @@
 """What our methods are known to handle. Anything that is not named here goes to stock PyPSA."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, clone
 from pypsa_ward.adapters.pypsa.coverage import not_understood
 from pypsa_ward.adapters.pypsa.security import outage_positions
 from pypsa_ward.adapters.pypsa.study import Study, prepared_tables, study_of
-from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.adapters.pypsa.tables import NOMINAL, PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.methods import options
@@ -23,8 +24,8 @@ from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 _MODEL_ARGUMENTS = """
     multi_investment_periods linearized_unit_commitment include_objective_constant consistency_check
-    committable_big_m meshed_threshold meshed_thresholds piecewise_options cycle_basis_method
-    force_dim_names solver_dir"""
+    transmission_losses committable_big_m meshed_threshold meshed_thresholds piecewise_options
+    cycle_basis_method force_dim_names solver_dir"""
 _LINOPY_ARGUMENTS = """
     io_api explicit_coordinate_names set_names slice_size progress sanitize_zeros sanitize_infinities
     log_fn log_to_console env reformulate_sos compute_infeasibilities"""
@@ -36,7 +37,7 @@ def admit(network: Network, request: Request, earlier: Study | None = None) -> S
     admit_arguments(network, request)
     extendable = _admit_branches(Tables(network), request)
     # A user's rows may sum over all generators, and PyPSA needs some cost left to form an objective.
-    pooled = request.reduce and request.extra_functionality is None and not extendable
+    pooled = request.reduce and request.extra_functionality is None and not (extendable or request.losses)
     pooled = pooled and not inferred_big_m(network)  # which counts the shedding generators
     if request.extra_functionality is not None:
         network = clone(network)  # the callback may write into the series
@@ -67,7 +68,11 @@ def admit(network: Network, request: Request, earlier: Study | None = None) -> S
         if (soft & angled[study.in_grid]).any():
             raise UnsupportedError(Reason.BRANCH, "a branch with a soft rating and a hard angle limit")
     _admit_outages(study, request)
-    return study
+    if request.losses and request.losses["mode"] == "secants":
+        resistances = [study.tables.dense(c, "r_pu_eff")[study.tables.active(c)] for c in PASSIVE]
+        if np.isinf(np.concatenate(resistances)).any():
+            raise UnsupportedError(Reason.MISSING_NUMBERS, "secants on a line with an infinite resistance")
+    return replace(study, losses=request.losses)
 
 
 def _admit_outages(study: Study, request: Request) -> None:
@@ -81,7 +86,10 @@ def _admit_outages(study: Study, request: Request) -> None:
 def admit_arguments(network: Network, request: Request) -> None:
     """Raise `UnsupportedError` for an argument that our methods cannot honour."""
     if request.for_the_model.get("transmission_losses"):
-        raise UnsupportedError(Reason.LOSSES, "transmission losses, which a lossless equivalent cannot give")
+        if request.losses is None:
+            raise UnsupportedError(Reason.LOSSES, "a form of transmission losses that is not known")
+        if request.security.branch_outages is not None or not _can_be_whole(Tables(network), request):
+            raise UnsupportedError(Reason.LOSSES, "transmission losses in a study that needs shift factors")
     for given, handled in (
         (request.for_the_model, _MODEL_ARGUMENTS),
         (request.for_linopy, _LINOPY_ARGUMENTS),
@@ -108,7 +116,29 @@ def _admit_branches(tables: Tables, request: Request) -> int:
     extendable = sum(int(tables.flag(component, "s_nom_extendable").sum()) for component in PASSIVE)
     if not branches and (request.linearized or not tables.flag("Generator", "committable").any()):
         raise UnsupportedError(Reason.NO_BRANCHES, "a network without lines, transformers or integer units")
-    secured = request.security.branch_outages is not None
-    if extendable > options.THRESHOLDS.extendable_share * branches or (extendable and secured):
-        raise UnsupportedError(Reason.EXTENDABLE_BRANCHES, "extendable branches")
+    if not request.linearized and _is_long_with_few_units(tables, branches, len(request.snapshots)):
+        raise UnsupportedError(Reason.MODEL_SIZE, "a few units on a small grid, with little to leave out")
+    if extendable and request.security.branch_outages is not None:
+        raise UnsupportedError(Reason.EXTENDABLE_BRANCHES, "extendable branches together with outages")
+    if extendable > options.THRESHOLDS.extendable_share * branches and not _can_be_whole(tables, request):
+        raise UnsupportedError(Reason.EXTENDABLE_BRANCHES, "extendable branches, too many for shift factors")
     return extendable
+
+
+def _is_long_with_few_units(tables: Tables, n_branches: int, n_snapshots: int) -> bool:
+    sizes, in_units = options.THRESHOLDS, 4 * int(tables.flag("Generator", "committable").sum())
+    per_period = in_units + len(tables.names("Generator")) + n_branches  # about the columns
+    is_long = per_period < sizes.narrow_columns and per_period * n_snapshots >= sizes.long_integer_columns
+    return is_long and 0 < in_units < sizes.unit_columns_per_period
+
+
+def _can_be_whole(tables: Tables, request: Request) -> bool:
+    """Tell whether our methods for the whole grid apply, which solve linear programs in place of HiGHS."""
+    switches = ["maintainable"] if request.linearized else ["maintainable", "committable"]
+    integers = [tables.flag(c, switch) for c in ("Generator", "Link", "Process") for switch in switches]
+    for component, nominal in NOMINAL.items():
+        if len(tables.names(component)) and f"{nominal}_mod" in tables.static(component):
+            is_modular = tables.static(component)[f"{nominal}_mod"].to_numpy(dtype=float) > 0
+            integers.append(is_modular & tables.flag(component, f"{nominal}_extendable"))
+    is_linear = not any(flags.any() for flags in integers)
+    return is_linear and request.settings.solver == "highs" and request.formulation == "ptdf"

@@ -64,6 +64,6 @@ def _write_angles(network: Network, study: Study, request: Request) -> None:
     """Write the angles of the grid that the model was built on, whatever the callback did to the tables."""
     solved, tables = Tables(network, request.snapshots), study.tables
     take_dispatch(solved, tables)
-    angles = write_flows(tables, study.power_flow)[1].angles
+    angles = write_flows(tables, study.power_flow, lossy=bool(study.losses))[1].angles
     position = tables.buses.get_indexer(solved.buses)
     solved.write("Bus", "v_ang", np.where(position >= 0, angles[:, position], 0.0))

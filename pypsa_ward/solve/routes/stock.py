@@ -15,6 +15,8 @@ from pypsa_ward.adapters.linopy.run import run
 from pypsa_ward.adapters.pypsa.compat import clone
 from pypsa_ward.adapters.pypsa.study import prepared_tables, read_study
 from pypsa_ward.errors import WardError, WardWarning, option
+from pypsa_ward.methods import options
+from pypsa_ward.methods.choose import with_the_better_method
 from pypsa_ward.model.outages import NO_OUTAGES, add_outage_rows, list_outages, outages_of
 from pypsa_ward.results.verify import check_network
 from pypsa_ward.solve.request import Request
@@ -28,6 +30,7 @@ from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 logger = logging.getLogger("pypsa_ward")
 
 _TRUE_DUALS = ("highs", "gurobi")
+_COUPLING = ("-state_of_charge", "-e", "_nom", "-status")  # the variables that tie snapshots together
 _NO_PRICES = (
     "The prices are NaN, since the dispatch could not be solved again with the integer decisions fixed. "
     "That needs time within the limit, and a minimisation without semi-continuous variables or scaling."
@@ -75,7 +78,10 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
     logger.info("Handing the model to stock PyPSA because of %s.", why)
     network, model = whole.network, whole.model
     integer = "MI" in model.type and not request.settings.relaxes
-    ran = run(model, request.settings, request.for_a_stock_solve(integer=integer))
+    settings = request.settings
+    if model.type == "LP" and any(name.endswith(_COUPLING) for name in model.variables):
+        settings = with_the_better_method(settings, model.nvars, len(request.snapshots), options.THRESHOLDS)
+    ran = run(model, settings, replace(request, settings=settings).for_a_stock_solve(integer=integer))
     mocked = bool(request.for_linopy.get("mock_solve"))
     # At a limit, linopy says "ok" even for a solve that has found nothing feasible.
     if ran.status != "ok" or not (
