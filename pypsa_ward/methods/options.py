@@ -21,9 +21,9 @@ class Thresholds:
 
     # Below so many columns the simplex method is as quick as the interior point.
     interior_columns: int = 10_000
-    # The same for a small grid with a long horizon: one with more periods and fewer columns in each than
-    # these.
+    # The same for a small grid with a long horizon.
     long_columns: int = 40_000
+    # That is one with more periods than these, and fewer columns in each.
     long_periods: int = 100
     narrow_columns: int = 200
 
@@ -51,8 +51,7 @@ class Thresholds:
     by_unit_columns: int = 500_000
     sifting_others: int = 50
     sifting_entries: int = 50_000
-    # A step by unit takes time with the cube of the periods. Each row that links units costs them all a
-    # solve.
+    # A step by unit takes time with the cube of the periods, and a solve for each row that links units.
     by_unit_periods: int = 400
     linking_rows: int = 300
 

@@ -1,8 +1,7 @@
 """A supernodal LDL factorisation of quasi-definite matrices, whose dense blocks go to BLAS.
 
-qdldl works column by column, which takes five to ten times as long here, and CHOLMOD's supernodal part is
-under the GPL. Numba compiles the loops once for each installation. Importing it takes a moment, so only the
-method that needs this package imports it.
+qdldl works column by column, without BLAS, and CHOLMOD's supernodal part is under the GPL. Numba compiles the
+loops once for each installation. Importing it takes a moment, so only the variants that need it do.
 """
 
 from pypsa_ward.methods.interior.ldl.factors import Factors

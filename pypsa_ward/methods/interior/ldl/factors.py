@@ -23,9 +23,8 @@ class Factors:
             raise MemoryError
         # The simple columns come first and keep their order, whose regular pattern a processor predicts well.
         simple = symbolic.are_simple(parent, count)
-        earlier = np.append(
-            np.flatnonzero(simple), (post := _inverse(symbolic.postorder(parent)))[~simple[post]]
-        )
+        postordered = _inverse(symbolic.postorder(parent))
+        earlier = np.append(np.flatnonzero(simple), postordered[~simple[postordered]])
         later, self._n_simple = _inverse(earlier), int(simple.sum())
         self._order, self._place = order[earlier], later[place].astype(np.intp)
         parent, count = np.where(parent < 0, -1, later[parent])[earlier].astype(np.int64), count[earlier]

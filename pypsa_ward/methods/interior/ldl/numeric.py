@@ -1,4 +1,8 @@
-"""The left-looking supernodal factorisation of Ng and Peyton (1993), and its triangular solves."""
+"""The left-looking supernodal factorisation of Ng and Peyton (1993), and its triangular solves.
+
+`values` holds the lower triangle of the matrix, and then L. `pivots` holds its diagonal, and then D. `sizes`
+adds up the magnitudes of the terms in each pivot.
+"""
 
 import math
 from typing import Any
@@ -9,9 +13,8 @@ from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.methods.interior.ldl.compiling import compiled
 from pypsa_ward.methods.interior.ldl.symbolic import Panels
 
-_Index: Any = (
-    np.uint64
-)  # Numba checks a signed index for wrapping around, which keeps a loop from vectorising
+# Numba checks a signed index for wrapping around, which keeps a loop from vectorising.
+_Index: Any = np.uint64
 _CHUNK, _STRIP = 96, 12  # the rows and the columns that are divided by a diagonal block together
 # A pivot is a sum of terms that may cancel. As shares of their size: what is added to every pivot, and what
 # replaces one that rounding has given the wrong sign.
@@ -177,6 +180,7 @@ def _subtract_product(
 
 @compiled
 def _factorise_panel(panel: FloatArray, pivots: FloatArray, sizes: FloatArray, space: FloatArray) -> None:
+    """Factorise the diagonal block of a panel that has had all its updates, and solve for the rows below."""
     height, width = panel.shape
     for i in range(width):
         for j in range(i + 1):
@@ -188,8 +192,7 @@ def _factorise_panel(panel: FloatArray, pivots: FloatArray, sizes: FloatArray, s
                 sizes[i] += abs(total * panel[i, j])
             else:
                 pivots[i] = _safe(total, pivots[i], sizes[i])
-    # The rows below are solved for a chunk at a time, transposed so that the innermost loop is long and
-    # regular.
+    # The rows below follow a chunk at a time, transposed so that the innermost loop is long and regular.
     for top in range(width, height, _CHUNK):
         tall = min(_CHUNK, height - top)
         for i in range(tall):
