@@ -12,7 +12,7 @@ from pypsa_ward.methods.options import Options, Thresholds
 from pypsa_ward.methods.splitting import Part, split
 from pypsa_ward.network.horizon import Horizon
 from pypsa_ward.solvers import Settings
-from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers.matrix_program import Program, used_columns
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 
@@ -186,8 +186,7 @@ def _is_beyond_sifting(horizon: Horizon, sizes: Thresholds) -> bool:
     if program.units is None or in_units >= sizes.by_unit_columns or in_units <= sizes.sifting_columns:
         return program.units is not None and in_units >= sizes.by_unit_columns
     owner = np.append(program.units.owner, np.full(program.n_columns - len(program.units.owner), -1))
-    injects = np.bincount(horizon.injection.indices, minlength=program.n_columns) > 0
-    others = ((owner < 0) & injects).sum() / grid.n_periods
+    others = ((owner < 0) & used_columns(horizon.injection)).sum() / grid.n_periods
     if others < sizes.sifting_others:
         return False
     rows = (program.rows.spans(owner)[1] < 0) & (np.diff(program.rows.matrix.indptr) > 1)

@@ -21,7 +21,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.solvers.matrix_program import Program, Rows
+from pypsa_ward.solvers.matrix_program import Program, Rows, used_columns
 
 TIMELESS = -1  # the period of a column, such as a capacity, that belongs to none
 
@@ -107,7 +107,7 @@ def separate(program: Program, flows: IntArray, period: IntArray) -> Separation:
 
     kept = np.delete(np.arange(len(program.rows)), source)
     program = replace(program, rows=program.rows[kept])
-    used = (np.bincount(program.rows.matrix.indices, minlength=size) > 0) | (program.cost != 0)
+    used = used_columns(program.rows.matrix) | (program.cost != 0)
     if program.hessian is not None:
         used[program.hessian.indices] = True
     tied = np.flatnonzero(is_flow & used)

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
+from pypsa_ward.grid.model import connected_parts
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,17 @@ class Outcome:
     bound: float = -np.inf
     duals: FloatArray = field(default_factory=lambda: np.zeros(0))
     basis: Any = None  # the solver's own object
+
+
+def used_columns(matrix: sp.csr_array) -> BoolArray:
+    """Tell which columns have a stored entry."""
+    return np.bincount(matrix.indices, minlength=matrix.shape[1]) > 0
+
+
+def joined_columns(matrix: sp.csr_array) -> IntArray:
+    """Number the groups of columns that the rows join. No row may be empty."""
+    leading = np.repeat(matrix.indices[matrix.indptr[:-1]], np.diff(matrix.indptr))
+    return connected_parts(matrix.shape[1], leading, matrix.indices)
 
 
 def widened(matrix: sp.csr_array, n_columns: int) -> sp.csr_array:

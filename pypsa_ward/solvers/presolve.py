@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.solvers.bounds import RowsAsBounds, rows_as_bounds
-from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows
+from pypsa_ward.solvers.matrix_program import Outcome, Program, Rows, used_columns
 from pypsa_ward.solvers.sessions import open_session
 from pypsa_ward.solvers.settings import Goal, Settings
 
@@ -74,7 +74,7 @@ class Presolve:
         upper = np.where(program.integer, np.floor(program.upper + _TOLERANCE), program.upper)
         self.feasible &= bool((lower <= upper + _TOLERANCE).all())
         if self._primal_only and program.hessian is None:  # a column in no row goes to its cheaper end
-            unused = np.bincount(program.rows.matrix.indices, minlength=len(lower)) == 0
+            unused = ~used_columns(program.rows.matrix)
             upper = np.where(unused & (program.cost >= 0) & np.isfinite(lower), lower, upper)
         fixed = upper - lower < _EQUAL
         values, free = np.where(fixed, lower, 0.0), np.flatnonzero(~fixed)

@@ -18,7 +18,7 @@ from pypsa_ward.methods.commitment.decisions import Decisions
 from pypsa_ward.methods.sifting import SiftingSession
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.bounds import rows_as_bounds
-from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers.matrix_program import Program, used_columns
 
 _MOST_UNITS = 4
 _DOMINANT = 0.4  # their share of all that is fractional
@@ -93,7 +93,7 @@ class KeyUnitBound:
         program, matrix = self._program, self._program.rows.matrix
         rows, own = ((window.start <= at) & (at < window.stop) for at in (self._row_period, self._period))
         cost = matrix.T @ (duals * rows) + own * (program.cost - matrix.T @ duals)
-        used = np.bincount(matrix[np.flatnonzero(rows)].indices, minlength=len(own)) > 0
+        used = used_columns(matrix[np.flatnonzero(rows)])
         columns = np.flatnonzero(own | used)
         return replace(program, cost=cost, integer=is_key).part(columns, np.flatnonzero(rows)), columns
 

@@ -10,7 +10,7 @@ from pypsa_ward.network.horizon import Horizon, Schedule
 from pypsa_ward.network.monitor import Monitor
 from pypsa_ward.network.prices import bus_prices, typical_price
 from pypsa_ward.solvers.bounds import rows_as_bounds
-from pypsa_ward.solvers.matrix_program import Rows, widened
+from pypsa_ward.solvers.matrix_program import Rows, used_columns, widened
 
 _TIE = 1e-6  # of the typical price; costs that differ by less count as equal
 _NEAR = 1e-4  # MW around the value of a column with a quadratic cost, which is the same in all optima
@@ -48,7 +48,7 @@ def optimal_face(horizon: Horizon, schedule: Schedule, reach: float) -> Horizon:
             for way, end in ((-_NEAR, lower), (_NEAR, upper))
         )
     free = lower < upper
-    counts = (lower >= 0) & ((period == TIMELESS) | (np.bincount(injection.indices, minlength=len(x)) > 0))
+    counts = (lower >= 0) & ((period == TIMELESS) | used_columns(injection))
     cost = np.where(free, reduced / (_TIE * price) + counts, 0.0)
     fixed = grid.fixed + (injection @ np.where(free, 0.0, lower)).reshape(grid.fixed.shape)
     injection = injection.multiply(free).tocsr()

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import IntArray
-from pypsa_ward.grid.model import connected_parts
 from pypsa_ward.methods.interior.standard_form import StandardForm
+from pypsa_ward.solvers.matrix_program import joined_columns, used_columns
 
 _TOGETHER = 20_000  # columns, whose solves stay in the processor's cache
 
@@ -30,12 +30,10 @@ def find_groups(form: StandardForm, most_linking: int) -> Groups | None:
     linking = (first != last) | (abs(rows.matrix) @ form.in_constraints > 0)
     linking &= linking.sum() <= most_linking  # or else they join their units into larger groups
     matrix = rows.matrix[np.flatnonzero(~linking)]
-    starts, in_rows = matrix.indptr[:-1], np.bincount(matrix.indices, minlength=matrix.shape[1]) > 0
+    in_rows = used_columns(matrix)
     if not matrix.nnz or (in_rows & form.in_constraints).any():
         return None
-    group = connected_parts(
-        len(in_rows), np.repeat(matrix.indices[starts], np.diff(matrix.indptr)), matrix.indices
-    )
+    group = joined_columns(matrix)
     ports, home = sp.coo_array(form.injection), np.zeros(len(group), dtype=np.intp)
     home[group[ports.col]] = site = ports.row % len(form.sites)
     if (in_rows[ports.col] & (home[group[ports.col]] != site)).any():

@@ -4,10 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_ward.grid import FloatArray, IntArray
-from pypsa_ward.grid.model import connected_parts
 from pypsa_ward.methods.interior.ldl import Factors, fill_reducing_order
 from pypsa_ward.network.constraints import TIMELESS
-from pypsa_ward.solvers.matrix_program import Rows
+from pypsa_ward.solvers.matrix_program import Rows, joined_columns
 
 _SHORT = 4  # terms of an inequality
 _LONG = 40  # rows of a column
@@ -48,10 +47,10 @@ def _pivot_order(rows: Rows, period: IntArray) -> IntArray:
     earliest, latest = on_short.spans(period[short])
     is_local = (rows.lower < rows.upper) & (earliest == latest) & (latest >= 0)
     is_local &= np.diff(pattern.indptr) <= _SHORT
-    block = _blocks(on_short.matrix[np.flatnonzero(is_local)])
+    block = joined_columns(on_short.matrix[np.flatnonzero(is_local)])
     is_local &= on_short.matrix @ (np.bincount(block)[block] > _LARGEST_BLOCK) == 0
     local, others = np.flatnonzero(is_local), np.flatnonzero(~is_local)
-    block = _blocks(on_short.matrix[local])
+    block = joined_columns(on_short.matrix[local])
 
     in_block = on_short.matrix @ sp.csr_array((np.ones(len(block)), (np.arange(len(block)), block)))
     touches = sp.vstack([in_block[others], pattern[local][:, long].T @ in_block[local]], format="csr")
@@ -62,9 +61,3 @@ def _pivot_order(rows: Rows, period: IntArray) -> IntArray:
     graph.eliminate_zeros()
     rest = np.concatenate([len(period) + others, long])
     return np.concatenate([len(period) + local, short, rest[fill_reducing_order(graph)]])
-
-
-def _blocks(matrix: sp.csr_array) -> IntArray:
-    """Number the groups of columns that the rows join."""
-    leading = np.repeat(matrix.indices[matrix.indptr[:-1]], np.diff(matrix.indptr))
-    return connected_parts(matrix.shape[1], leading, matrix.indices)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.network.horizon import Horizon
-from pypsa_ward.solvers.matrix_program import Program
+from pypsa_ward.solvers.matrix_program import Program, used_columns
 from pypsa_ward.solvers.presolve import Presolve
 
 
@@ -31,7 +31,7 @@ class StandardForm:
 
     @property
     def injects(self) -> BoolArray:
-        return np.bincount(self.injection.indices, minlength=len(self.period)) > 0
+        return used_columns(self.injection)
 
     @classmethod
     def of(cls, horizon: Horizon) -> StandardForm | None:
