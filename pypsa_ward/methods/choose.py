@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from pypsa_ward.grid import IntArray
 from pypsa_ward.methods.interior import Bands, Groups, StandardForm, find_bands, find_groups
 from pypsa_ward.methods.lazy_lp.start import forecast
 from pypsa_ward.methods.options import Options, Thresholds
@@ -79,7 +80,7 @@ def choose_for_a_relaxation(horizon: Horizon, options: Options, settings: Settin
     """Return the interior point by unit, if it beats sifting on the relaxation of an integer problem."""
     sizes = options.thresholds
     suits = _allows_interior(horizon, options, settings) and _is_beyond_sifting(horizon, sizes)
-    return _by_unit(horizon, sizes) if suits else None
+    return by_unit(horizon, sizes) if suits else None
 
 
 def with_the_better_method(settings: Settings, n_columns: int, n_periods: int, sizes: Thresholds) -> Settings:
@@ -100,7 +101,7 @@ def _interior(
     if crowded:
         reason = f"{len(horizon.stated)} network constraints are stated for {grid.upper.size} flows"
     elif _is_beyond_sifting(horizon, sizes) or (_has_many_units(horizon, sizes) and not _may_pivot(settings)):
-        if choice := _by_unit(horizon, sizes):
+        if choice := by_unit(horizon, sizes):
             yield choice
         reason = "there are many committable units"
     elif why := _why_simplex(horizon, sizes, can_be_whole):
@@ -110,7 +111,7 @@ def _interior(
         reason = f"a small grid has {grid.n_periods} periods"
     elif can_be_whole and n_islands > sizes.islands:
         reason = f"there are {n_islands} islands, such as the buses of stores"
-    elif choice := _by_period(horizon, sizes):
+    elif choice := by_period(horizon, sizes):
         yield choice
         return
     else:
@@ -141,7 +142,7 @@ def _allows_interior(horizon: Horizon, options: Options, settings: Settings) -> 
     )
 
 
-def _by_unit(horizon: Horizon, sizes: Thresholds) -> Choice | None:
+def by_unit(horizon: Horizon, sizes: Thresholds) -> Choice | None:
     n_periods = horizon.grid.n_periods
     if n_periods > sizes.by_unit_periods or horizon.topologies.n_islands > sizes.most_islands:
         return None
@@ -151,7 +152,7 @@ def _by_unit(horizon: Horizon, sizes: Thresholds) -> Choice | None:
     return Choice(Method.INTERIOR_BY_UNIT, reason, structure=(form, groups))
 
 
-def _by_period(horizon: Horizon, sizes: Thresholds) -> Choice | None:
+def by_period(horizon: Horizon, sizes: Thresholds) -> Choice | None:
     if horizon.topologies.n_islands > sizes.most_islands or not (form := StandardForm.of(horizon)):
         return None
     bands, n_periods = find_bands(form), horizon.grid.n_periods
@@ -180,12 +181,21 @@ def _is_narrow(horizon: Horizon, sizes: Thresholds) -> bool:
 def _is_beyond_sifting(horizon: Horizon, sizes: Thresholds) -> bool:
     """Tell whether there are committable units, and either too many or too much else.
 
-    Sifting leaves out units. Its master problem always has all else that injects, in the limits' dense rows.
+    A row that links units, such as a reserve's, about doubles those that sifting cannot leave out.
     """
-    program, grid, in_units = horizon.program, horizon.grid, _unit_columns(horizon.program)
-    if program.units is None or in_units >= sizes.by_unit_columns or in_units <= sizes.sifting_columns:
-        return program.units is not None and in_units >= sizes.by_unit_columns
-    owner = np.append(program.units.owner, np.full(program.n_columns - len(program.units.owner), -1))
+    program, in_units = horizon.program, _unit_columns(horizon.program)
+    if program.units is None:
+        return False
+    first, last = program.rows.spans(_owners(program))
+    if in_units * (2 if (first < last).any() else 1) >= sizes.by_unit_columns:
+        return True
+    return in_units > sizes.sifting_columns and is_congested(horizon, sizes)
+
+
+def is_congested(horizon: Horizon, sizes: Thresholds) -> bool:
+    """Tell whether the limits' dense rows have too many terms beside the units' for a simplex method."""
+    program, grid = horizon.program, horizon.grid
+    owner = _owners(program)
     others = ((owner < 0) & used_columns(horizon.injection)).sum() / grid.n_periods
     if others < sizes.sifting_others:
         return False
@@ -199,6 +209,11 @@ def _splitting(horizon: Horizon, size: int, options: Options) -> Choice | None:
     parts = split(horizon, size, options.thresholds.part_periods) if horizon.program.n_columns > size else []
     reason = f"the snapshots fall into {len(parts)} independent parts"
     return Choice(Method.SPLITTING, reason, parts) if len(parts) > 1 else None
+
+
+def _owners(program: Program) -> IntArray:
+    owner = np.zeros(0, dtype=int) if program.units is None else program.units.owner
+    return np.pad(owner, (0, program.n_columns - len(owner)), constant_values=-1)
 
 
 def _unit_columns(program: Program) -> int:

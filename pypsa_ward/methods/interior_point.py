@@ -40,9 +40,12 @@ def solve_by_interior_point(horizon: Horizon, choice: Choice, options: Options, 
     return vertex
 
 
-def solve_as_a_guide(horizon: Horizon, choice: Choice, options: Options, settings: Settings) -> Answer:
+def solve_as_a_guide(
+    horizon: Horizon, choice: Choice, options: Options, settings: Settings, enough: float
+) -> Answer:
     """Solve an integer problem's relaxation, for a valid bound and a point that may violate a limit."""
-    return _follow(horizon, choice, options, settings, Target(_GUIDE, settings.gap / 10, as_guide=True))
+    target = Target(_GUIDE, settings.gap / 10, as_guide=True, enough=enough)
+    return _follow(horizon, choice, options, settings, target)
 
 
 def _follow(horizon: Horizon, choice: Choice, options: Options, settings: Settings, target: Target) -> Answer:

@@ -3,9 +3,10 @@
 from contextlib import closing, nullcontext
 from dataclasses import replace
 
-from pypsa_ward.methods.choose import Choice, Method, choose, choose_for_a_relaxation, with_the_better_method
-from pypsa_ward.methods.commitment import Decisions, IntegerSearch
-from pypsa_ward.methods.interior_point import solve_as_a_guide, solve_by_interior_point
+from pypsa_ward.methods.choose import Choice, Method, choose, with_the_better_method
+from pypsa_ward.methods.commitment import Decisions
+from pypsa_ward.methods.integers import solve_with_integers
+from pypsa_ward.methods.interior_point import solve_by_interior_point
 from pypsa_ward.methods.lazy_lp.loop import solve_lazily
 from pypsa_ward.methods.lazy_lp.start import first_problem
 from pypsa_ward.methods.options import Options
@@ -28,7 +29,7 @@ def solve_horizon(
 ) -> Answer:
     """Return the optimum. `last` is that of a similar horizon, and `decisions` describe any integers."""
     # The dense work comes in small pieces, on which BLAS threads only get in each other's way.
-    large = horizon.program.n_columns >= options.thresholds.interior_columns and decisions is None
+    large = horizon.program.n_columns >= options.thresholds.interior_columns
     nearly: Answer | None = None  # what a method that stalled has left
     with one_blas_thread() if large else nullcontext():
         for choice in choose(horizon, options, settings):
@@ -39,7 +40,9 @@ def solve_horizon(
             if decisions is None:
                 answer = _solve_linear(horizon, choice, options, settings, last)
             else:
-                answer = _solve_integers(horizon, choice, options, settings, last, decisions)
+                answer = solve_with_integers(
+                    horizon, decisions, choice, options, settings, last, solve_horizon
+                )
             answer = replace(answer, method=choice.method.value)
             if answer.condition != "unknown":
                 break
@@ -65,24 +68,6 @@ def _solve_linear(
     return solve_lazily(problem, settings, opener, basis=basis, level=options.log_level)
 
 
-def _solve_integers(
-    horizon: Horizon,
-    choice: Choice,
-    options: Options,
-    settings: Settings,
-    last: Answer | None,
-    decisions: Decisions,
-) -> Answer:
-    relaxed, linear = None, replace(horizon, program=horizon.program.relaxed())
-    if interior := choose_for_a_relaxation(linear, options, settings):
-        settings.log(options.log_level, "Relaxation: %s, because %s.", interior.method, interior.reason)
-        relaxed = solve_as_a_guide(linear, interior, options, settings)
-        relaxed, interior = None if relaxed.condition == "unknown" else relaxed, None
-    problem = first_problem(horizon, options, last.warm_start if last else None)
-    search = IntegerSearch(problem, settings, decisions, own_heuristics=choice.method == Method.COMMITMENT)
-    return search.run(relaxed, last.schedule if last else None)
-
-
 def _solve_parts(
     horizon: Horizon, parts: list[Part], options: Options, settings: Settings, last: Answer | None
 ) -> Answer:
@@ -102,6 +87,7 @@ def _solve_parts(
     answer = joiner.answer()
     assert answer.schedule is not None
     # The gaps of the parts add up to more than was asked for only if their objectives differ in sign.
-    if answer.schedule.objective - answer.bound > options.gap * abs(answer.schedule.objective) > 0:
+    is_wider = answer.schedule.objective - answer.bound > options.gap * abs(answer.schedule.objective) > 0
+    if is_wider and answer.condition == "optimal":
         return _solve_parts(horizon, parts, replace(options, gap=0.0), settings, last)
     return answer

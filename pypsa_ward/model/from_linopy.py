@@ -4,6 +4,7 @@ PyPSA's nodal balances are not imposed. They are read as the definition of what 
 kind of component keeps working, however it is modelled.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.grid.outages import Outages
+from pypsa_ward.model.named import BEYOND_THE_RANGE, NamedModel
 from pypsa_ward.model.outages import topologies_of
 from pypsa_ward.network.constraints import TIMELESS, separate
 from pypsa_ward.network.horizon import Horizon, Schedule
@@ -26,16 +28,12 @@ from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.matrix_program import Program
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
-_MARGIN = 0.01  # MW beyond a unit's range: a bound there guides the solver, yet never takes a dual
 
-
-class ComponentModel:
+class ComponentModel(NamedModel):
     """PyPSA's model of `study`, with the balances, the voltage law and the flow limits split off.
 
     Attributes
     ----------
-    whole : the model as it was built. Its first `n_stock_rows` rows are PyPSA's, the others a user's.
-    program : the components' rows and the user's, without those on flows. They are `row_source` of `whole`.
     stated : the rows on flows as network constraints.
     injection : (periods * buses, columns), what the columns put into each bus.
     flows : (periods, branches of the study's grid), the columns of the flows, or -1.
@@ -50,25 +48,23 @@ class ComponentModel:
         self._split_off_network()
         self._bound_dispatch()
 
-    def columns(self, name: str, component: str, layers: str | None = None) -> IntArray:
-        """(periods, names of `component` in the study): a variable's columns, -1 where it has none.
+    @property
+    def variable_names(self) -> Collection[str]:
+        return list(self.model.variables)
 
-        `layers` names a further dimension, which comes first.
-        """
+    def columns(self, name: str, component: str, layers: str | None = None) -> IntArray:
         return self._positions(self.model.variables, name, component, self.matrices.column_of, layers)
 
     def rows(self, name: str, component: str, layers: str | None = None) -> IntArray:
-        """Return a constraint's rows in `whole`, as `columns` does for a variable."""
         return self._positions(self.model.constraints, name, component, self.matrices.row_of, layers)
 
-    @cached_property
-    def entangled(self) -> BoolArray:
-        """(columns,): those in a user's rows or in a quadratic cost, where they may mean anything."""
-        entangled = np.zeros(self.whole.n_columns, dtype=bool)
-        entangled[self.whole.rows.matrix[self.n_stock_rows :].indices] = True
-        if self.whole.hessian is not None:
-            entangled[self.whole.hessian.indices] = True
-        return entangled
+    def owners(self, component: str) -> IntArray:
+        owner, names = np.full(self.whole.n_columns + 1, -1), self.study.tables.names(component)
+        for name, variable in self.model.variables.items():
+            if name.startswith(f"{component}-") and "name" in variable.labels.dims:
+                labels = variable.labels.transpose(..., "name")
+                owner[self.matrices.column_of[labels.to_numpy()]] = names.get_indexer(labels.indexes["name"])
+        return owner[:-1]  # the last entry has taken what is masked
 
     def horizon(self, program: Program, outages: Outages | None) -> Horizon:
         """Return the horizon for `program`, which has the columns of this model."""
@@ -79,12 +75,6 @@ class ComponentModel:
         return Horizon(
             program, self.injection, self._period, topologies, self.study.shedding, self.stated, overloads
         )
-
-    def require(self, positions: IntArray, expected: BoolArray | bool, what: str) -> IntArray:
-        """Return `positions` if the `expected` ones exist. Index -1 would quietly mean another row."""
-        if ((positions < 0) & expected).any():
-            raise UnsupportedError(Reason.UNFAMILIAR_MODEL, f"a model in which {what} cannot be found")
-        return positions
 
     def duals(self, rows: IntArray, schedule: Schedule) -> FloatArray:
         """Return the duals of `whole`, from a schedule whose first rows were these `rows` of it."""
@@ -218,8 +208,8 @@ class ComponentModel:
         columns = self.columns("Generator-p", "Generator")
         least, most = dispatch_range(tables, "Generator")
         chosen: BoolArray = (columns >= 0) & tables.flag("Generator", "committable")
-        program.lower[columns[chosen]] = least[chosen] - _MARGIN
-        program.upper[columns[chosen]] = most[chosen] + _MARGIN
+        program.lower[columns[chosen]] = least[chosen] - BEYOND_THE_RANGE
+        program.upper[columns[chosen]] = most[chosen] + BEYOND_THE_RANGE
 
     def _positions(
         self, parts: Any, name: str, component: str, position_of: IntArray, layers: str | None

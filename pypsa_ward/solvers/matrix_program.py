@@ -110,6 +110,10 @@ class Program:
     def value(self, x: FloatArray) -> float:
         return float((self.cost + self.gradient(x)) @ x / 2)
 
+    def least_value(self) -> float:
+        """Return what the linear costs come to at least, by the bounds alone."""
+        return float(self.cost @ np.select([self.cost > 0, self.cost < 0], [self.lower, self.upper]))
+
     def part(self, columns: IntArray, rows: IntArray) -> Program:
         """Return the program on some `columns`, in rising order, and on `rows` that have no others."""
         chosen = self.rows[rows]

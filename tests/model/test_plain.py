@@ -5,12 +5,13 @@ import pytest
 
 from pypsa_ward import WardWarning, optimize
 from pypsa_ward.adapters.linopy.matrices import Matrices
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.model.direct import DirectModel, is_plain
 from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.solvers.bounds import rows_as_bounds
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
-from tests.grids import assert_same_optimum, stock, through_optimize, triangle
+from tests.grids import assert_same_optimum, random_grid, stock, through_optimize, triangle
 from tests.support.random_studies import Recipe
 
 PLAIN = """
@@ -68,10 +69,42 @@ def test_columns_rows_and_injections_equal_stock_pypsas_and_so_does_the_model_af
     assert built.value(x) == pytest.approx(solved.objective)
 
 
+@pytest.mark.skipif(OLD_PYPSA, reason="PyPSA builds the units before 1.4")
+@pytest.mark.parametrize("seed, first", [(0, 0), (1, 1), (2, 3), (3, 2)])
+@pytest.mark.slow_beyond_one
+def test_the_rows_of_committable_units_equal_stock_pypsas_also_after_earlier_snapshots(seed, first):
+    n, rng = random_grid(seed, buses=24, snapshots=7, committable=True), np.random.default_rng(seed)
+    units, n.generators["shut_down_cost"] = n.generators, 30.0
+    units.loc["g0", "committable"] = False
+    for attribute in ("p_init", *units.filter(like="ramp_limit")):
+        units.loc[rng.random(len(units)) < 0.3, attribute] = np.nan
+    if first:
+        n = stock(n, snapshots=n.snapshots[:first])
+    study = read_study(n, n.snapshots[first:], last_resort=False)
+    assert is_plain(study)
+    ours, model = DirectModel(study, None, constant=True), n.copy().optimize.create_model(n.snapshots[first:])
+    theirs = ComponentModel(study, Matrices(model))
+    variables = [f"Generator-{name}" for name in ("p", "status", "start_up", "shut_down")]
+    names = [name for name in model.constraints if name.startswith(("Generator-com", "Generator-p-ramp"))]
+    assert len(names) >= 8
+
+    def dense(built, name):
+        """A row for each period and unit, with its terms and its bounds."""
+        columns = np.concatenate([built.columns(variable, "Generator").ravel() for variable in variables])
+        rows, whole = built.rows(name, "Generator").ravel(), built.whole.rows
+        terms = whole.matrix.toarray()[rows][:, columns] * (columns >= 0)
+        return np.where(rows[:, None] >= 0, np.c_[terms, whole.lower[rows], whole.upper[rows]], np.nan)
+
+    for name in names:
+        np.testing.assert_allclose(dense(ours, name), dense(theirs, name), atol=1e-9, err_msg=name)
+    assert_same_optimum(
+        through_optimize(n, snapshots=n.snapshots[first:]), stock(n, snapshots=n.snapshots[first:])
+    )
+
+
 @pytest.mark.parametrize(
     "attribute, value",
     [
-        ("committable", True),
         ("ramp_limit_up", 0.5),
         ("p_set", 3.0),
         ("p_nom_mod", 5.0),

@@ -142,7 +142,7 @@ def test_a_loose_gap_gives_a_schedule_and_a_true_bound(caplog):
     assert note(solved)["bound"] <= optimum + 1e-6 <= solved.objective + 2e-6
     assert 0 < note(solved)["gap"] <= 0.02
     assert "Relaxation round 1" in caplog.text
-    assert "incumbent" in caplog.text
+    assert re.search(r"Integer round .* cost \d.*, bound \d.*, gap \d", caplog.text)
 
 
 @pytest.mark.parametrize("committable", [False, True])
@@ -176,7 +176,7 @@ def test_a_time_limit_returns_the_best_checked_schedule(monkeypatch):
 
     def run_out_of_time(search, *arguments):
         outcome = solve_round(search, *arguments)
-        if search.incumbent is not None:
+        if search.best.schedule is not None:
             object.__setattr__(search.settings, "time_limit", 0.0)
         return outcome
 
@@ -198,22 +198,23 @@ def test_the_search_ends_at_the_stock_optimum_by_the_same_way_on_one_thread_or_t
             patch("pypsa_ward.solvers.threads.allowed_threads", return_value=threads),
         ):
             solved = through_optimize(n)
-        ways.append(re.findall(r"windows of .* incumbent [\d.]+", caplog.text))
+        ways.append(re.findall(r"windows of .* cost [\d.]+", caplog.text))
     assert ways[0] == ways[1] != []
     assert_same_optimum(solved, stock(n))
 
 
 @pytest.mark.parametrize("by_unit", [False, True])
 @pytest.mark.slow
-def test_a_search_that_is_stalled_gets_a_basis_and_hands_a_neighbourhood_to_highs(caplog, by_unit):
+def test_a_search_that_is_stalled_hands_a_neighbourhood_to_highs(caplog, by_unit):
     n = random_grid(5, buses=40, snapshots=6, committable=True, tight=0.5, penalty=3000.0)
     caplog.set_level(logging.INFO, "pypsa_ward")
     with (
         forced(interior=by_unit, blocks=False, sifted=True, by_unit=by_unit),
-        patch.multiple("pypsa_ward.methods.commitment.search", _COLUMNS_PER_TRY=200, _LEAST_GAIN=np.inf),
+        patch.multiple("pypsa_ward.methods.commitment.sweeps", _COLUMNS_PER_TRY=200, LEAST_GAIN=np.inf),
+        patch("pypsa_ward.methods.commitment.standing.LEAST_GAIN", np.inf),
     ):
         solved = through_optimize(n)
-    assert re.search(r"Relaxation round.*\(neighbourhood\)", caplog.text, re.DOTALL)
+    assert re.search(r"Integer round \d+ \(neighbourhood\)", caplog.text)
     assert ("Interior point: optimal" in caplog.text) == by_unit
     assert_same_optimum(solved, stock(n))
 

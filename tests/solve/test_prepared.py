@@ -49,7 +49,7 @@ def test_a_second_solve_with_other_loads_reads_and_factorises_nothing(committabl
             problem.update(request, {("Load", "p_set"): n.loads_t.p_set})
             problem.solve()
         assert conclude(n, request, problem.write_back(final=True)) == ("ok", "optimal")
-    assert n.objective < first and ("(last commitment)" in caplog.text) == committable
+    assert n.objective < first and ("(given commitment)" in caplog.text) == committable
     assert_same_optimum(n, stock(n))
 
 

@@ -8,6 +8,7 @@ search spends ten times as long on cuts to find the same.
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ _SHORT_SOLVES = {"dual_simplex_cost_perturbation_multiplier": 0.0, "simplex_dual
 _UNTRIED = 20  # the regret, in steps, of a rounding that was not tried
 _BATCH = 4  # the fewest columns that are rounded at once
 _PERSISTENCE = 4  # times the budget, as long as there is no solution at all
+
+
+class Rounding(NamedTuple):
+    """What the cheaper rounding of some columns of a family has cost, and their fractions times priority."""
+
+    family: int
+    cost: float
+    stake: float
 
 
 @dataclass(order=True)
@@ -51,12 +60,16 @@ class Dive:
         self._deadline = settings.started + settings.time_limit
         self._open = [_Node(0.0, -np.inf, program.lower[self._columns], program.upper[self._columns])]
         self._cutoff, self._step, self._solves = np.inf, 0.0, 0
+        self.roundings: list[Rounding] = []
 
-    def best(self, cutoff: float, step: float, budget: int) -> FloatArray | None:
-        """Return the best solution below `cutoff` in about `budget` solves, in gains of `step` or more."""
+    def best(self, cutoff: float, step: float, budget: int, enough: float = -np.inf) -> FloatArray | None:
+        """Return the best solution below `cutoff` in about `budget` solves, in gains of `step` or more.
+
+        It stops at one that is cheap `enough`.
+        """
         best, self._cutoff, self._step = None, cutoff - step, step
         while self._open and self._solves < budget * (_PERSISTENCE if np.isinf(self._cutoff) else 1):
-            if self._stop():
+            if self._stop() or (best is not None and self._cutoff + step <= enough):
                 break
             node = heapq.heappop(self._open)
             if node.objective < self._cutoff and (found := self._descend(node)) is not None:
@@ -106,6 +119,11 @@ class Dive:
             other.regret += _UNTRIED * self._step
         if other.objective < self._cutoff:
             heapq.heappush(self._open, other)
+        if x is not None and self._family[column] >= 0:
+            stake = np.linalg.norm(self._weight[alike] * abs(values - values.round())[alike])
+            self.roundings.append(
+                Rounding(self._family[column], chosen.objective - node.objective, float(stake))
+            )
         node.objective, node.lower, node.upper = chosen.objective, chosen.lower, chosen.upper
         return x
 

@@ -10,21 +10,26 @@ from pypsa_ward.methods.commitment.diving import WHOLE
 from pypsa_ward.methods.lazy_lp.problem import Problem
 from pypsa_ward.network.constraints import TIMELESS
 from pypsa_ward.network.horizon import Schedule
+from pypsa_ward.solvers.bounds import rows_as_bounds
 
 _DISPATCHED = 5  # units whose output is free, for each whose status is
+_SMALL_UNITS = 4  # the same for small units that may start, which fill in where a large one is rounded down
+_AT_A_BOUND = 1e-4  # MW
+_OTHERS = 40  # the same for the columns of wind, sun, storage and the like
 
 
 def neighbourhood(
     problem: Problem,
     decisions: Decisions,
+    start: FloatArray,
     schedules: list[Schedule],
     points: list[FloatArray],
     breadth: int,
     rng: np.random.Generator,
 ) -> BoolArray:
-    """Return which columns are free: where a unit is fractional, nearly marginal, or the solutions differ.
+    """Return which columns may leave `start`: those that are fractional, nearly marginal, or in dispute.
 
-    The search starts from the first of the `schedules`. `points` are solutions of the relaxation.
+    The `schedules` give the prices, and `points` are other solutions, such as those of the relaxation.
     """
     program, status, period = problem.components, decisions.status, problem.horizon.period
     assert program.units is not None
@@ -36,37 +41,76 @@ def neighbourhood(
         found[period[columns & timed], owner[columns & timed]] = True
         return found
 
-    values = np.array([x[: program.n_columns] for x in (schedules[0].x, points[0], *points[-2:])])
+    values = np.array([x[: program.n_columns] for x in (start, *points)])
     undecided = np.ptp(values, axis=0) > WHOLE
     undecided |= program.integer & (abs(values - values.round()) > WHOLE).any(axis=0)
     is_status = np.isin(np.arange(program.n_columns), status)
-    switching, running = _ranks(problem, decisions, schedules, rng)
-    switchable = maximum_filter1d(cells(undecided & is_status), 3, axis=0) | (switching < breadth)
+    switching, running = _ranks(problem, decisions, start, schedules, rng)
+    unsettled = maximum_filter1d(cells(undecided & is_status), 3, axis=0)
+    idle = np.flatnonzero(is_status & (values[0] < program.upper - WHOLE) & timed)
+    small = idle[
+        _rank_in_period(period[idle], decisions.weight[idle]) < _SMALL_UNITS * breadth * decisions.is_small
+    ]
+    fills_in = cells(np.isin(np.arange(program.n_columns), small)) & unsettled.any(axis=1, keepdims=True)
+    switchable = unsettled | fills_in | (switching < breadth)
     movable = maximum_filter1d(switchable, 5, axis=0) | cells(undecided) | (running < _DISPATCHED * breadth)
 
     moves = np.ones(problem.n_columns, dtype=bool)
     moves[: program.n_columns] = ~timed | np.where(
         is_status, switchable[period, owner], movable[period, owner]
     )
-    moves[_far_from_use(problem, schedules, _DISPATCHED * breadth)] = False
+    moves[_far_from_use(problem, start, schedules, _DISPATCHED * breadth)] = False
+    moves[_far_from_the_margin(problem, start, schedules, ~undecided, _OTHERS * breadth)] = False
     return moves
 
 
-def _far_from_use(problem: Problem, schedules: list[Schedule], spared: int) -> IntArray:
+def _rank_in_period(period: IntArray, key: FloatArray) -> IntArray:
+    order = np.lexsort((key, period))
+    return np.asarray(rank_within(period[order])[order.argsort()])
+
+
+def _far_from_the_margin(
+    problem: Problem, start: FloatArray, schedules: list[Schedule], settled: BoolArray, spared: int
+) -> IntArray:
+    """Return the `settled` injections at a bound that are no unit's, but for those likeliest to move.
+
+    Each is a term in every limit of its period.
+    """
+    program, bounds = rows_as_bounds(problem.components)
+    horizon, x = problem.horizon, start[: program.n_columns]
+    assert program.units is not None
+    effect = abs(horizon.injection).sum(axis=0)
+    at_a_bound = (np.minimum(x - program.lower, program.upper - x) < _AT_A_BOUND) & ~program.integer
+    columns = np.flatnonzero(settled & at_a_bound & (effect > 0) & (program.units.owner < 0))
+    duals = (np.nan_to_num(one.row_duals[: len(bounds.single)][~bounds.single]) for one in schedules)
+    reduced = [
+        program.cost - program.rows.matrix.T @ own - problem.earnings(one)[: len(x)]
+        for one, own in zip(schedules, duals, strict=True)
+    ]
+    distance = np.abs(reduced).min(axis=0)[columns] / effect[columns]
+    # A large plant helps more than a small one at the same price.
+    reach = np.sqrt(((program.upper - program.lower)[columns] * effect[columns]).clip(1e-9, 1e3))
+    return columns[_rank_in_period(horizon.period[columns], (distance + 1e-6) / reach) >= spared]
+
+
+def _far_from_use(problem: Problem, start: FloatArray, schedules: list[Schedule], spared: int) -> IntArray:
     """Return the idle columns of shedding and the like, but for each period's likeliest to be used."""
     assert problem.components.units is not None
     owner = problem.components.units.owner
     earned = np.array([problem.earnings(schedule) for schedule in schedules])
-    idle = (problem.columns_of(schedules[0]) == 0) & (problem.cost > 0) & earned.any(axis=0)
+    idle = (start == 0) & (problem.cost > 0) & earned.any(axis=0)
     idle[: len(owner)] &= (owner < 0) & ~problem.components.integer
     columns = np.flatnonzero(idle)
-    period, covered = (problem.periods()[columns], earned.max(axis=0)[columns] / problem.cost[columns])
-    order = np.lexsort((-covered, period))
-    return columns[order[rank_within(period[order]) >= spared]]
+    covered = earned.max(axis=0)[columns] / problem.cost[columns]
+    return columns[_rank_in_period(problem.periods()[columns], -covered) >= spared]
 
 
 def _ranks(
-    problem: Problem, decisions: Decisions, schedules: list[Schedule], rng: np.random.Generator
+    problem: Problem,
+    decisions: Decisions,
+    start: FloatArray,
+    schedules: list[Schedule],
+    rng: np.random.Generator,
 ) -> tuple[FloatArray, FloatArray]:
     """Return (periods, units) ranks by distance from the margin, among those that can switch and that run."""
     program, period, status = (
@@ -90,4 +134,4 @@ def _ranks(
         chosen[at] = margin[at]
         return np.where(np.isfinite(chosen), chosen.argsort(axis=1).argsort(axis=1), np.inf)
 
-    return among(program.lower[status] < program.upper[status]), among(schedules[0].x[status] > WHOLE)
+    return among(program.lower[status] < program.upper[status]), among(start[status] > WHOLE)

@@ -11,7 +11,8 @@ from pypsa_ward.methods.commitment.cuts.cleaning import FRACTIONAL
 from pypsa_ward.methods.commitment.cuts.gomory import Basis, Gomory
 from pypsa_ward.methods.commitment.cuts.rounding import rounding_cuts
 from pypsa_ward.methods.commitment.decisions import Decisions
-from pypsa_ward.methods.commitment.tree import Tree, goal_for_a_bound
+from pypsa_ward.methods.commitment.nodes import Node, SiftingNodes, goal_for_a_bound
+from pypsa_ward.methods.commitment.tree import Tree
 from pypsa_ward.methods.lazy_lp.loop import solve_lazily
 from pypsa_ward.methods.lazy_lp.problem import Problem
 from pypsa_ward.methods.sifting import SiftingSession
@@ -39,9 +40,9 @@ class Relaxation:
         self.sparse_cuts: list[Rows] = []  # on the components alone, and cheap enough to keep
         self.can_cut = False
 
-    def solve(self, *, sift: bool) -> Answer:
+    def solve(self, settings: Settings, *, sift: bool) -> Answer:
         """Solve it. Afterwards it works on a copy of the problem, whose columns no longer change."""
-        answer = solve_lazily(self._problem, self._settings, self._sift if sift else open_session)
+        answer = solve_lazily(self._problem, settings, self._sift if sift else open_session)
         self._problem = copy(self._problem)
         if (schedule := answer.schedule) is not None:
             self.points, self.bounds = [schedule.x], [schedule.objective]
@@ -52,15 +53,9 @@ class Relaxation:
     def adopt(self, answer: Answer) -> Answer:
         """Take another method's answer in place of `solve`. Without a basis there are no cuts."""
         if (schedule := answer.schedule) is not None:
-            self._problem.open_shedding(schedule.shed > 0)
-            self._problem.add(schedule.limits)
+            self._problem.make_room_for(schedule)
             self.points, self.bounds = [self._problem.columns_of(schedule)], [answer.bound]
         return answer
-
-    def seek_basis(self) -> None:
-        """Solve what was adopted once more, which can take far longer."""
-        if self._session is None:
-            self.solve(sift=True)
 
     def cut(self, stop: Callable[[], bool], *, sparse_only: bool = False) -> bool:
         """Do one round of cuts, and tell whether there was one."""
@@ -94,11 +89,15 @@ class Relaxation:
         settings.log(logging.DEBUG, "Cuts: %d added, %d sparse, %d terms, bound %.10g, %.1f s", *facts)
         return True
 
-    def tree(self) -> Tree | None:
-        """Return a tree that is rooted here, if there is a basis."""
-        if self._session is None or not self._session.is_sifting:
-            return None
-        return Tree(self._session, self.bounds[-1], self._decisions, self._settings)
+    @property
+    def has_basis(self) -> bool:
+        return bool(self.bounds) and self._session is not None and self._session.is_sifting
+
+    def tree(self) -> Tree:
+        """Return a tree that is rooted here, for which there has to be a basis."""
+        assert self._session is not None
+        nodes, state = SiftingNodes(self._session, self._decisions.sums, self._settings), self._session.saved
+        return Tree(nodes, Node(self.bounds[-1], state.x, state), self._decisions)
 
     def _gomory_cuts(self, basis: Basis) -> Rows:
         decisions = self._decisions
@@ -117,5 +116,5 @@ class Relaxation:
         self._may_go = np.append(self._may_go, may_go)
 
     def _sift(self, program: Program, settings: Settings) -> Session:
-        self._session = SiftingSession(program, settings)
+        self._session = SiftingSession(program, self._settings)
         return self._session

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.methods.commitment.decisions import Decisions
-from pypsa_ward.methods.commitment.diving import WHOLE, Dive
+from pypsa_ward.methods.commitment.diving import WHOLE, Dive, Rounding
 from pypsa_ward.methods.lazy_lp.problem import Problem
 from pypsa_ward.network.constraints import TIMELESS
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.highs import HighsSession
-from pypsa_ward.solvers.matrix_program import Program, Rows
+from pypsa_ward.solvers.matrix_program import Program, Rows, widened
 from pypsa_ward.solvers.presolve import Presolve
 
 _LOOK_AHEAD = 8  # periods
@@ -29,6 +30,11 @@ class Sweep:
     budget: int  # linear solves for each, or the nodes of HiGHS
     breadth: int  # the units in each period whose status is freed because they are nearly marginal
     by_highs: bool = False  # whose cuts take long, but get over what traps a dive
+    rounds: bool = False  # whether it starts from a solution of the relaxation, and not from the incumbent
+
+    @property
+    def name(self) -> str:
+        return "dive" if self.rounds else "neighbourhood" if self.by_highs else f"windows of {self.length}"
 
 
 class Windows:
@@ -44,16 +50,21 @@ class Windows:
         settings: Settings,
     ) -> None:
         self._settings, self._n_periods = settings, len(decisions.status)
+        self.roundings: list[Rounding] = []  # of all dives, whose families are the series of the sums
         held = np.flatnonzero(~moves)
         program, x = _forgiving(problem.program().with_rows(*cuts), x)
         self._presolve = Presolve(program.fixing(held, x[held]), primal_only=True)
-        self._program, columns = self._presolve.program, self._presolve.columns
-        self._period: IntArray = problem.periods()[columns]
-        self._weight = np.pad(decisions.weight, (0, len(x) - len(decisions.weight)))[columns]
-        unit = np.full(len(x) + 1, -1)
-        unit[decisions.status] = np.arange(decisions.status.shape[1])
-        self._unit, self._is_status = unit[columns], unit[columns] >= 0
-        self.start = x[columns]
+        columns, sums = self._presolve.columns, decisions.sums
+        terms = widened(sums.matrix, len(x))[:, columns]
+        row, counted = np.full(len(columns), -1), np.flatnonzero(np.diff(terms.indptr) > 1)
+        statuses = sp.coo_array(terms[: decisions.status.size])
+        row[statuses.col] = statuses.row
+        row, self._program = np.append(row, counted), _with_counts(self._presolve.program, terms[counted])
+        self._series, self._is_status = row // self._n_periods, row >= 0
+        self._period: IntArray = np.append(problem.periods()[columns], counted % self._n_periods)
+        weight = np.pad(decisions.weight, (0, len(x) - len(decisions.weight)))
+        self._weight = np.append(weight[columns], sums.weight[counted])
+        self.start = np.append(x[columns], terms[counted] @ x[columns])
         self._affordable = max(_MOST_COLUMNS * self._n_periods // max(len(columns), 1), 2 * _SHORTEST)
         self._step = _SMALLEST_GAIN * max(settings.gap, 1e-5) * abs(self.objective(self.start))
 
@@ -61,13 +72,21 @@ class Windows:
         return self._program.value(x) + self._presolve.offset
 
     def whole(self, x: FloatArray) -> FloatArray:
-        return self._presolve.primal(x)
+        return self._presolve.primal(x[: len(self._presolve.columns)])
 
-    def rounded(self, sweep: Sweep, rng: np.random.Generator, stop: Callable[[], bool]) -> FloatArray | None:
-        """Make a fractional start whole from left to right. A window that fails is tried again, wider."""
+    def rounded(
+        self, sweep: Sweep, cutoff: float, enough: float, rng: np.random.Generator, stop: Callable[[], bool]
+    ) -> FloatArray | None:
+        """Make a fractional start whole from left to right. A window that fails is tried again, wider.
+
+        Where one window covers the horizon, only an objective below `cutoff` counts.
+        """
         x, first, length, look_ahead = self.start, 0, sweep.length, _LOOK_AHEAD
         if self._affordable < min(length, self._n_periods):
             length = look_ahead = self._affordable // 4 + 1
+        if length >= self._n_periods:
+            offset = self._presolve.offset
+            return self._solve(x, 0, length, 0, sweep.budget, cutoff - offset, rng, stop, enough - offset)
         while first < self._n_periods:
             last, margin = first + length, 0
             while (
@@ -130,6 +149,7 @@ class Windows:
         cutoff: float,
         rng: np.random.Generator,
         stop: Callable[[], bool],
+        enough: float = -np.inf,
     ) -> FloatArray | None:
         """Dive in one window. Outputs and switches may change one period further out than statuses."""
         period, rim = self._period, ~self._is_status
@@ -144,14 +164,23 @@ class Windows:
         else:
             shaken = weight[window.columns] * rng.uniform(0.5, 1.5, len(window.columns))
             together = self._is_status[window.columns] & (last - first >= _LONG)
-            family = np.where(together, self._unit[window.columns], -1 - np.arange(len(together)))
+            family = np.where(together, self._series[window.columns], -1 - np.arange(len(together)))
             dive = Dive(window.program, shaken, family, self._settings, stop)
-            best = dive.best(cutoff - window.offset, self._step, budget)
+            best = dive.best(cutoff - window.offset, self._step, budget, enough - window.offset)
+            self.roundings += dive.roundings
             if best is None:
                 return None
             found = window.primal(best)
         decided = found[weight > 0]
         return found if (abs(decided - decided.round()) <= 10 * WHOLE).all() else None
+
+
+def _with_counts(program: Program, terms: sp.csr_array) -> Program:
+    """Return the program with a column for each of these sums of its statuses."""
+    zeros = np.zeros(terms.shape[0])
+    matrix = sp.csr_array(sp.hstack([terms, -sp.eye_array(len(zeros))], format="csr"))
+    counted = program.with_columns(zeros, terms @ program.lower, terms @ program.upper)
+    return counted.with_rows(Rows(matrix, zeros, zeros))
 
 
 def _forgiving(program: Program, x: FloatArray) -> tuple[Program, FloatArray]:

@@ -27,13 +27,14 @@ class Target:
     """Where to stop.
 
     `as_guide` for a search, the point may still violate a limit that has only just come near, which takes
-    many steps to mend so late. The bound holds regardless.
+    many steps to mend so late. At the time limit it may violate any. The bound holds regardless.
     """
 
     gap: float = 0.0
     acceptable_gap: float = 0.0  # once the path has stalled
     dual_tolerance: float = 1e-7
     as_guide: bool = False
+    enough: float = np.inf  # a bound at which no point is wanted any more
     advance: Callable[[float], None] | None = None  # hears the share of the work that is done
     waypoint: Waypoint | None = None  # takes a point for a later path
 
@@ -72,6 +73,8 @@ def follow_path(iterate: Iterate, kkt: KKTSolver, settings: Settings, target: Ta
                 now = iterate.residuals()
                 facts = number, len(iterate.y), now.violation, now.gap, now.progress, settings.elapsed
                 settings.log(logging.DEBUG, _STEP, *facts)
+                if now.bound >= target.enough:
+                    return Answer("terminated_by_limit", bound=now.bound)
                 missed = now.infeasibility if target.as_guide else now.violation
                 if missed <= FEASIBLE:
                     record.offer(iterate, now, is_enough=now.gap <= gap)
@@ -81,6 +84,8 @@ def follow_path(iterate: Iterate, kkt: KKTSolver, settings: Settings, target: Ta
                     break
                 if settings.remaining <= 0:
                     condition = "time_limit"
+                    if target.as_guide and record.best is None:
+                        return replace(iterate.keep(now.bound, exact=False)(), condition=condition)
                     break
                 if target.waypoint is not None:
                     target.waypoint.offer(iterate, now)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from pypsa_ward.methods.lazy_lp.problem import Problem
 from pypsa_ward.network.horizon import Answer
 from pypsa_ward.solvers import Goal, Settings
@@ -22,17 +24,17 @@ def solve_lazily(
     stop: Callable[[], bool] | None = None,
 ) -> Answer:
     """Find the optimum without integrality, in the sessions that `opener` gives."""
-    session = None
+    session, bound = None, -np.inf
     for number in count(1):
         if settings.remaining <= 0:
             break
         session = session or opener(problem.program().relaxed(), settings)
         outcome = session.solve(Goal(settings.remaining, stop=stop or settings.cancelled, basis=basis))
-        basis = None
+        basis, bound = None, max(bound, outcome.bound)
         if outcome.x is None:
             # A column may be bounded by nothing but a stated constraint.
             if "unbounded" not in outcome.condition or not len(problem.add(problem.monitor.stated_limits())):
-                return Answer(outcome.condition)
+                return Answer(outcome.condition, bound=bound)
             session = None
         elif (wanted := problem.pooled_in_use(outcome.x)).any():
             facts = stage, number, wanted.any(axis=1).sum()
@@ -48,4 +50,4 @@ def solve_lazily(
                 schedule, warm = problem.schedule(outcome, reading.flows), problem.warm_start(outcome.basis)
                 return Answer("optimal", schedule, outcome.objective, len(problem.limits), warm_start=warm)
             session.add(problem.add(violated))
-    return Answer("time_limit")
+    return Answer("time_limit", bound=bound)

@@ -66,6 +66,12 @@ class Problem:
         self._base = program.with_rows(self._balances())
         self.keep_only(self.limits)
 
+    def make_room_for(self, schedule: Schedule) -> None:
+        """Take in the shedding and the limits of a schedule that was found elsewhere."""
+        if ((schedule.shed > _IN_USE) & ~self._open).any():
+            self.open_shedding(schedule.shed > _IN_USE)
+        self.add(schedule.limits)
+
     def keep_only(self, limits: IntArray) -> None:
         """Drop all other limits, but for the equations."""
         self.limits, self.limit_rows = NO_LIMITS, list[Rows]()

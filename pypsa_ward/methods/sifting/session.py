@@ -55,7 +55,7 @@ class SiftingSession:
         self._pricer = Pricer(form, settings)
         self._vertex, self._state = form.zeros(), LinkingRows.slack(self._radius(form.linking))
         self._in_master, self._idle_rounds = np.zeros(form.n_units, dtype=bool), np.zeros(form.n_units)
-        self._started, self._deadline = False, np.inf
+        self._started, self._deadline, self._bound = False, np.inf, -np.inf
         self._running: Simplex | None = None
         self._whole: HighsSession | None = None
 
@@ -110,7 +110,7 @@ class SiftingSession:
             if (outcome := self.try_to_sift(goal)) is not None:
                 return outcome
             if perf_counter() >= self._deadline:
-                return Outcome("time_limit")
+                return Outcome("time_limit", bound=self._bound)
             self._settings.log(logging.DEBUG, "Solving all units together.")
             self._whole = HighsSession(self._given.with_rows(self.added), self._settings)
         return self._whole.solve(replace(goal, seconds=deadline - perf_counter()))
@@ -147,6 +147,7 @@ class SiftingSession:
             waiting = (form.owner < 0) & ~master.inside & (cost < -1e-7) & (own.lower < own.upper)
             objective = own.value(vertex.x)
             bound = objective + paid - gain.sum() + cost[waiting] @ (own.upper - own.lower)[waiting]
+            self._bound = max(self._bound, bound)
             facts = self._in_master.sum(), len(gain), wanted.sum(), state.violated.sum(), bound
             self._settings.log(
                 logging.DEBUG, "Sifting: %d of %d units, %d wanted, %d rows violated, bound %.10g", *facts

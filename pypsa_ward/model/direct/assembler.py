@@ -21,7 +21,9 @@ class Family:
     """The columns of one variable, or the rows of one constraint."""
 
     names: pd.Index | None  # of the components; None for a single row
-    positions: IntArray  # (periods, names), after any secants; (names,) if it belongs to no period
+    positions: (
+        IntArray  # (periods, names), after any secants; (names,) if it belongs to no period; -1 for none
+    )
 
 
 class Assembler:
@@ -29,7 +31,7 @@ class Assembler:
         self.n_periods, self.n_buses = n_periods, n_buses
         self.variables: dict[str, Family] = {}
         self.constraints: dict[str, Family] = {}
-        self._columns: list[list[np.ndarray]] = [[], [], [], [], []]  # cost, curvature, lower, upper, period
+        self._columns: list[list[np.ndarray]] = [[] for _ in range(6)]  # in the order of `add_columns`
         self._bounds: list[list[FloatArray]] = [[np.zeros(0)], [np.zeros(0)]]
         self._terms: list[tuple[np.ndarray, ...]] = []
         self._injections: list[tuple[np.ndarray, ...]] = []
@@ -45,11 +47,14 @@ class Assembler:
         cost: Number = 0.0,
         square: Number = 0.0,
         timeless: bool = False,
+        integer: bool = False,
     ) -> IntArray:
         """Each column adds ``cost * x + square * x ** 2`` to the objective."""
         shape = (len(names),) if timeless else (self.n_periods, len(names))
         period = TIMELESS if timeless else np.arange(self.n_periods)[:, None]
-        for parts, values in zip(self._columns, (cost, 2 * square, lower, upper, period), strict=True):
+        for parts, values in zip(
+            self._columns, (cost, 2 * square, lower, upper, integer, period), strict=True
+        ):
             parts.append(np.broadcast_to(values, shape))
         columns = self._n_columns + np.arange(np.prod(shape)).reshape(shape)
         self._n_columns += columns.size
@@ -64,13 +69,16 @@ class Assembler:
         terms: list[Term],
         lower: Number,
         upper: Number,
+        *,
+        where: BoolArray | bool = True,
     ) -> None:
-        """Terms with more dimensions than `shape` are summed over the leading ones."""
-        rows = self._n_rows + np.arange(np.prod(shape, dtype=int)).reshape(shape)
-        self._n_rows += rows.size
+        """Terms with more dimensions than `shape` are summed over the leading ones. Column -1 is no term."""
+        exists = np.broadcast_to(where, shape)
+        rows = np.where(exists, self._n_rows + np.cumsum(exists).reshape(shape) - 1, -1)
+        self._n_rows += int(exists.sum())
         self._terms += [_entries(weights, rows, columns) for weights, columns in terms]
         for parts, values in zip(self._bounds, (lower, upper), strict=True):
-            parts.append(np.broadcast_to(values, shape).ravel())
+            parts.append(np.broadcast_to(values, shape)[exists])
         self.constraints[name] = Family(names, rows)
 
     def inject(self, weights: Number, buses: IntArray, columns: IntArray) -> None:
@@ -86,18 +94,18 @@ class Assembler:
         return Rows(_matrix(self._terms, (self._n_rows, self._n_columns)), *map(np.concatenate, self._bounds))
 
     def program(self) -> Program:
-        cost, curvature, lower, upper = (_joined(parts) for parts in self._columns[:4])
+        cost, curvature, lower, upper, integer = (_joined(parts) for parts in self._columns[:5])
         hessian = None
         if curvature.any():
             hessian = sp.csr_array(sp.diags_array(curvature))
             hessian.eliminate_zeros()
-        return Program(cost, lower, upper, np.zeros(len(cost), dtype=bool), self.rows(), hessian)
+        return Program(cost, lower, upper, integer > 0, self.rows(), hessian)
 
     def injection(self) -> sp.csr_array:
         return _matrix(self._injections, (self.n_periods * self.n_buses, self._n_columns))
 
     def periods(self) -> IntArray:
-        return _joined(self._columns[4]).astype(np.intp)
+        return _joined(self._columns[5]).astype(np.intp)
 
 
 def _joined(parts: list[np.ndarray]) -> FloatArray:
@@ -106,7 +114,7 @@ def _joined(parts: list[np.ndarray]) -> FloatArray:
 
 def _entries(weights: Number, rows: IntArray, columns: IntArray) -> tuple[np.ndarray, ...]:
     parts = np.broadcast_arrays(weights, rows, columns)
-    used: BoolArray = parts[0] != 0
+    used: BoolArray = (parts[0] != 0) & (parts[1] >= 0) & (parts[2] >= 0)
     return tuple(part[used] for part in parts)
 
 

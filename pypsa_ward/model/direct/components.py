@@ -7,6 +7,7 @@ import numpy as np
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, Tables, times
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.direct.assembler import Assembler, Number, Term
+from pypsa_ward.model.named import BEYOND_THE_RANGE
 
 
 class Group:
@@ -52,6 +53,10 @@ class Group:
             np.where(grows, -np.inf, times(least, size)),
             np.where(grows, np.inf, times(most, size)),
         )
+        if self.component == "Generator":  # the rows on its status are a committable one's limits
+            committed = self.static("committable") > 0
+            lower = np.where(committed, lower.clip(max=0) - BEYOND_THE_RANGE, lower)
+            upper = np.where(committed, upper.clip(min=0) + BEYOND_THE_RANGE, upper)
         columns = self.assembler.add_columns(
             f"{self.component}-{variable}", self.names, lower, upper, **costs
         )

@@ -1,6 +1,6 @@
 """A study of plain components as a horizon, and its solution back into PyPSA's tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 
@@ -12,13 +12,17 @@ from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.results import write_branches, write_fixed_capacities
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
-from pypsa_ward.grid import FloatArray
+from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.direct.assembler import Assembler, Family
 from pypsa_ward.model.direct.branches import BranchConstraints, add_losses
+from pypsa_ward.model.direct.commitment import add_commitment
 from pypsa_ward.model.direct.components import WRITERS, Group, efficiency_of
 from pypsa_ward.model.direct.expansion import add_transmission_limits
+from pypsa_ward.model.named import NamedModel
 from pypsa_ward.model.outages import topologies_of
+from pypsa_ward.model.units.columns import decisions_of
+from pypsa_ward.model.units.tighten import tighten
 from pypsa_ward.network.horizon import Answer, Horizon
 from pypsa_ward.solvers.certificates import require_regular
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
@@ -27,10 +31,8 @@ Labelled = Callable[[], dict[str, xr.DataArray]]  # on demand: the first array c
 CONSTANT = "objective_constant"
 
 
-class DirectModel:
+class DirectModel(NamedModel):
     """The `horizon` of a study. With `constant`, its objective leaves out what standing capacity has cost."""
-
-    decisions = None  # it has no integers
 
     def __init__(self, study: Study, outages: Outages | None, *, constant: bool) -> None:
         self.study, tables = study, study.tables
@@ -44,6 +46,8 @@ class DirectModel:
                 groups.append(Group(assembler, tables, component, chosen[component]))
                 if component in WRITERS:
                     WRITERS[component](groups[-1])
+                    if component == "Generator" and tables.flag(component, "committable").any():
+                        add_commitment(groups[-1])
                 elif study.losses:
                     add_losses(groups[-1])
             standing = [(g.static("capital_cost") * g.static(g.nominal))[g.extendable].sum() for g in groups]
@@ -64,18 +68,57 @@ class DirectModel:
             )
         if not program.cost.any() and program.hessian is None:
             raise UnsupportedError(Reason.MODEL_FEATURE, "a network without costs")
+        self.whole = self.program = program
+        self.n_stock_rows, self.row_source = len(program.rows), np.arange(len(program.rows))
         topologies = topologies_of(study, outages)
         self.horizon = Horizon(program, injection, assembler.periods(), topologies, study.shedding, stated)
+        self._tighten()
 
     def set_loads(self, study: Study, outages: Outages | None) -> None:
-        """Take in a study that differs from the last in its loads alone."""
+        """Take in a study that differs from the last in its loads alone. The tighter rows depend on them."""
         self.study, self.horizon = study, replace(self.horizon, topologies=topologies_of(study, outages))
+        self._tighten()
+
+    @property
+    def variable_names(self) -> Collection[str]:
+        return self._variables
+
+    def columns(self, name: str, component: str, layers: str | None = None) -> IntArray:
+        return self._by_name(self._variables.get(name), component)
+
+    def rows(self, name: str, component: str, layers: str | None = None) -> IntArray:
+        return self._by_name(self._constraints.get(name), component)
+
+    def owners(self, component: str) -> IntArray:
+        owner = np.full(self.whole.n_columns, -1)
+        for name, family in self._variables.items():
+            if name.startswith(f"{component}-"):
+                owner[family.positions] = self.study.tables.names(component).get_indexer(family.names)
+        return owner
+
+    def _by_name(self, family: Family | None, component: str) -> IntArray:
+        tables = self.study.tables
+        found = np.full((tables.n_periods, len(tables.names(component))), -1)
+        if family is not None:
+            found[:, tables.names(component).get_indexer(family.names)] = family.positions
+        return found
+
+    def _tighten(self) -> None:
+        self.decisions, self._kept_rows = None, self.row_source
+        if self.program.integer.any():
+            tight = tighten(self)
+            self.horizon, self._kept_rows = replace(self.horizon, program=tight.program), tight.row_source
+            self.decisions = decisions_of(self, tight.program, tight.fleets)
 
     def write(self, answer: Answer, *, linearized: bool) -> tuple[Labelled, Labelled]:
         """Fill the components' tables, and return the values and the duals under PyPSA's names."""
         tables, network, schedule = self.study.tables, self.study.tables.network, answer.schedule
         assert schedule is not None
         write_fixed_capacities(tables)
+        row_duals = np.zeros(len(self.whole.rows))
+        row_duals[self._kept_rows] = schedule.row_duals[: len(self._kept_rows)]
+        for attribute in ("status", "start_up", "shut_down") * (self.decisions is not None):
+            tables.write("Generator", attribute, np.zeros((tables.n_periods, len(tables.names("Generator")))))
         if self.study.losses:  # for the lines without a circuit
             write_branches(tables, self.study.branches, "loss", np.zeros(self.study.branches.rating.shape))
         for name, family in self._variables.items():
@@ -97,14 +140,14 @@ class DirectModel:
             tables.write("Link", port.replace("bus", "p"), power)
         for name, family in self._constraints.items():
             if family.names is None:
-                network.c.global_constraints.static.loc[name.partition("-")[2], "mu"] = schedule.row_duals[
+                network.c.global_constraints.static.loc[name.partition("-")[2], "mu"] = row_duals[
                     family.positions
                 ]
         compat.mark_solved(network, schedule.objective, self.constant, linearized=linearized)
         # The generators' outputs are in the tables, and bounds are no rows here.
         variables = {name: family for name, family in self._variables.items() if name != "Generator-p"}
         duals = [
-            (self._constraints, schedule.row_duals),
+            (self._constraints, row_duals),
             (self._stated, schedule.stated_duals(len(self.horizon.stated))),
         ]
         return partial(_labelled, [(variables, schedule.x)]), partial(_labelled, duals)

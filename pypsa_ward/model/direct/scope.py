@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
+from pypsa_ward.adapters.pypsa.operating.tiers import read_tiers
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
+from pypsa_ward.grid import FloatArray
 from pypsa_ward.model.direct.expansion import TRANSMISSION_LIMITS
 
 _IDLE = """
@@ -11,7 +14,7 @@ _IDLE = """
     discount_rate"""
 _COSTS = "marginal_cost marginal_cost_quadratic capital_cost"
 _POWER = "p_nom p_nom_extendable p_nom_min p_nom_max p_min_pu p_max_pu"
-# These count for committable or maintainable units, or over investment periods, and none of those is plain.
+# These count for committable or maintainable units or over investment periods, and otherwise do nothing.
 _DORMANT = """
     start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before
     p_init maintenance_duration maintenance_pu maintenance_events cyclic_delay e_cyclic_per_period
@@ -24,10 +27,11 @@ _WRITTEN = {
     "Store": """e_nom e_nom_extendable e_nom_min e_nom_max e_min_pu e_max_pu sign standing_loss e_initial
         e_cyclic marginal_cost_storage""",
 }
+_RAMPS = "ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down"
 _OF_STATED_BRANCHES = "s_nom_mod s_nom_set overnight_cost fom_cost v_ang_max"  # none is written
 
 
-def is_plain(study: Study) -> bool:
+def is_plain(study: Study, *, linearized: bool = False) -> bool:
     tables, network = study.tables, study.tables.network
     if tables.scenarios or network.has_investment_periods or study.soft.any() or len(tables.names("Process")):
         return False
@@ -37,6 +41,8 @@ def is_plain(study: Study) -> bool:
         c, allowed = network.c[component], f"{_IDLE} {_COSTS} {_DORMANT} {written}".split()
         if not len(c.static):
             continue
+        if component == "Generator" and not linearized and _units_are_plain(tables):
+            allowed += ["committable", *_RAMPS.split()]
         inputs = tables.inputs(component)
         others = [name for name in inputs if name.rstrip("0123456789") not in allowed]
         if (
@@ -48,6 +54,28 @@ def is_plain(study: Study) -> bool:
         if any(str(column).startswith("mu_") for column in c.static) or not tables.active(component).all():
             return False
     return _branches_are_plain(study) and _limits_are_plain(tables)
+
+
+def _units_are_plain(tables: Tables) -> bool:
+    """Tell whether there are committable generators, and all that switch or ramp have a fixed size."""
+    chosen, c = tables.flag("Generator", "committable"), tables.network.c["Generator"]
+    if OLD_PYPSA or not chosen.any() or read_tiers(tables):
+        return False
+
+    def values(attributes: str) -> FloatArray:
+        return np.array([tables.dense("Generator", attribute) for attribute in attributes.split()])
+
+    ramps, switching = values(_RAMPS), values("start_up_cost shut_down_cost min_up_time min_down_time")
+    tied = chosen | ~np.isnan(ramps).all(axis=(0, 1))
+    is_fixed = ~tables.flag("Generator", "p_nom_extendable") & np.isfinite(values("p_nom")).all(axis=(0, 1))
+    # Before a later window, PyPSA's reading of a table that lacks some generators is its own affair.
+    earlier = (c.dynamic[name] for name in ("p", "status") if tables.rows[0] and not c.dynamic[name].empty)
+    return bool(
+        is_fixed[tied].all()
+        and (switching[..., chosen] >= 0).all()
+        and not np.isinf(ramps).any()
+        and all(tables.names("Generator")[tied].isin(frame.columns).all() for frame in earlier)
+    )
 
 
 def _branches_are_plain(study: Study) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.named import NamedModel
 from pypsa_ward.solvers.matrix_program import Program
 
 _PIECE = "_breakpoint_piece"
@@ -52,9 +52,9 @@ class Curves:
         x[self.total[self.total >= 0]] = (share * self.cost).sum(axis=0)[self.total >= 0]
 
 
-def convex_curves(model: ComponentModel, component: str) -> Curves | None:
+def convex_curves(model: NamedModel, component: str) -> Curves | None:
     name, whole = f"{component}-marginal_cost_piecewise", model.whole
-    if f"{name}_order_binary" not in model.model.variables or model.study.tables.scenarios:
+    if f"{name}_order_binary" not in model.variable_names or model.study.tables.scenarios:
         return None
     filled, order = (model.columns(f"{name}_{part}", component, _PIECE) for part in ("delta", "order_binary"))
     total, output = model.columns(name, component), model.rows(f"{name}_output_link", component)

@@ -10,7 +10,7 @@ from pypsa_ward.adapters.pypsa.operating.reserves import read_reserves
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import times
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.named import NamedModel
 from pypsa_ward.model.units.radial_caps import radial_caps
 from pypsa_ward.solvers.matrix_program import Rows
 
@@ -80,12 +80,12 @@ def reach(study: Study, component: str) -> Range:
     return lower, upper
 
 
-def read_fleets(model: ComponentModel) -> list[Fleet]:
+def read_fleets(model: NamedModel) -> list[Fleet]:
     plain = {component: _plain_units(model, component) for component in COMMITTABLE}
     return [_read_fleet(model, component, chosen) for component, chosen in plain.items() if chosen.any()]
 
 
-def _read_fleet(model: ComponentModel, component: str, chosen: BoolArray) -> Fleet:
+def _read_fleet(model: NamedModel, component: str, chosen: BoolArray) -> Fleet:
     tables, rows = model.study.tables, model.whole.rows
 
     def series(attribute: str) -> FloatArray:
@@ -141,7 +141,7 @@ def _read_fleet(model: ComponentModel, component: str, chosen: BoolArray) -> Fle
     )
 
 
-def _plain_units(model: ComponentModel, component: str) -> BoolArray:
+def _plain_units(model: NamedModel, component: str) -> BoolArray:
     """Committable units of a fixed size whose start-ups and shut-downs are only ever a burden."""
     tables, whole = model.study.tables, model.whole
     plain = tables.flag(component, "committable") & tables.flag(component, "active")

@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa.operating.tiers import read_tiers
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
-from pypsa_ward.model.from_linopy import ComponentModel
+from pypsa_ward.model.named import NamedModel
 from pypsa_ward.model.operating.reserves import with_reserve
 from pypsa_ward.model.operating.tiers import EXACT_SWITCHES
 from pypsa_ward.model.units.columns import unit_columns
@@ -33,7 +33,7 @@ class Tightened:
         return x
 
 
-def tighten(model: ComponentModel) -> Tightened:
+def tighten(model: NamedModel) -> Tightened:
     program, fleets = model.program, read_fleets(model)
     curves = {c: found for c in COMMITTABLE if (found := convex_curves(model, c)) is not None}
     implied = [np.zeros(0, dtype=np.intp), *(own.idle_rows for own in curves.values())]
@@ -55,7 +55,7 @@ def tighten(model: ComponentModel) -> Tightened:
     return Tightened(replace(program, units=units), model.row_source[stays], list(curves.values()), fleets)
 
 
-def tightening_rows(model: ComponentModel) -> list[Rows]:
+def tightening_rows(model: NamedModel) -> list[Rows]:
     """Return the tighter rows for a model that keeps its own and may get more. None cuts off a schedule."""
     rows = []
     for fleet in read_fleets(model):
@@ -67,7 +67,7 @@ def tightening_rows(model: ComponentModel) -> list[Rows]:
     return rows
 
 
-def _implied(model: ComponentModel, fleet: Fleet) -> list[IntArray]:
+def _implied(model: NamedModel, fleet: Fleet) -> list[IntArray]:
     def rows(name: str) -> IntArray:
         return model.rows(name, fleet.component)[:, fleet.chosen]
 
@@ -92,7 +92,7 @@ def _implied(model: ComponentModel, fleet: Fleet) -> list[IntArray]:
     ]
 
 
-def _never_worse_on(model: ComponentModel, fleet: Fleet) -> BoolArray:
+def _never_worse_on(model: NamedModel, fleet: Fleet) -> BoolArray:
     """Tell which units may as well run throughout, of those whose status enters only their own limits."""
     tables, component = model.study.tables, fleet.component
     involved = tables.piecewise(component)[fleet.chosen] | model.entangled[fleet.on].any(axis=0)
