@@ -24,5 +24,5 @@ from .screening import Screener as Screener
 from .solve.commitment_constraints import add_commitment_constraints as add_commitment_constraints
 from .solve.diagnosis.diagnose import diagnose as diagnose
 from .solve.optimize import optimize as optimize
-from .solve.rolling_horizon import optimize_with_rolling_horizon as optimize_with_rolling_horizon
+from .solve.rolling.run import optimize_with_rolling_horizon as optimize_with_rolling_horizon
 from .solvers.settings import paper_gurobi_options as paper_gurobi_options

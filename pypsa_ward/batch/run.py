@@ -15,14 +15,15 @@ import pypsa
 from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.compat import make_picklable
 from pypsa_ward.adapters.pypsa.export import unexported
+from pypsa_ward.adapters.pypsa.identity import question
 from pypsa_ward.batch.folder import Folder
-from pypsa_ward.batch.identity import question
 from pypsa_ward.batch.processes import SeparateProcesses
-from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario, this_process
+from pypsa_ward.batch.worker import FIGURES, NETCDF_LOCK, solve_scenario
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
 from pypsa_ward.methods.progress import Bar
 from pypsa_ward.reduce.attach import clone_with_its_grid
+from pypsa_ward.solve.remote_warnings import this_process
 
 logger = logging.getLogger("pypsa_ward")
 

@@ -1,12 +1,7 @@
 """What runs in a worker. Only its arguments and its result travel, so no disk has to be shared."""
 
-import os
 import tempfile
 import threading
-import uuid
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +9,11 @@ from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.export import exportable
 from pypsa_ward.adapters.pypsa.record import SOLUTION
-from pypsa_ward.errors import WardWarning
 from pypsa_ward.solve.optimize import optimize
+from pypsa_ward.solve.remote_warnings import collected_away_from
 
 FIGURES = ("objective", "bound", "gap", "shed_mwh", "seconds")
 NETCDF_LOCK = threading.Lock()  # the netCDF library crashes when two threads use it
-_INTERPRETER = uuid.uuid4().hex
-
-
-def this_process() -> str:
-    """The number alone can repeat on another machine, and a fork inherits the rest."""
-    return f"{_INTERPRETER}-{os.getpid()}"
 
 
 def solve_scenario(
@@ -34,8 +23,7 @@ def solve_scenario(
 
     Away from the `home` process nobody may see a warning, so ours travel in the outcome.
     """
-    said: list[str] = []
-    with nullcontext() if home == this_process() else _collecting(said):
+    with collected_away_from(home) as said:
         status, condition = optimize(network, **options)
     outcome: dict[str, Any] = {"status": status, "condition": condition, "warnings": said}
     if status != "ok":
@@ -46,18 +34,3 @@ def solve_scenario(
         file = Path(scratch) / "solved.nc"
         exportable(network).export_to_netcdf(file)
         return outcome, file.read_bytes()
-
-
-@contextmanager
-def _collecting(said: list[str]) -> Iterator[None]:
-    show = warnings.showwarning
-
-    def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if issubclass(category, WardWarning):
-            said.append(str(message))
-        else:
-            show(message, category, *place)
-
-    with warnings.catch_warnings(action="always", category=WardWarning):
-        warnings.showwarning = collect  # type: ignore[assignment]
-        yield

@@ -19,7 +19,7 @@ from pypsa_ward.full_grid import FullGrid, full_network, on_the_full_grid
 from pypsa_ward.reduce.own_constraints import watching_own_constraints
 from pypsa_ward.solve import two_steps
 from pypsa_ward.solve.optimize import optimize
-from pypsa_ward.solve.rolling_horizon import optimize_with_rolling_horizon
+from pypsa_ward.solve.rolling.run import optimize_with_rolling_horizon
 from pypsa_ward.solve.series import as_a_series
 
 

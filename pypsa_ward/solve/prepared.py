@@ -47,7 +47,7 @@ class PreparedProblem:
             # PyPSA says this while it builds the rows of the branches, which it is spared here.
             message = "PyPSA ignores v_ang_min; v_ang_max limits an angle both ways."
             warnings.warn(message, DeprecationWarning, stacklevel=4)
-        self._model = self._build()
+        self._model = self._build(is_first=True)
         self._last: Answer | None = None
 
     def update(self, request: Request, changes: Changes) -> None:
@@ -70,7 +70,7 @@ class PreparedProblem:
         self._study = admit(network, request, study)
         known = self._outages if np.array_equal(study.in_grid, self._study.in_grid) else None
         self._outages, self._listed = outages_of(self._study, request.security, known)
-        self._model, self._last = self._build(), self._last if same_snapshots else None
+        self._model, self._last = self._build(is_first=False), self._last if same_snapshots else None
 
     def solve(self) -> Answer:
         """Solve, from the limits, the basis and the commitment of the last solve of the same snapshots."""
@@ -106,15 +106,16 @@ class PreparedProblem:
         recipe = Recipe(frozen, replace(request, executor=None), schedule, answer.condition, values, duals)
         return Ending(answer.condition, tables.network, recipe)
 
-    def _build(self) -> DirectModel | LeanModel:
+    def _build(self, *, is_first: bool) -> DirectModel | LeanModel:
         study, arguments, all_duals = self._study, self._request.for_the_model, self._request.assign_all_duals
-        if all_duals or not is_plain(study):
+        if all_duals or not is_plain(study, linearized=self._request.linearized):
             return LeanModel(study, self._outages, arguments, all_duals=all_duals)
         model = DirectModel(study, self._outages, constant=arguments["include_objective_constant"])
         if study.losses and type(arguments["transmission_losses"]) is int:  # as PyPSA would have said
             message = f"PyPSA 2.0 will take no int for `transmission_losses`; pass {study.losses} instead."
             warnings.warn(message, FutureWarning, stacklevel=5)
-        if arguments.get("consistency_check", True) and model.horizon.program.n_columns <= MOST_CHECKED:
+        is_small = model.horizon.program.n_columns <= MOST_CHECKED
+        if arguments.get("consistency_check", True) and is_small and is_first:
             study.tables.network.consistency_check(strict=compat.strict_checks())
         return model
 

@@ -72,6 +72,7 @@ class Request:
     formulation: str = "ptdf"
     reduce: bool = True
     seed_limits: list[Any] = field(default_factory=list)
+    n_guessed: int = 0  # the first snapshots, whose statuses in the tables are worth a try
     linear_gap: float = 0.0
     executor: Executor | None = None
 
@@ -104,7 +105,9 @@ class Request:
             options = Options(self.formulation, self.reduce, self.linear_gap, self.executor, advance)
             if (series := CURRENT.get()) is not None:
                 options, last = replace(options, waypoint=series.waypoint), last or series.last
-            answer = solve_horizon(horizon, options, self.settings, last, problem.decisions)
+            if (decisions := problem.decisions) is not None:
+                decisions = replace(decisions, guess=decisions.guess[: self.n_guessed])
+            answer = solve_horizon(horizon, options, self.settings, last, decisions)
             if series is not None:
                 series.last = answer
         if answer.schedule is None and answer.condition not in _VERDICTS:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pypsa_ward import WardError, WardWarning, demo_network, optimize_batch, read_case, verify
-from pypsa_ward.batch.identity import question
+from pypsa_ward.adapters.pypsa.identity import question
 from tests.grids import triangle
 
 RELAXED = {"linearized_unit_commitment": True}

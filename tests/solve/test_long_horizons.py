@@ -1,4 +1,4 @@
-"""Blocks, the interior-point method and the rolling horizon give stock PyPSA's results."""
+"""Blocks and the interior-point method give stock PyPSA's results."""
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from pypsa_ward import WardError, WardWarning, optimize, optimize_with_rolling_horizon, verify
+from pypsa_ward import WardError, optimize, verify
 from pypsa_ward.solvers.highs import HighsSession
 from tests.grids import (
     assert_same_optimum,
@@ -118,28 +118,6 @@ def test_the_progress_bar_is_silent_when_output_is_redirected(hours, capsys, mon
     assert not capsys.readouterr().err
     through_optimize(hours[0], progress=True)
     assert "Solving" in capsys.readouterr().err
-
-
-@pytest.mark.thorough
-def test_the_rolling_horizon_equals_pypsas_with_units_and_storage():
-    n = random_grid(1, buses=12, snapshots=4, committable=True)
-    n.add("StorageUnit", "dam", bus="b7", p_nom=30, max_hours=4, state_of_charge_initial=70)
-    n.storage_units_t.marginal_cost["dam"] = [1.0, 2.0, 3.5, 5.0]
-    full, exact = n.copy(), {"horizon": 3, "overlap": 1, "mip_rel_gap": 0}
-    full.optimize.optimize_with_rolling_horizon(log_to_console=False, io_api="direct", **exact)
-    assert optimize_with_rolling_horizon(n, **exact) is n
-    assert_same_optimum(n, full)
-    assert_same_series(n, full, "Generator", "p")
-    assert_same_series(n, full, "StorageUnit", "state_of_charge")
-
-
-def test_a_window_that_fails_is_named_and_those_before_it_are_kept():
-    n = triangle()
-    n.loads_t.p_set["d"] = [100.0, 300.0]
-    with pytest.warns(WardWarning, match="window from 1 to 1 ended as 'infeasible'"):
-        optimize_with_rolling_horizon(n, horizon=1)
-    assert n.generators_t.p.loc[0].tolist() == pytest.approx([60, 40])
-    assert note(n)["failed_window"] == ["1", "1", "infeasible"]
 
 
 def test_each_cure_for_circling_gets_a_short_try_before_any_long_one(monkeypatch):

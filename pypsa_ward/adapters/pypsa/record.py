@@ -14,7 +14,7 @@ from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import Message, WardError
 from pypsa_ward.grid import BoolArray, IntArray
 
-FORMAT = 2
+FORMAT = 3
 REDUCTION = "pypsa_ward"  # the key in a reduced network's `meta`
 SOLUTION = "pypsa_ward_solution"  # the key in a network that `expand` or `optimize` filled
 

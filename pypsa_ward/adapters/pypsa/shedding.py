@@ -42,8 +42,13 @@ def shedding_of(tables: Tables) -> BoolArray:
 
 def shed_energy(tables: Tables) -> float:
     """The load that a solved network sheds, in MWh, expected over its scenarios."""
+    return float(shed_by_snapshot(tables).sum())
+
+
+def shed_by_snapshot(tables: Tables) -> np.ndarray:
     power = (tables.dense("Generator", "p", 0.0) * tables.dense("Generator", "sign"))[:, shedding_of(tables)]
-    return float(power.sum(axis=1) @ (tables.weighting("generators") * tables.scenario_weights()))
+    energy = power.sum(axis=1) * tables.weighting("generators") * tables.scenario_weights()
+    return np.asarray(energy.reshape(tables.n_scenarios, -1).sum(axis=0))
 
 
 def firm_generators(tables: Tables) -> BoolArray:

@@ -32,6 +32,7 @@ _PRICED = {component: {"marginal_cost": "p", "marginal_cost_quadratic": "p"} for
 @dataclass(frozen=True)
 class Costs:
     from_each: FloatArray  # (snapshots,) the objective of a solve from that snapshot to the last
+    of_each: FloatArray  # (snapshots,) the expected cost of operation
     slack: float  # for the rounding of every term, and of the objective itself
 
 
@@ -51,7 +52,7 @@ def read_costs(solve: Solve) -> Costs:
     expected = probability @ remaining
     if network.has_scenarios and (risk := network.risk_preference):
         expected += risk["omega"] * (_tail_mean(remaining, probability, risk["alpha"]) - expected)
-    return Costs(investment + expected, 2 * ROUNDING * turnover)
+    return Costs(investment + expected, probability @ operation, 2 * ROUNDING * turnover)
 
 
 def capital_cost(assets: Assets, *, upkeep: bool) -> FloatArray:

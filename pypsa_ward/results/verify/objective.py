@@ -17,6 +17,8 @@ def whole_problem(solve: Solve) -> Findings:
 
 def objective(solve: Solve) -> Findings:
     stored = compat.objective(solve.tables.network)
+    if failed := solve.note.get("failed_window"):
+        yield f"the run from {failed[0]} on, where it stopped at a window that ended as {failed[2]!r}"
     if solve.own_rows:
         yield "the rows and variables that a callback added"
     if not solve.whole:

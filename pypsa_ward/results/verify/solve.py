@@ -41,6 +41,14 @@ class Solve:
         """Which of reserves, start-up tiers and soft limits the network has, and the solve had not."""
         return list(self.note["left_out"]) if "left_out" in self.note else left_out(self.tables, self.model)
 
+    def openings(self) -> tuple[np.ndarray, np.ndarray]:
+        """(snapshots,) twice: those of a rolling horizon that is on record, and those that began a window."""
+        windows = [row for row in self.note.get("windows", []) if row["snapshots"]]
+        rows, starts = self.tables.rows, [row["position"] for row in windows]
+        known = [row["position"] + step for row in windows for step in range(row["snapshots"])]
+        is_one_run = bool((np.diff(known) == 1).all())
+        return np.isin(rows, known) & is_one_run, np.isin(rows, starts)
+
     def last_rows(self) -> IntArray | None:
         """The positions of the latest solve's snapshots in the network, if they are on record."""
         network = self.tables.network

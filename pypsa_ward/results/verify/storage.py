@@ -45,11 +45,23 @@ def _balance(units: Assets, solve: Solve, level: FloatArray, gains: list[FloatAr
     opening = level - elapsed * sum(gains)
     opening = np.where(np.isnan(opening) & ~np.isnan(level), np.inf, opening)  # PyPSA drops such a row
     excess = apart(opening, np.where(source < 0, initial, kept * previous))
-    if not solve.whole:  # any snapshot may have opened a window, with the level before it or the initial one
-        yield "first and cyclic storage levels in earlier windows"
-        excess = np.minimum(excess, np.minimum(apart(opening, previous), apart(opening, initial)))
+    if not solve.whole:
+        known, opens = (flags[None, :, None] for flags in solve.openings())
         cycles = units.flag(cyclic) | (units.flag(f"{cyclic}_per_period") & solve.multi_period)
-        excess = np.where(cycles | (source < 0), 0.0, excess)
+        is_first = known & (np.cumsum(known, axis=1) == 1)
+        if known.any():
+            first = solve.note["initial_levels"].get(units.component, [])
+            fits = len(first) == initial.shape[0] * initial.shape[2]
+            initial = np.reshape(first, (initial.shape[0], 1, -1)) if fits else opening
+        # A window starts from the level before it without a standing loss, as from any initial level.
+        at_a_seam = apart(opening, np.where(is_first | (source < 0), initial, previous))
+        # Without a record, any snapshot may have opened a window, from the last level or the initial one.
+        either = np.minimum(excess, np.minimum(apart(opening, previous), apart(opening, initial)))
+        excess = np.where(known, np.where(opens, at_a_seam, excess), either)
+        free = np.where(known, cycles & (opens | solve.multi_period), cycles) | ((source < 0) & ~is_first)
+        excess = np.where(free, 0.0, excess)
+        if free.any():
+            yield "first and cyclic storage levels in earlier windows"
     excess = np.where(np.isinf(opening), 0.0, excess)
     moved = elapsed * (sum(map(abs, gains)) + units.get("spill", 0.0))
     yield units.finding("storage balance", excess, [level, previous, moved])
