@@ -5,8 +5,10 @@ python -m benchmarks.ladder --cap 300
 python -m benchmarks.ladder linearised-eur linearised-eur-week planning planning-week --routes optimize
 """
 
+import math
 import sys
 from importlib import import_module
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -14,7 +16,7 @@ import pandas as pd
 from benchmarks.harness import SHARED, Results, geometric_mean, parser, stopwatch
 from pypsa_ward import optimize, verify
 
-STOCK = ["ipx", "hipo"]  # HiGHS's two interior-point methods
+STOCK = ["hipo", "ipx"]  # HiGHS's two interior-point methods
 sys.path.append(str(SHARED / "studies"))
 
 
@@ -54,13 +56,15 @@ def main() -> None:
     arguments.add_argument("--repeats", type=int, default=1, help="the table has the medians")
     chosen = arguments.parse_args()
     results = Results(chosen, "ladder")
-    runs = pd.DataFrame(
-        results.measure(run, rung, route, chosen.cap, repeat, timeout=2 * chosen.cap)
-        | {"rung": rung, "route": route}
-        for repeat in range(chosen.repeats)
-        for rung in chosen.cases
-        for route in chosen.routes
-    )
+    rows = []
+    for repeat, rung in product(range(chosen.repeats), chosen.cases):
+        cap = chosen.cap
+        for route in chosen.routes:
+            row = results.measure(run, rung, route, cap, repeat, timeout=2 * chosen.cap)
+            rows.append(row | {"rung": rung, "route": route})
+            if route in STOCK:  # only the faster of the two counts, so the second need not run for longer
+                cap = min(cap, math.ceil(row.get("seconds", cap)))
+    runs = pd.DataFrame(rows)
     print(runs.to_string(float_format="{:.10g}".format))
     seconds = runs.groupby(["rung", "route"], sort=False)["seconds"].median().unstack()
     if "plain" in seconds.index and "optimize" in seconds:

@@ -10,12 +10,15 @@ from .errors import WardWarning as WardWarning
 from .files import read_case as read_case
 from .grid import ActiveLimits as ActiveLimits
 from .grid import Grid as Grid
+from .model.add_interface import add_interface as add_interface
 from .reduce.expand import expand as expand
 from .reduce.plan import Plan as Plan
 from .reduce.plan import ward_plan as ward_plan
 from .reduce.summary import Summary as Summary
 from .reduce.summary import summary as summary
 from .reduce.ward_reduce import ward_reduce as ward_reduce
+from .results.congestion import binding_constraints as binding_constraints
+from .results.congestion import price_components as price_components
 from .results.verify import Report as Report
 from .results.verify import verify as verify
 from .screening import BoxScreener as BoxScreener

@@ -1,6 +1,6 @@
 """What the public functions accept."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pypsa import Network
@@ -8,6 +8,7 @@ from pypsa import Network
 from pypsa_ward.adapters.pandapower import from_pandapower, is_pandapower
 from pypsa_ward.adapters.pandapower.selection import converted_names
 from pypsa_ward.adapters.pandapower.solved import recall
+from pypsa_ward.adapters.pypsa.security import group_members
 from pypsa_ward.errors import WardError
 
 
@@ -29,13 +30,28 @@ def own_names(given: Any, names: Any, option: str) -> Any:
     means_all = option == "branch_outages" and isinstance(names, str) and names == "all"
     if names is None or means_all or not is_pandapower(given):
         return names
-    return converted_names(given, names, option)
+    entries = [names] if isinstance(names, Mapping) else names
+    if option != "branch_outages" or not isinstance(entries, list):
+        return converted_names(given, names, option)
+    groups = [
+        {name: converted_names(given, members, option) for name, members in entry.items()}
+        for entry in entries
+        if isinstance(entry, Mapping)
+    ]
+    return converted_names(given, [e for e in entries if not isinstance(e, Mapping)], option) + groups
 
 
 def own_outages(given: Any, outages: Any) -> str | list[Any] | None:
-    """`own_names` for ``branch_outages``, which may be an iterator or an index, as a list."""
+    """`own_names` for ``branch_outages``, which may be an iterator, an index or a mapping, as a list."""
     outages = own_names(given, outages, "branch_outages")
-    return outages if isinstance(outages, str | None) else list(outages)
+    if isinstance(outages, str | None):
+        return outages
+    return [
+        {name: group_members(members) for name, members in entry.items()}
+        if isinstance(entry, Mapping)
+        else entry
+        for entry in ([outages] if isinstance(outages, Mapping) else outages)
+    ]
 
 
 def as_solved_network(given: Any) -> Network:

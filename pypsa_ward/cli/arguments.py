@@ -98,6 +98,18 @@ def parser() -> argparse.ArgumentParser:
     verify.add_argument("--tolerance", type=_amount, metavar="MW", help="the excess that is let pass")
     _add_outages(verify, ratings=True)
     _add_reporting(verify, "loading and commitment")
+
+    binding = command(
+        "binding",
+        "list the limits that bind in a solved network, and what they cost",
+        "solved.nc",
+        "solved.nc --top 5 --plot rents.png",
+    )
+    binding.add_argument("case", metavar="SOLVED")
+    binding.add_argument(
+        "--top", type=_count, default=20, metavar="N", help="the most limits to print (%(default)s)"
+    )
+    _add_reporting(binding, "the limits that cost most")
     return top
 
 
@@ -148,6 +160,12 @@ def _amount(text: str) -> float:
     if not 0 <= value < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of zero or more")
     return value
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of one or more")
+    return int(text)
 
 
 def _factor_or_column(text: str) -> float | str:

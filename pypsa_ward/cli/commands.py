@@ -7,12 +7,27 @@ from typing import Any
 import pypsa
 from pypsa import Network
 
-from pypsa_ward import diagnose, expand, optimize, read_case, summary, verify, ward_reduce
+from pypsa_ward import (
+    binding_constraints,
+    diagnose,
+    expand,
+    optimize,
+    read_case,
+    summary,
+    verify,
+    ward_reduce,
+)
 from pypsa_ward.adapters.pypsa.record import REDUCTION
 from pypsa_ward.cli import findings
 from pypsa_ward.cli.console import Console
 from pypsa_ward.cli.demo import demo
-from pypsa_ward.cli.destinations import check_destinations, draw_reduction, draw_schedule, save_network
+from pypsa_ward.cli.destinations import (
+    check_destinations,
+    draw_congestion,
+    draw_reduction,
+    draw_schedule,
+    save_network,
+)
 from pypsa_ward.cli.result import Exit, Result
 from pypsa_ward.errors import WardError
 from pypsa_ward.full_grid import NO_FULL_GRID
@@ -21,7 +36,14 @@ from pypsa_ward.solvers.options import DIALECTS
 
 def run(arguments: Namespace, console: Console) -> Result:
     check_destinations(arguments)
-    commands = {"demo": demo, "reduce": _reduce, "solve": _solve, "expand": _expand, "verify": _verify}
+    commands = {
+        "demo": demo,
+        "reduce": _reduce,
+        "solve": _solve,
+        "expand": _expand,
+        "verify": _verify,
+        "binding": _binding,
+    }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", NO_FULL_GRID)  # the printed result says so, with the command to run
         return commands[arguments.command](arguments, console)
@@ -107,6 +129,13 @@ def _verify(arguments: Namespace, console: Console) -> Result:
     report = verify(network, **_security(arguments, network), **tolerance)
     console.step("Writing")
     return findings.of_check(report) + _scope(network) + draw_schedule(network, arguments.plot)
+
+
+def _binding(arguments: Namespace, console: Console) -> Result:
+    network = _read(arguments.case, console, then="Pricing")
+    found = findings.of_binding_limits(binding_constraints(network), arguments.top)
+    console.step("Writing")
+    return found + draw_congestion(network, arguments.top, arguments.plot)
 
 
 def _read(path: str, console: Console, then: str, soft_limits: bool | None = None) -> Network:

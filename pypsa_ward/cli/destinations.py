@@ -73,6 +73,14 @@ def draw_schedule(solved: Network, path: str | None) -> Result:
     return _save_figure(figure, path)
 
 
+def draw_congestion(solved: Network, top: int, path: str | None) -> Result:
+    if path is None:
+        return Result()
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    plot.congestion(solved, top=top, ax=figure.add_subplot())
+    return _save_figure(figure, path)
+
+
 def _save_figure(figure: Figure, path: str) -> Result:
     with atomic_output(path) as temporary:
         figure.savefig(temporary, dpi=150)

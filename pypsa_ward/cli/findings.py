@@ -1,5 +1,6 @@
 """Put a reduction, a schedule or a check into words and into facts."""
 
+import pandas as pd
 from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.record import SOLUTION
@@ -7,8 +8,9 @@ from pypsa_ward.adapters.pypsa.shedding import shed_energy
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.cli.flags import with_flags
-from pypsa_ward.cli.result import Exit, Result
+from pypsa_ward.cli.result import Exit, Result, one_line
 from pypsa_ward.reduce.summary import summary
+from pypsa_ward.results.congestion import by_limit
 from pypsa_ward.results.verify import Report
 from pypsa_ward.solve.diagnosis.causes import Diagnosis
 
@@ -56,6 +58,20 @@ def of_check(report: Report) -> Result:
     if report.ok:
         return Result([str(report)], {"check": facts})
     return Result.failure(Exit.CHECK_FAILED, str(report), check=facts)
+
+
+def of_binding_limits(binding: pd.DataFrame, top: int) -> Result:
+    """A person gets the limits that cost most, and a program each snapshot of them all."""
+    limits, total = by_limit(binding), float(binding["rent"].sum())
+    facts = {"rent": total, "limits": limits.to_dict("records"), "binding": binding.to_dict("records")}
+    if limits.empty:
+        return Result(["No limit binds."], facts)
+    shown = limits.head(top).fillna({"outage": ""}).rename(columns={"shadow_price": "mean shadow price"})
+    shown[["name", "outage"]] = shown[["name", "outage"]].map(one_line)
+    table = shown.to_string(index=False, float_format="{:,.2f}".format)
+    return Result(
+        [table, f"Congestion rent {total:,.2f}, on {len(limits)} limit{'s' * (len(limits) > 1)}"], facts
+    )
 
 
 def of_diagnosis(diagnosis: Diagnosis) -> Result:

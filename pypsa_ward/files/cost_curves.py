@@ -96,6 +96,8 @@ def _set_piecewise_costs(network: pypsa.Network, kind: str, curves: Mapping[str,
         tables[name] = pd.DataFrame({key: np.r_[0.0, values] for key, values in points.items()})
     table = pd.concat(tables, axis=1, names=["name", "attribute"]).rename_axis(index="breakpoint")
     network.components[kind].piecewise["marginal_cost"] = table
+    # PyPSA's model takes the curve in place of the plain cost, but its statistics add the two.
+    network.components[kind].static.loc[list(curves), "marginal_cost"] = 0.0
 
 
 def _add_segment_links(

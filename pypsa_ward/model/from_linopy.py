@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import lsmr, spsolve
 
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa import voltage_law
 from pypsa_ward.adapters.pypsa.injections import dispatch_range
+from pypsa_ward.adapters.pypsa.operating.interfaces import in_an_interface
+from pypsa_ward.adapters.pypsa.operating.inventory import OPEN_ANGLE
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
@@ -40,8 +42,10 @@ class ComponentModel(NamedModel):
     overloads : the same for the overloads of soft limits.
     """
 
-    def __init__(self, study: Study, matrices: Matrices, n_stock_rows: int | None = None) -> None:
-        self.study, self.matrices = study, matrices
+    def __init__(
+        self, study: Study, matrices: Matrices, n_stock_rows: int | None = None, *, is_lean: bool = False
+    ) -> None:
+        self.study, self.matrices, self._is_lean = study, matrices, is_lean
         self.model, self.whole = matrices.model, matrices.program
         self.n_stock_rows = len(self.whole.rows) if n_stock_rows is None else n_stock_rows
         self._find_network()
@@ -87,6 +91,14 @@ class ComponentModel(NamedModel):
         """Complete `x` and the `duals` of `whole` with the network's part of `schedule`."""
         x, duals = x.copy(), duals.copy()
         x[self.flows[self.flows >= 0]] = schedule.flows[self.flows >= 0]
+        if len(self._open_angles) and len(self._voltage_law):
+            rows = self.whole.rows[self._voltage_law]
+            terms = rows.matrix[:, self._open_angles]
+            scale = 1 / np.maximum(abs(terms).sum(axis=0), 1e-12)
+            scaled = lsmr(
+                terms @ sp.diags_array(scale), rows.upper - rows.matrix @ x, atol=0, btol=0, maxiter=1000
+            )
+            x[self._open_angles] = scale * scaled[0]
         if np.isnan(schedule.prices).any():
             return x, np.full(len(duals), np.nan)
         duals[self._balances[self._balances >= 0]] = schedule.prices[self._balances >= 0]
@@ -99,7 +111,8 @@ class ComponentModel(NamedModel):
             )
             duals[open_rows] = bounds.duals(np.zeros(len(rest.rows)), self._reduced(x, duals))
         if len(self._voltage_law):  # its duals are those that leave no flow with a reduced cost
-            law = self.whole.rows.matrix[self._voltage_law]
+            is_free = self.whole.lower < self.whole.upper  # unlike the flow during a planned outage
+            law = self.whole.rows.matrix[self._voltage_law] @ sp.diags_array(1.0 * is_free)
             law = sp.diags_array(weight := 1 / abs(law).sum(axis=1)) @ law
             duals[self._voltage_law] = weight * spsolve(
                 sp.csc_array(law @ law.T), law @ self._reduced(x, duals)
@@ -160,8 +173,14 @@ class ComponentModel(NamedModel):
 
         self.flows = of_branches(self.columns, "s")
         self.overloads = of_branches(self.columns, "overload")
-        has_flows = bool((self.flows >= 0).any())
-        self.require(self.flows, has_flows, "the flow of a branch")
+        expected = (
+            in_an_interface(study.tables)[study.in_grid] if self._is_lean else bool((self.flows >= 0).any())
+        )
+        self.require(self.flows, expected, "the flow of a branch")
+        self._open_angles = np.zeros(0, dtype=np.intp)
+        if OPEN_ANGLE in model.variables:
+            labels = model.variables[OPEN_ANGLE].labels.to_numpy()
+            self._open_angles = self.matrices.column_of[labels[labels >= 0]]
         # The rows that PyPSA built for an extendable branch stay its limit.
         self._limits = {
             side: np.where(
@@ -192,6 +211,7 @@ class ComponentModel(NamedModel):
         self.program, kept, self.stated, source, self._stated_scale = separate(
             replace(whole, rows=whole.rows[rest]), self.flows, self._period
         )
+        self.program = self.program.fixing(self._open_angles, np.zeros(1))
         self.row_source, self._stated_source = rest[kept], rest[source]
 
         is_flow = np.isin(np.arange(whole.n_columns), self.flows)

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from pypsa.consistency import check_big_m_exceeded
 
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.big_m import inferred_big_m
+from pypsa_ward.adapters.pypsa.operating.interfaces import in_an_interface
 from pypsa_ward.adapters.pypsa.results import take_dispatch
+from pypsa_ward.adapters.pypsa.shadow_prices import DualsOf, duals_in
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.grid.outages import Outages
@@ -15,7 +18,7 @@ from pypsa_ward.model.direct.model import Labelled
 from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.linopy_problem import LinopyProblem
 from pypsa_ward.model.operating import add_operating_rows
-from pypsa_ward.network.horizon import Answer
+from pypsa_ward.network.horizon import Answer, Schedule
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 MOST_CHECKED = 20_000  # columns, or buses times periods: PyPSA's hints take as long as a large solve
@@ -31,7 +34,7 @@ class LeanModel:
         add_operating_rows(self._lean.network, study.tables)
         matrices = Matrices(self._lean.network.model)
         matrices.require_plain()
-        self._components = ComponentModel(study, matrices)
+        self._components = ComponentModel(study, matrices, is_lean=True)
         self.set_loads(study, outages)
 
     def set_loads(self, study: Study, outages: Outages | None) -> None:
@@ -55,6 +58,10 @@ class LeanModel:
         values = {name: variable.solution for name, variable in model.variables.items()}
         return values.copy, {name: constraint.dual for name, constraint in model.constraints.items()}.copy
 
+    def stated_duals(self, schedule: Schedule) -> DualsOf:
+        """Give the duals of the constraints on flows by name, once the `schedule` has been written."""
+        return duals_in(self._lean.network.model, self._components.study.tables)
+
 
 def _lean_tables(study: Study, arguments: dict[str, Any]) -> Tables:
     tables = Tables(compat.clone(study.tables.network), study.tables.snapshots)
@@ -63,9 +70,16 @@ def _lean_tables(study: Study, arguments: dict[str, Any]) -> Tables:
         network.consistency_check(strict=compat.strict_checks())
     if not study.pinned.any() and not inferred_big_m(network):  # PyPSA infers that from the loads
         tables.remove("Generator", tables.names("Generator")[study.sheds])
-        for component in ("Load", "ShuntImpedance", *PASSIVE):
+        for component in ("Load", "ShuntImpedance"):
             tables.remove(component, tables.names(component))
-        tables.remove("Bus", tables.buses.delete(study.grid.units.bus))
+        stays, branches = in_an_interface(study.tables), study.branches
+        for component in PASSIVE:
+            tables.remove(component, tables.names(component)[~stays[branches.of(component)]])
+            c = network.c[component]
+            for attribute in set(c.dynamic) - set(c.defaults.index):  # a part would pass for a result
+                del c.dynamic[attribute]
+        used = np.concatenate([study.grid.units.bus, branches.grid.bus0[stays], branches.grid.bus1[stays]])
+        tables.remove("Bus", tables.buses.delete(used))
     if not small:  # what is left still has to pass the strict checks
         network.consistency_check(strict=compat.strict_checks())
     try:

@@ -1,29 +1,26 @@
-"""The outages of a study: for our own methods, for PyPSA's, and as rows for a model that lacks them."""
+"""The outages of a study: for our own methods, and as a list for PyPSA's."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
-import linopy
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 from pypsa import Network
 
-from pypsa_ward.adapters.linopy.rows import add_rows
 from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.security import (
+    GROUP,
     BranchOutages,
     EmergencyRatings,
-    outage_positions,
     post_outage_rating,
+    read_contingencies,
 )
+from pypsa_ward.adapters.pypsa.shadow_prices import Label
 from pypsa_ward.adapters.pypsa.study import Study, power_flow, prepared_tables
-from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.errors import WardError, option
-from pypsa_ward.grid.arrays import NOISE
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.network.topologies import Topologies
-from pypsa_ward.solvers.matrix_program import Rows
 
 logger = logging.getLogger("pypsa_ward")
 
@@ -42,11 +39,27 @@ class Security:
                 + " too."
             )
 
+    @property
+    def groups(self) -> dict[str, list[Any]]:
+        """The outages of several branches, by name."""
+        entries = () if isinstance(self.branch_outages, str | None) else self.branch_outages
+        return {
+            str(name): lost for entry in entries if isinstance(entry, dict) for name, lost in entry.items()
+        }
+
 
 @dataclass(frozen=True)
 class OutageList:
     secured: pd.Index  # (component, name)
-    skipped: list[str]  # they split an island
+    skipped: list[str]  # they split an island, at least during some planned outage
+    groups: dict[str, list[Any]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(len(self.secured) or self.groups)
+
+    @property
+    def as_an_option(self) -> list[Any] | None:
+        return [*self.secured, self.groups] if self else None
 
     def report(self) -> None:
         if self.skipped:
@@ -58,12 +71,12 @@ NO_OUTAGES = OutageList(pd.Index([]), [])
 
 
 def list_outages(network: Network, snapshots: pd.Index | None, branch_outages: BranchOutages) -> OutageList:
-    """List the outages of any network, also of one whose branches come and go."""
+    """List the outages of one branch in any network, also of one whose branches come and go."""
     if branch_outages is None:
         return NO_OUTAGES
     tables = prepared_tables(network, snapshots)
     branches = read_branches(tables)
-    lost = outage_positions(tables, branches, branch_outages)
+    lost = read_contingencies(tables, branches, branch_outages).single
     splitting: set[int] = set()
     for in_service in np.unique(branches.active & ~branches.lawless, axis=0):
         present = np.flatnonzero(in_service)
@@ -81,51 +94,27 @@ def outages_of(
     if security.branch_outages is None:
         return None, NO_OUTAGES
     tables, branches = study.tables, study.branches
-    lost = np.flatnonzero(study.in_grid_of(outage_positions(tables, branches, security.branch_outages)))
+    single, groups = read_contingencies(tables, branches, security.branch_outages).among(study.in_grid)
     rating = post_outage_rating(tables, branches, security.emergency_ratings)[:, study.in_grid]
-    outages = known.on(study.power_flow, rating) if known else Outages(study.power_flow, lost, rating)
-    skipped = [branches.name(k) for k in study.in_grid[outages.splitting]]
-    return outages, OutageList(branches.labels[study.in_grid[outages.branches]], skipped)
+    outages = (
+        known.on(study.power_flow, rating) if known else Outages(study.power_flow, single, rating, groups)
+    )
+    splitting = set(outages.splitting.tolist())
+    for _, own in topologies_of(study, outages).members if study.in_service is not None else ():
+        splitting.update(own.splitting.tolist() if own else ())
+    labels = case_labels(study, security) if splitting else []
+    skipped = [str(labels[case][1]) for case in sorted(splitting)]
+    return outages, OutageList(branches.labels[study.in_grid[outages.branches]], skipped, security.groups)
+
+
+def case_labels(study: Study, security: Security) -> list[Label]:
+    """Return the label of each branch of the study's grid, and then of each group, as `Outages` numbers them."""
+    return [*study.branches.labels[study.in_grid], *((GROUP, name) for name in security.groups)]
 
 
 def topologies_of(study: Study, outages: Outages | None) -> Topologies:
     """Return the study's grid for a horizon, which states the limits of extendable branches itself."""
-    return Topologies.fixed(study.power_flow.on(study.grid.without_limits(study.pinned)), outages)
-
-
-def outage_rows(outages: Outages) -> Rows:
-    """Return every limit after every outage. The columns are the flows, period by period."""
-    n_periods, n_branches = outages.rating.shape
-    matrices, ratings = [sp.csr_array((0, n_periods * n_branches))], [np.zeros(0)]
-    for chunk, factors in outages.factors():
-        for lost, shares in zip(chunk, factors, strict=True):
-            moved = np.where(abs(shares) > NOISE, shares, 0.0)
-            after = sp.eye_array(n_branches) + sp.csr_array(
-                (moved, (np.arange(n_branches), np.full(n_branches, lost))), (n_branches, n_branches)
-            )
-            matrices.append(sp.kron(sp.eye_array(n_periods), after, format="csr"))
-            ratings.append(outages.rating.ravel())
-    rating = np.concatenate(ratings)
-    return Rows(sp.csr_array(sp.vstack(matrices, format="csr")), -rating, rating)
-
-
-def add_outage_rows(model: linopy.Model, study: Study, outages: Outages) -> None:
-    rows = outage_rows(outages)
-    flows, overloads = (branch_values(model, study, name, "labels", -1).ravel() for name in ("s", "overload"))
-    if (overloads >= 0).any():
-        soft = sp.diags_array(1.0 * (overloads >= 0), format="csr")[np.arange(len(rows)) % len(overloads)]
-        matrix = sp.csr_array(sp.block_array([[rows.matrix, -soft], [-rows.matrix, -soft]], format="csr"))
-        matrix.eliminate_zeros()
-        rows = Rows(matrix, np.full(2 * len(rows), -np.inf), np.tile(rows.upper, 2))
-    add_rows(model, rows, np.concatenate([flows, overloads]), "outages")
-
-
-def branch_values(model: linopy.Model, study: Study, attribute: str, part: str, missing: float) -> np.ndarray:
-    """(periods, branches of the study's grid): the "labels" or the "solution" of a variable."""
-    tables, parts = study.tables, []
-    for component in PASSIVE:
-        if (name := f"{component}-{attribute}") not in model.variables:
-            parts.append(np.full((tables.n_periods, len(tables.names(component))), missing))
-        else:
-            parts.append(tables.by_period(getattr(model.variables[name], part), component, missing))
-    return np.hstack(parts)[:, study.in_grid]
+    grid = study.grid.without_limits(study.pinned)
+    if (in_service := study.in_service) is not None:
+        return Topologies.switched(grid, in_service, outages)
+    return Topologies.fixed(study.power_flow.on(grid), outages)

@@ -27,7 +27,7 @@ TIMELESS = -1  # the period of a column, such as a capacity, that belongs to non
 
 # A *limit* is one side of a network constraint, named by four integers. An array of limits is (limits, 4).
 PERIOD, ELEMENT, CASE, SIDE = range(4)
-# The case is the branch that is lost, or one of these. The element is a branch, or a stated constraint.
+# The case is one of `Outages`, or one of these. The element is a branch, or a stated constraint.
 INTACT, STATED = -1, -2
 # The side is 1 for the upper bound, -1 for the lower, and 0 for an equation.
 NO_LIMITS: IntArray = np.zeros((0, 4), dtype=np.intp)

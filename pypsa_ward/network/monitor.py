@@ -120,7 +120,7 @@ class Monitor:
         exists[rated] = np.isfinite(self._ratings(limits[rated]))
         for (_, outages), rows in self._horizon.topologies.each(limits[rated, PERIOD]):
             case = limits[rated[rows], CASE]
-            exists[rated[rows]] &= (case == INTACT) | np.isin(case, outages.branches if outages else [])
+            exists[rated[rows]] &= (case == INTACT) | np.isin(case, outages.cases if outages else [])
         return np.asarray(limits[exists])
 
     def constraints(self, limits: IntArray = NO_LIMITS) -> Constraints:
@@ -134,12 +134,13 @@ class Monitor:
     def _on_branches(self, limits: IntArray) -> Constraints:
         (period, branch, lost, side), rows, horizon = limits.T, np.arange(len(limits)), self._horizon
         after = np.flatnonzero(lost >= 0)
-        lodf = np.zeros(len(after))
+        terms = [(np.ones(len(rows)), rows, branch)]
         for (_, outages), own in horizon.topologies.each(period[after]):
             assert outages is not None
-            lodf[own] = outages.lodf(branch[after[own]], lost[after[own]])
-        at = np.append(rows, after), np.append(branch, lost[after])
-        on_flows = sp.csr_array((np.append(np.ones(len(rows)), lodf), at), (len(rows), self._grid.n_branches))
+            moved = outages.moved(branch[after[own]], lost[after[own]])
+            terms.append((moved.data, after[own][moved.row], moved.col))
+        weight, row, column = map(np.concatenate, zip(*terms, strict=True))
+        on_flows = sp.csr_array((weight, (row, column)), (len(rows), self._grid.n_branches))
         overload = np.full(len(rows), -1) if horizon.overloads is None else horizon.overloads[period, branch]
         soft, shape = overload >= 0, (len(rows), horizon.program.n_columns)
         own_columns = sp.csr_array((-1.0 * side[soft], (rows[soft], overload[soft])), shape)
@@ -158,7 +159,7 @@ class Monitor:
         slack, (case, side) = np.empty(flows.shape), np.empty((2, *flows.shape), dtype=np.intp)
         for (_, outages), at in self._horizon.topologies.each():
             assert outages is not None
-            worst = outages.shortlist.worst(flows[at], outages.rating[at], overloads[at] - margin[at])
+            worst = outages.worst_by_shortlist(flows[at], outages.rating[at], overloads[at] - margin[at])
             slack[at], case[at], side[at] = overloads[at] - worst.excess, worst.cause, worst.sign
         return slack, case, side
 

@@ -38,15 +38,20 @@ class Topologies:
         return cls(grid, [Topology(power_flow, outages)], np.zeros(grid.n_periods, dtype=np.intp))
 
     @classmethod
-    def switched(
-        cls, grid: Grid, in_service: BoolArray, secured: tuple[IntArray, FloatArray] | None = None
-    ) -> Topologies:
-        """Factorise each pattern of (periods, branches) `in_service`. `secured` is as `Outages` takes it."""
-        patterns, of_period = np.unique(in_service, axis=0, return_inverse=True)
+    def switched(cls, grid: Grid, in_service: BoolArray, outages: Outages | None = None) -> Topologies:
+        """Factorise each pattern of (periods, branches) `in_service`. `outages` are those of all of `grid`."""
+        packed = np.packbits(in_service, axis=1)
+        _, first, of_period = np.unique(packed, axis=0, return_index=True, return_inverse=True)
         grid, members = replace(grid, bias=grid.bias * in_service), []
-        for present in patterns:  # a branch from a bus to itself carries nothing, and keeps its number
+        for present in in_service[
+            first
+        ]:  # a branch from a bus to itself carries nothing, and keeps its number
             power_flow = PowerFlow(replace(grid, bus1=np.where(present, grid.bus1, grid.bus0)))
-            members.append(Topology(power_flow, Outages(power_flow, *secured) if secured else None))
+            if outages is None:
+                members.append(Topology(power_flow))
+            else:
+                single, *groups = (lost[present[lost]] for lost in (outages.branches, *outages.groups))
+                members.append(Topology(power_flow, Outages(power_flow, single, outages.rating, groups)))
         return cls(grid, members, of_period.ravel())
 
     @cached_property

@@ -13,7 +13,7 @@ from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_solved_network, require_choice
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
-from pypsa_ward.adapters.pypsa.operating.reserves import PROVIDERS, read_reserves
+from pypsa_ward.adapters.pypsa.operating.reserves import read_reserves
 from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload
 from pypsa_ward.adapters.pypsa.solution import solved_snapshots
 from pypsa_ward.adapters.pypsa.study import prepared_tables
@@ -175,8 +175,14 @@ def reserves(solved: Any, name: str | None = None, *, ax: Axes | None = None) ->
         raise WardError("The network has no reserve to draw; see add_reserve.")
     require_choice("name", name := name or next(iter(every)), every)
     reserve, periods = every[name], np.arange(tables.n_periods)
-    held = np.nan_to_num(np.hstack([tables.dense(c, reserve.attribute, 0.0) for c in PROVIDERS]))
-    units = [unit for component in PROVIDERS for unit in tables.names(component)]
+    offers = [offer for own in every.values() if name in own.counts_towards for offer in own.offers]
+    by_unit: dict[str, Any] = {}
+    for component, attribute, _ in offers:
+        by_unit[component] = by_unit.get(component, 0.0) + np.nan_to_num(
+            tables.dense(component, attribute, 0.0)
+        )
+    held = np.hstack([np.zeros((tables.n_periods, 0)), *by_unit.values()])
+    units = [unit for component in by_unit for unit in tables.names(component)]
     order = np.argsort(-held.sum(axis=0), kind="stable")[: (held > _NOISE).any(axis=0).sum()]
     named, others = order[:_MOST_HOLDERS], order[_MOST_HOLDERS:]
     missing = tables.dense("GlobalConstraint", "shortfall", 0.0)[:, tables.names("GlobalConstraint") == name]

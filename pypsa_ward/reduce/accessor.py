@@ -13,7 +13,7 @@ from pypsa import Network
 from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_ward.adapters.pypsa.compat import hold
-from pypsa_ward.adapters.pypsa.operating.inventory import expected_results
+from pypsa_ward.adapters.pypsa.operating.inventory import features
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.full_grid import FullGrid, full_network, on_the_full_grid
 from pypsa_ward.reduce.own_constraints import watching_own_constraints
@@ -97,10 +97,10 @@ class WardAccessor(OptimizationAccessor):
         self, directions: Any, dimensions: Any, max_parallel: int = 4, **arguments: Any
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         with on_the_full_grid(network := self._network):
-            if not expected_results(Tables(network)):
+            if not features(Tables(network)):
                 stock = OptimizationAccessor.optimize_mga_in_multiple_directions
                 return stock(self, directions, dimensions, max_parallel=max_parallel, **arguments)
-        # PyPSA's worker processes would solve without the reserves, start-up tiers and soft limits.
+        # PyPSA's worker processes would solve without the reserves and the other operating data.
         listed = directions.to_dict("records") if isinstance(directions, pd.DataFrame) else directions
         points = [
             network.copy().optimize.optimize_mga_in_direction(d, dimensions, **arguments)[2] for d in listed

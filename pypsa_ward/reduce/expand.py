@@ -15,8 +15,14 @@ from pypsa_ward.adapters.pypsa.edits import take_edits
 from pypsa_ward.adapters.pypsa.export import has_other_impedances
 from pypsa_ward.adapters.pypsa.injections import has_integers
 from pypsa_ward.adapters.pypsa.islands import describe_islands
-from pypsa_ward.adapters.pypsa.operating.inventory import differences, expected_results, forget_results
-from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
+from pypsa_ward.adapters.pypsa.operating.awards import trim_awards, write_reserve_prices
+from pypsa_ward.adapters.pypsa.operating.interfaces import write_interface_flows
+from pypsa_ward.adapters.pypsa.operating.inventory import (
+    differences,
+    expected_results,
+    features,
+    forget_results,
+)
 from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload
 from pypsa_ward.adapters.pypsa.record import (
     SOLUTION,
@@ -113,7 +119,7 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
     take_dispatch(source, target)
     target.network.meta[SOLUTION] = note = _note(record, source, target)
     write_reserve_prices(target, multi_period=note["multi_period"])
-    for _, component, attribute in expected_results(target):
+    for _, component, attribute, _ in expected_results(target):
         if attribute == "overload" and not note["left_out"]:  # a branch that went has none
             target.write(component, attribute, paid_overload(target, component))
     if record["grid"] is None:
@@ -131,6 +137,9 @@ def expand(reduced: Network, original: Any = None, *, time_series: Any = None) -
         cure = OPTIMIZE + " has them."
         logger.warning("An integer solve by stock PyPSA has no prices, so they are NaN. " + cure)
         write_no_duals(target)
+    write_interface_flows(target)
+    if not note["own_rows"]:
+        trim_awards(target)
     describe_islands(target)
     for message in expand_warnings(record, source, target, report, edits, note):
         warnings.warn(message, WardWarning, stacklevel=2)
@@ -164,7 +173,7 @@ def _note(record: dict[str, Any], source: Tables, target: Tables) -> dict[str, A
         "multi_period": solve.multi_period,
         "own_rows": solve.own_rows,
     }
-    if expected_results(target):
+    if features(target):
         note["left_out"] = solve.left_out
     if (rows := solve.last_rows()) is not None:
         note["snapshots"] = as_ranges(target.network.snapshots.get_indexer(source.network.snapshots[rows]))

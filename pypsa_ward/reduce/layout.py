@@ -7,6 +7,7 @@ import numpy as np
 from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.branches import Kept, read_branches
+from pypsa_ward.adapters.pypsa.operating.interfaces import in_an_interface
 from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions, post_outage_rating, with_case
 from pypsa_ward.adapters.pypsa.study import Study, branch_positions, find_names, prepared_tables
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
@@ -48,9 +49,12 @@ def carried_outages(network: Network, branch_outages: BranchOutages) -> BranchOu
 
 
 def kept_on_request(study: Study, options: Options) -> Named:
-    """What `keep` names."""
+    """What `keep` names, and the branches of interfaces."""
     found = find_names(study.tables, options.keep, ("Bus", *PASSIVE), option("keep"))
-    return Named(np.isin(np.arange(study.grid.n_buses), found["Bus"]), branch_positions(study.tables, found))
+    branches = np.union1d(
+        branch_positions(study.tables, found), np.flatnonzero(in_an_interface(study.tables))
+    )
+    return Named(np.isin(np.arange(study.grid.n_buses), found["Bus"]), branches)
 
 
 def screen(study: Study, grid: Grid, options: Options) -> ActiveLimits:

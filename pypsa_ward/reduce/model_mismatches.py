@@ -1,6 +1,5 @@
 """What a solve asked of a reduced network that means something else there than on the original."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ from pypsa_ward.adapters.linopy.compat import is_built
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.record import is_helper, unforeseen_outages, untouched_names
+from pypsa_ward.adapters.pypsa.security import outages_in
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import OPTIMIZE, option
 from pypsa_ward.reduce.missing_shedding import missing_shedding
@@ -30,7 +30,7 @@ def model_mismatches(record: dict[str, Any], source: Tables, target: Tables) -> 
         return
     if any(source.network.c[component].dynamic.get("loss", np.empty(0)).size for component in PASSIVE):
         yield "A reduced network is a lossless equivalent; solve the original for transmission losses."
-    if unforeseen := unforeseen_outages(record, _outages(model)):
+    if unforeseen := unforeseen_outages(record, outages_in(model)):
         cause = f"The solve covers the outage of {unforeseen[0][1]!r} and the reduction does not"
         cure = "Reduce again with " + option("branch_outages=") + _OR_OPTIMIZE
         yield f"{cause}, so the result may not be secure. " + cure
@@ -63,14 +63,6 @@ def older_results(condition: str) -> str:
         f"The last solve of the reduced network ended as {condition!r}, so these are the results of an "
         "earlier one."
     )
-
-
-def _outages(model: Any) -> set[tuple[str, ...]]:
-    found: set[tuple[str, ...]] = set()
-    for name in model.constraints if is_built(model) else ():
-        if match := re.search(r"-security-for-((Line|Transformer)-outage)", name):
-            found |= {(match[2], str(branch)) for branch in model.constraints[name].coords[match[1]].values}
-    return found
 
 
 def users_constraints(model: Any, source: Tables) -> list[str]:

@@ -18,6 +18,7 @@ from pypsa import Network
 from pypsa_ward.adapters.inputs import as_network, own_names
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
+from pypsa_ward.adapters.pypsa.operating.interfaces import in_an_interface
 from pypsa_ward.adapters.pypsa.record import FORMAT, check_format
 from pypsa_ward.adapters.pypsa.study import Study, read_study
 from pypsa_ward.elimination import Skeleton
@@ -84,6 +85,8 @@ def ward_plan(scenarios: Any, *, margin: float = 0.0, time_series: Any = None, *
 def _require_hard_limits(study: Study) -> None:
     if study.soft.any():
         raise WardError("A plan holds for hard limits only; use ward_reduce, or pypsa_ward.optimize.")
+    if study.in_service is not None:
+        raise WardError("A plan holds for one grid, without planned outages; use pypsa_ward.optimize.")
 
 
 def _with_their_series(scenarios: Any, time_series: Any) -> list[tuple[Any, Any]]:
@@ -121,9 +124,12 @@ class Plan:
         warn_of_known_faults(network, self._layout.notes["branch_outages"])
         study = read_study(network, last_resort=self._last_resort)
         _require_hard_limits(study)
-        reduced = build(
-            network, study, self._envelope.admit(study), self._layout, started, accelerate=accelerate
-        )
+        grid = self._envelope.admit(study)
+        if (in_an_interface(study.tables)[study.in_grid] & ~self._layout.untouched).any():
+            raise WardError(
+                "The plan does not keep all branches of this network's interfaces; make a new one."
+            )
+        reduced = build(network, study, grid, self._layout, started, accelerate=accelerate)
         if not has_same_big_m(network, reduced):
             raise WardError(f"The plan does not fit: {UNCAPPED}. Give it a p_nom_max.")
         return attach(reduced, FullGrid(reduced, network, accelerated=accelerate))

@@ -12,7 +12,7 @@ from pypsa_ward.adapters.inputs import as_network, as_solved_network, own_names,
 from pypsa_ward.adapters.pypsa.big_m import UNCAPPED, has_same_big_m
 from pypsa_ward.adapters.pypsa.injections import can_be_linearised
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
-from pypsa_ward.adapters.pypsa.security import BranchOutages
+from pypsa_ward.adapters.pypsa.security import BranchOutages, outage_positions
 from pypsa_ward.adapters.pypsa.study import read_study
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import OPTIMIZE, WardError, WardWarning, option
@@ -125,7 +125,9 @@ def _reduce(
     except GapError as gap:
         warnings.warn(f"{gap} The network is left unreduced.", WardWarning, stacklevel=3)
         return unreduced(network, options, "its data do not determine a grid", started)
-    if options.are_default and (why := why_it_does_not_pay(study.grid)):
+    outage_positions(study.tables, study.branches, branch_outages)  # for its clear errors
+    why = why_it_does_not_pay(study.grid) if options.are_default else None
+    if why := why or ("planned outages change its grid between snapshots" * (study.in_service is not None)):
         kept_on_request(study, options)  # a wrong name is an error all the same
         return unreduced(network, options, why, started)
     if branch_outages and not can_carry_outages(study):

@@ -29,8 +29,8 @@ logger = logging.getLogger("pypsa_ward")
 def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
     """Give PyPSA's own model the rows that `optimize` uses, for a solve by stock PyPSA.
 
-    Those are the network's reserves, start-up tiers and soft limits, and tighter rows for its committable
-    units, which keep the optimum and prove it sooner.
+    Those are the network's reserves, start-up tiers, soft limits, interfaces, planned outages and fixed
+    statuses, and tighter rows for its committable units, which keep the optimum and prove it faster.
 
     Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. For an
     integer commitment it builds PyPSA's model once more, and adds the tighter rows only if you have changed

@@ -11,8 +11,13 @@ from pypsa import Network
 from pypsa_ward.adapters.inputs import as_network, own_outages, require_choice
 from pypsa_ward.adapters.pandapower import is_pandapower, write_results
 from pypsa_ward.adapters.pypsa.compat import with_pypsas_methods
+from pypsa_ward.adapters.pypsa.failures import remember
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
+from pypsa_ward.adapters.pypsa.operating.inventory import require_operating_data
+from pypsa_ward.adapters.pypsa.operating.pitfalls import warn_of_pitfalls
+from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, with_case
+from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.full_grid import note_outcome, on_the_full_grid
 from pypsa_ward.model.outages import Security
 from pypsa_ward.solve.request import (
@@ -66,10 +71,11 @@ def optimize(
         PTDF rows added when they are violated, or angles at the kept buses with every possibly active limit.
     reduce : bool
         If false, keep every bus and every shedding generator, for comparison.
-    branch_outages : "all", "case" or list, optional
+    branch_outages : "all", "case", list or mapping, optional
         Make the schedule secure against the loss of any one of these branches, as PyPSA's
         ``optimize_security_constrained`` does. Outages that split an island are left out and logged.
-        ``"case"`` takes the contingencies and the emergency ratings that the network's file gave.
+        ``"case"`` takes the contingencies and the emergency ratings that the network's file gave. A mapping,
+        alone or in the list, names groups of branches that fail together: ``{"tower 7": ["L3", "L4"]}``.
     emergency_ratings : float, str or mapping, optional
         The ratings after an outage: a multiple of the normal ones, the name of a column in MW, or MW by
         branch name.
@@ -102,6 +108,7 @@ def optimize(
         warn_of_a_missing_grid(network, request)
         status, condition = conclude(network, request, Router(network).solve(request))
     note_outcome(network, status, condition)
+    remember(given, None if status == "ok" else request.as_a_failure(condition))
     if status == "ok" and is_pandapower(given):
         write_results(given, network, snapshots=request.snapshots)
     if status == "ok" and constant_is_open:
@@ -127,14 +134,18 @@ def read_request(
     branch_outages, emergency_ratings = with_case(network, get("branch_outages"), get("emergency_ratings"))
     security = Security(own_outages(given, branch_outages), emergency_ratings)
     warn_of_known_faults(network, security.branch_outages, stacklevel=4)
+    snapshots = chosen_snapshots(network, get("snapshots"))
+    require_operating_data(tables := Tables(network, snapshots))
+    warn_of_pitfalls(tables, stacklevel=3)
     request = Request(
-        chosen_snapshots(network, get("snapshots")),
+        snapshots,
         for_the_model,
         for_linopy,
         settings,
         extra_functionality=get("extra_functionality") or None,
         security=security,
         seed_limits=list(get("seed_limits", ())),
+        earlier_results=network.meta.get(SOLUTION, {}).get("results", []),
         linear_gap=get("linear_gap") or 0.0,
         **{
             name: options[name]

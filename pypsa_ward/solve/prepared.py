@@ -94,7 +94,8 @@ class PreparedProblem:
         if np.isnan(schedule.prices).any():
             void_duals(tables.network, request)
         describe_islands(tables)
-        facts = facts_of(answer, study, request) | {"own_rows": False, "own_costs": False}
+        facts = facts_of(answer, study, request, self._model.stated_duals(schedule))
+        facts |= {"own_rows": False, "own_costs": False}
         leave_note(tables.network, request, **facts, skipped_outages=self._listed.skipped)
         report = check(
             tables, branches, flows, request.security.branch_outages, request.security.emergency_ratings

@@ -18,6 +18,7 @@ from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_ward.adapters.linopy.session import LinopySession
 from pypsa_ward.adapters.pypsa.compat import objective_constant
+from pypsa_ward.adapters.pypsa.failures import Failure
 from pypsa_ward.adapters.pypsa.losses import loss_option
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.errors import WardError, WardWarning
@@ -25,7 +26,7 @@ from pypsa_ward.methods.options import Options
 from pypsa_ward.methods.progress import progress_bar
 from pypsa_ward.methods.run import solve_horizon
 from pypsa_ward.model.binding_limits import seeds_of
-from pypsa_ward.model.outages import Security
+from pypsa_ward.model.outages import Security, case_labels
 from pypsa_ward.network.horizon import Answer
 from pypsa_ward.solve.series import CURRENT
 from pypsa_ward.solvers import Settings
@@ -73,6 +74,7 @@ class Request:
     reduce: bool = True
     seed_limits: list[Any] = field(default_factory=list)
     n_guessed: int = 0  # the first snapshots, whose statuses in the tables are worth a try
+    earlier_results: list[list[str]] = field(default_factory=list)  # our own series, from the solve before
     linear_gap: float = 0.0
     executor: Executor | None = None
 
@@ -96,11 +98,24 @@ class Request:
     def losses(self) -> dict[str, Any] | None:
         return loss_option(self.for_the_model.get("transmission_losses"))
 
+    def as_a_failure(self, condition: str) -> Failure:
+        """Return what `diagnose` needs to know of this request."""
+        options = {
+            "snapshots": self.snapshots,
+            "branch_outages": self.security.branch_outages,
+            "emergency_ratings": self.security.emergency_ratings,
+            "linearized_unit_commitment": self.linearized,
+            "transmission_losses": self.losses,
+        }
+        return Failure(condition, options, self.extra_functionality is not None)
+
     def solve(
         self, problem: DirectModel | LeanModel | LinopyProblem, study: Study, last: Answer | None = None
     ) -> Answer:
         """Solve a problem of the `study` by our methods, or raise `UnsupportedError` for no verdict."""
-        horizon = replace(problem.horizon, seeds=seeds_of(study, self.seed_limits))
+        labels = case_labels(study, self.security) if self.seed_limits else []
+        seeds = seeds_of(labels, study.grid.n_periods, study.grid.n_branches, self.seed_limits)
+        horizon = replace(problem.horizon, seeds=seeds)
         with progress_bar(self.for_linopy.get("progress") if problem.decisions is None else False) as advance:
             options = Options(self.formulation, self.reduce, self.linear_gap, self.executor, advance)
             if (series := CURRENT.get()) is not None:

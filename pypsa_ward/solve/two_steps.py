@@ -9,7 +9,11 @@ import linopy
 from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.failures import remember
 from pypsa_ward.adapters.pypsa.known_faults import warn_of_known_faults
+from pypsa_ward.adapters.pypsa.operating.pitfalls import warn_of_pitfalls
+from pypsa_ward.adapters.pypsa.record import SOLUTION
+from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.full_grid import note_outcome
 from pypsa_ward.model.operating import add_operating_rows
@@ -34,10 +38,11 @@ from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 
 def create_model(network: Network, snapshots: Any, arguments: dict[str, Any]) -> linopy.Model:
-    """Build PyPSA's whole model, with the network's reserves, start-up tiers and soft limits."""
+    """Build PyPSA's whole model, with the rows for the network's reserves and its other operating data."""
     warn_of_known_faults(network, None)
     for_the_model, constant_is_open = model_arguments({}, arguments, {}, KEYWORDS)
     request = Request(chosen_snapshots(network, snapshots), for_the_model, {}, _no_solver_yet())
+    warn_of_pitfalls(Tables(network, request.snapshots), stacklevel=4)
     try:
         # The user's constraints are admitted as those of a callback are.
         study, why = admit(network, replace(request, extra_functionality=lambda *_: None)), None
@@ -71,11 +76,13 @@ def solve_model(
             settings=settings,
             extra_functionality=extra_functionality or (lambda *_: None),
             assign_all_duals=assign_all_duals,
+            earlier_results=network.meta.get(SOLUTION, {}).get("results", []),
         )
         status, condition = conclude(
             network, request, _solve(whole_model.after_callback(whole, request), request)
         )
     note_outcome(network, status, condition)
+    remember(network, None if status == "ok" else request.as_a_failure(condition))
     if status != "ok":
         built_model(network)  # the user holds the model itself, and may ask it for the conflict
     return status, condition

@@ -1,9 +1,10 @@
 """PyPSA's whole model, built by PyPSA's own entry points, with the user's callback run on it once."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NoReturn
 from weakref import WeakKeyDictionary
 
@@ -14,11 +15,15 @@ from pypsa import Network
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.proxy import ModelProxy
 from pypsa_ward.adapters.pypsa import compat, voltage_law
+from pypsa_ward.adapters.pypsa.operating.planned_outages import has_planned_outages
+from pypsa_ward.adapters.pypsa.shadow_prices import Duals
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import PASSIVE
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import WardError
+from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.operating import add_operating_rows
-from pypsa_ward.model.outages import OutageList
+from pypsa_ward.model.outage_rows import add_outage_rows
+from pypsa_ward.model.outages import OutageList, case_labels
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solvers.unsupported import UnsupportedError
 
@@ -39,6 +44,12 @@ class WholeModel:
     why_not_ours: UnsupportedError | None = None  # why there is no study, if that is known
     stock: Matrices | None = None  # before the user had the model, if that is known
     final: Matrices | None = None  # after the user had it
+    outage_duals: Callable[[linopy.Model], Iterable[Duals]] | None = None  # if the rows for outages are ours
+
+    def with_outage_rows(self, study: Study, outages: Outages, request: Request) -> "WholeModel":
+        """Add every limit after every outage to the model."""
+        rows, labels = add_outage_rows(self.model, study, outages), case_labels(study, request.security)
+        return replace(self, has_outage_rows=True, outage_duals=partial(rows.duals, labels=labels))
 
     @property
     def is_edited(self) -> bool:
@@ -105,10 +116,18 @@ class _Guarded(ModelProxy, _WithoutOutageRows):
         return _Guarded(super().__copy__())
 
 
+def pypsa_has_the_outages(tables: Tables, request: Request) -> bool:
+    """PyPSA knows outages of one branch, at the normal ratings and with all branches in service."""
+    security = request.security
+    if security.branch_outages is None:
+        return True
+    return security.emergency_ratings is None and not security.groups and not has_planned_outages(tables)
+
+
 def can_build_outage_rows(study: Study, request: Request, outages: OutageList) -> bool:
     rows = len(outages.secured) * study.grid.n_branches * study.grid.n_periods
     odd = study.branches.shorted.any() or not study.branches.active.all()  # PyPSA's factors are NaN
-    return request.security.emergency_ratings is None and rows <= _MOST_OUTAGE_ROWS and not odd
+    return pypsa_has_the_outages(study.tables, request) and rows <= _MOST_OUTAGE_ROWS and not odd
 
 
 def build(
@@ -194,7 +213,7 @@ def read_again(whole: WholeModel) -> WholeModel:
 
 def guarded(whole: WholeModel) -> linopy.Model:
     """Return the model for the user to hold. If it is not the whole problem, it refuses to be solved."""
-    return _Guarded(whole.model) if len(whole.outages.secured) and not whole.has_outage_rows else whole.model
+    return _Guarded(whole.model) if whole.outages and not whole.has_outage_rows else whole.model
 
 
 def unguarded(model: Any) -> Any:

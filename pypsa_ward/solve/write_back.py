@@ -2,24 +2,29 @@
 
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import linopy
 import numpy as np
 from pypsa import Network
 
-from pypsa_ward.adapters.pypsa import compat
-from pypsa_ward.adapters.pypsa.operating.reserves import write_reserve_prices
+from pypsa_ward.adapters.pypsa import compat, security, shadow_prices
+from pypsa_ward.adapters.pypsa.operating.awards import trim_awards, write_reserve_prices
+from pypsa_ward.adapters.pypsa.operating.interfaces import write_interface_flows
 from pypsa_ward.adapters.pypsa.record import SOLUTION, as_ranges
 from pypsa_ward.adapters.pypsa.results import adopt, write_no_duals
+from pypsa_ward.adapters.pypsa.shadow_prices import Duals, DualsOf
 from pypsa_ward.adapters.pypsa.shedding import shed_energy
+from pypsa_ward.adapters.pypsa.stale_results import clear_stale_results, own_results
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import Tables
+from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
 from pypsa_ward.errors import Message, WardWarning
-from pypsa_ward.model.binding_limits import binding_limits
+from pypsa_ward.model.binding_limits import binding_limits, duals_of_ratings
+from pypsa_ward.model.outages import case_labels
 from pypsa_ward.network.horizon import Answer
 from pypsa_ward.solve.deferred_model import DeferredModel, loaded_for_its_conflict
 from pypsa_ward.solve.request import Request
@@ -45,21 +50,35 @@ def leave_note(network: Network, request: Request, **facts: Any) -> None:
             "multi_period": request.multi_period,
             "snapshots": as_ranges(network.snapshots.get_indexer(request.snapshots)),
             **({"transmission_losses": request.losses} if request.losses else {}),
+            **security.as_record(request.security.branch_outages, request.security.emergency_ratings),
             **facts,
         }
     }
 
 
-def facts_of(answer: Answer, study: Study, request: Request) -> dict[str, Any]:
-    """Return what the record says of a solve by our methods."""
+def facts_of(answer: Answer, study: Study, request: Request, stated: DualsOf) -> dict[str, Any]:
+    """Return what the record says of a solve by our methods. `stated` has the duals of the stated constraints."""
     assert answer.schedule is not None
-    return {
+    labels, is_pinned = case_labels(study, request.security), np.zeros(len(study.branches.labels), dtype=bool)
+    is_pinned[study.in_grid] = study.pinned
+    facts = {
         "route": request.formulation,
         "method": answer.method,
         "bound": float(answer.bound),
         "limits": answer.n_limits,
-        "binding_limits": binding_limits(study, answer.schedule.limits),
+        "binding_limits": binding_limits(labels, answer.schedule.limits),
     }
+    if np.isnan(answer.schedule.prices).any():
+        return facts
+    others = shadow_prices.of_ratings_and_interfaces(study.tables, stated, is_pinned)
+    return facts | priced(study.tables, request, chain([duals_of_ratings(labels, answer.schedule)], others))
+
+
+def priced(tables: Tables, request: Request, duals: Iterable[Duals]) -> dict[str, Any]:
+    """Return the shadow prices for the record. It holds none for a network with scenarios."""
+    if tables.scenarios:
+        return {}
+    return {"shadow_prices": shadow_prices.as_record(list(duals), tables, multi_period=request.multi_period)}
 
 
 def void_duals(network: Network, request: Request, message: str | None = None) -> None:
@@ -77,7 +96,8 @@ def conclude(network: Network, request: Request, ending: Ending) -> tuple[str, s
     settings = request.settings
     if ending.solved is None:
         infeasible = ending.condition.startswith("infeasible")
-        hint = Message(" pypsa_ward.diagnose tells why.", "") if infeasible else ""
+        needs = ", given the same extra_functionality" if request.extra_functionality else ""
+        hint = Message(f" pypsa_ward.diagnose tells why{needs}.", "") if infeasible else ""
         settings.log(logging.WARNING, f"No schedule: the solve ended as {ending.condition!r}." + hint)
         if infeasible and ending.model is not None:
             build = partial(loaded_for_its_conflict, ending.model, settings)
@@ -86,7 +106,7 @@ def conclude(network: Network, request: Request, ending: Ending) -> tuple[str, s
             _log_infeasibilities(network)
         return "warning", ending.condition
     tables, note = Tables(ending.solved, request.snapshots), ending.solved.meta[SOLUTION]
-    write_reserve_prices(tables, multi_period=request.multi_period)
+    _complete_the_tables(tables, request, note)
     note["shed_mwh"] = shed_energy(tables)
     difference = abs(note["objective"] - note["bound"])
     note["gap"] = difference / abs(note["objective"]) if note["objective"] else np.inf if difference else 0.0
@@ -98,6 +118,22 @@ def conclude(network: Network, request: Request, ending: Ending) -> tuple[str, s
     if ending.model is not None:
         compat.defer_model(network, DeferredModel(ending.model, settings.solver), request.snapshots)
     return "ok", ending.condition
+
+
+def _complete_the_tables(tables: Tables, request: Request, note: dict[str, Any]) -> None:
+    write_reserve_prices(tables, multi_period=request.multi_period)
+    write_interface_flows(tables)
+    if not note["own_rows"]:  # which may ask for more than the requirement
+        trim_awards(tables)
+    model = compat.model_of(tables.network)  # one that a user has built may have losses too
+    has_losses = bool(request.for_the_model.get("transmission_losses")) or (
+        note["route"] == "pypsa" and any(f"{c}-loss" in model.variables for c in PASSIVE)
+    )
+    clear_stale_results(
+        tables, request.earlier_results, has_losses=has_losses, has_all_duals=request.assign_all_duals
+    )
+    if results := own_results(tables):
+        note["results"] = sorted(map(list, results))
 
 
 def _log_infeasibilities(network: Network) -> None:

@@ -78,7 +78,12 @@ def ucjl_cost(document):
             called = power
             for name in unit.get("Reserve eligibility", []):
                 held[name, t].append(variable(0, np.inf))
-                called = called + held[name, t][-1]
+                if document["Reserves"][name]["Type"].lower() == "spinning":
+                    called = called + held[name, t][-1]
+                else:
+                    model.addConstr(
+                        held[name, t][-1] <= unit["Non-spinning reserve capacity (MW)"] * (1 - on)
+                    )
             model.addConstr(called <= points[-1] * on)
             model.addConstr(called - last <= ramp_up * was_on + at_start * start)
             model.addConstr(last - power <= ramp_down * on + at_stop * stop)
@@ -98,7 +103,9 @@ def ucjl_cost(document):
         reserve = document["Reserves"][name]
         penalty = reserve.get("Shortfall penalty ($/MW)", -1)
         missing = variable(0, np.inf if penalty >= 0 else 0, penalty)
-        model.addConstr(model.qsum([missing, *parts]) >= at(reserve["Amount (MW)"], t))
+        children = [own for own, entry in document["Reserves"].items() if entry.get("Parent") == name]
+        nested = [part for child in children for part in held[child, t]]
+        model.addConstr(model.qsum([missing, *parts, *nested]) >= at(reserve["Amount (MW)"], t))
 
     for load in document.get("Price-sensitive loads", {}).values():
         for t in periods:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pypsa_ward import optimize
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.files import read_case
 from tests.files.reference import pypsa_cost, ucjl_cost
@@ -222,6 +223,27 @@ def test_the_reserve_in_the_ramp_down_of_earlier_versions_is_named(instance, rea
         read_text(instance)
     instance["Parameters"]["Version"] = "0.5"
     assert pypsa_cost(read_text(instance)) == pytest.approx(ucjl_cost(instance))
+
+
+@pytest.mark.thorough
+def test_non_spinning_and_nested_reserves_have_the_optimum_of_the_model_in_the_manual(instance, read_text):
+    instance["Reserves"] = {
+        "fast": {"Type": "Spinning", "Amount (MW)": 8, "Parent": "slow"},
+        "slow": {"Type": "Non-spinning", "Amount (MW)": [75, 60, 115], "Shortfall penalty ($/MW)": 90},
+    }
+    for unit in instance["Generators"].values():
+        unit |= {"Reserve eligibility": ["fast", "slow"], "Non-spinning reserve capacity (MW)": 30}
+    network = read_text(instance)
+    assert pypsa_cost(network) == pytest.approx(ucjl_cost(instance))
+    instance["Reserves"]["slow"]["Parent"] = "fast"
+    with pytest.raises(WardError, match="leads back to itself"):
+        read_text(instance)
+
+
+@pytest.mark.thorough
+def test_pypsas_statistics_charge_a_curve_once(instance, read_text):
+    assert optimize(network := read_text(instance)) == ("ok", "optimal")
+    assert network.statistics.opex().sum() == pytest.approx(ucjl_cost(instance))
 
 
 @pytest.mark.parametrize("seed", range(3))

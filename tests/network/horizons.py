@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from pypsa_ward.grid import Grid, Units
+from pypsa_ward.grid import Grid, PowerFlow, Units
+from pypsa_ward.grid.outages import Outages
 from pypsa_ward.network.constraints import TIMELESS, separate
 from pypsa_ward.network.horizon import Horizon
 from pypsa_ward.network.topologies import Topologies
@@ -79,7 +80,9 @@ def study(seed, features=FEATURES):
         BUS0, BUS1, rng.uniform(50, 200, n), bias, -rating, rating, -rng.uniform(20, 70, dear.shape), forecast
     )
     lost = LOST if has("outages") else LOST[:0]
-    topologies = Topologies.switched(grid, in_service, (lost, 1.2 * rating) if len(lost) else None)
+    topologies = Topologies.switched(
+        grid, in_service, Outages(PowerFlow(grid), lost, 1.2 * rating) if len(lost) else None
+    )
     at = np.tile(np.arange(cheap.size), 2), np.append(cheap, dear)
     injection = sp.csr_array((np.ones(2 * cheap.size), at), (cheap.size, len(cost)))
     overloads = np.where(np.arange(n) == SOFT, overload[:, None], -1) if has("soft") else None

@@ -160,7 +160,7 @@ def test_the_shortlist_finds_the_worst_outage_that_pypsas_factors_give(length, m
     outages = Outages(study.power_flow, np.arange(len(n.lines)), rating)
     after = flows[:, :, None] + island.BODF[:, outages.branches] * flows[:, None, outages.branches]
     expected = abs(after).max(axis=2) - rating
-    found = outages.shortlist.worst(flows, rating, -5.0)
+    found = outages.worst_by_shortlist(flows, rating, -5.0)
     near = expected > -5
     assert 20 < near.sum() < near.size and (found.excess[~near] <= -5).all()
     np.testing.assert_allclose(found.excess[near], expected[near], atol=1e-7)

@@ -27,11 +27,16 @@ class Sheet:
     def labels(self, variable: str) -> IntArray:
         if variable not in self.model.variables:
             return np.full(self.shape, -1)
-        return self._read(self.model.variables[variable].labels, -1)
+        labels = self.model.variables[variable].labels
+        if "snapshot" not in labels.dims:  # a capacity
+            return np.broadcast_to(labels.reindex(name=self.names, fill_value=-1).to_numpy(), self.shape)
+        return self._read(labels, -1)
 
-    def add_variable(self, name: str, where: BoolArray, cost: Any, upper: Any = np.inf) -> IntArray:
-        """From zero to `upper`, and at a `cost` in the objective. Returns its labels."""
-        self.model.add_variables(self._array(0.0), self._array(upper), name=name, mask=self._array(where))
+    def add_variable(
+        self, name: str, where: BoolArray, cost: Any, upper: Any = np.inf, lower: Any = 0.0
+    ) -> IntArray:
+        """From `lower` to `upper`, and at a `cost` in the objective. Returns its labels."""
+        self.model.add_variables(self._array(lower), self._array(upper), name=name, mask=self._array(where))
         labels, cost = self.labels(name), np.broadcast_to(cost, self.shape)
         if (priced := (labels >= 0) & (cost != 0)).any():
             objective = self.model.objective
@@ -88,11 +93,42 @@ def add_term(model: linopy.Model, constraint: str, weight: float, labels: xr.Dat
         wanted = labels.indexes["snapshot"].get_indexer(rows.labels.indexes["snapshot"])
         labels = labels.isel(snapshot=wanted)
     spread = labels.variable.set_dims(dict(rows.labels.sizes)).to_numpy()[..., None]
-    dims, lhs = (*rows.labels.dims, "_term"), rows.lhs
-    weights, variables = (part.transpose(*dims).to_numpy() for part in (lhs.coeffs, lhs.vars))
+    _widen(model, rows, np.where(spread >= 0, weight, 0.0), spread)
+
+
+def add_twins(model: linopy.Model, constraint: str, originals: IntArray, twins: IntArray) -> None:
+    """Wherever `constraint` has one of the `originals`, add the matching twin with the same weight."""
+    rows = model.constraints[constraint].mutable()
+    weights, variables = _terms(rows)
+    twin_of = np.full(max(variables.max(), originals.max()) + 2, -1)  # the last entry stands for no variable
+    twin_of[originals] = twins
+    added = np.where(weights != 0, twin_of[variables], -1)
+    order = np.argsort(added < 0, axis=-1, kind="stable")[..., : (added >= 0).sum(axis=-1).max()]
+    weights, added = (np.take_along_axis(part, order, axis=-1) for part in (weights, added))
+    _widen(model, rows, np.where(added >= 0, weights, 0.0), added)
+
+
+def hold_at_zero(model: linopy.Model, variable: str, labels: IntArray) -> None:
+    """Set both bounds of some entries of a variable to zero."""
+    entries = model.variables[variable]
+    others = ~entries.labels.isin(labels)
+    bounds = {side: getattr(entries, side).where(others, 0.0) for side in ("lower", "upper")}
+    if hasattr(entries, "update"):
+        entries.update(**bounds)
+    else:
+        entries.lower, entries.upper = bounds.values()
+
+
+def _terms(rows: Any) -> tuple[FloatArray, IntArray]:
+    lhs, dims = rows.lhs, (*rows.labels.dims, "_term")
+    return lhs.coeffs.transpose(*dims).to_numpy(), lhs.vars.transpose(*dims).to_numpy()
+
+
+def _widen(model: linopy.Model, rows: Any, more_weights: FloatArray, more_variables: IntArray) -> None:
+    dims, (weights, variables) = (*rows.labels.dims, "_term"), _terms(rows)
     data = {
-        "coeffs": (dims, np.concatenate([weights, np.where(spread >= 0, weight, 0.0)], axis=-1)),
-        "vars": (dims, np.concatenate([variables, spread], axis=-1)),
+        "coeffs": (dims, np.concatenate([weights, more_weights], axis=-1)),
+        "vars": (dims, np.concatenate([variables, more_variables], axis=-1)),
     }
     widened = linopy.LinearExpression(xr.Dataset(data, rows.labels.coords), model)
     if hasattr(rows, "update"):

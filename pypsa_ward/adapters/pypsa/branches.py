@@ -10,9 +10,11 @@ import pandas as pd
 
 from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, SHIFTS_PHASE
 from pypsa_ward.adapters.pypsa.coverage import not_understood
+from pypsa_ward.adapters.pypsa.operating.planned_outages import in_service
 from pypsa_ward.adapters.pypsa.operating.soft_limits import with_overloads
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
 from pypsa_ward.adapters.pypsa.validation import GapError, refuse
+from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, FloatArray, Grid, IntArray, Units
 from pypsa_ward.grid.model import connected_parts
 
@@ -47,6 +49,12 @@ class Branches:
     steerable: BoolArray  # its flow is not the same function of the injections in all periods
     shorted: BoolArray  # no impedance, so equal angles at its ends; `grid` gives it a dummy susceptance
     lawless: BoolArray  # infinite reactance: PyPSA puts it in no cycle, so only its rating limits its flow
+    in_service: BoolArray  # (periods, branches) false during a planned outage
+
+    @property
+    def present(self) -> BoolArray:
+        """(periods, branches): active, and in service."""
+        return self.active if self.in_service.all() else self.active & self.in_service
 
     def of(self, component: str) -> BoolArray:
         return np.asarray(self.labels.get_level_values(0) == component)
@@ -102,7 +110,12 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         active, switched_on = active & ~empty, switched_on & ~empty
     lawless &= switched_on
     # The flow on a branch that closes no loop does not depend on its impedance, so any value is exact.
-    short_in_loop = shorted & ~_bridges(bus0, bus1, switched_on & ~lawless) if shorted.any() else shorted
+    short_in_loop = shorted & ~bridges(bus0, bus1, switched_on & ~lawless) if shorted.any() else shorted
+
+    available = in_service(tables)
+    if short_in_loop.any() and (culprits := short_in_loop & ~available.all(axis=0)).any():
+        component, name = labels[culprits.argmax()]
+        raise WardError(f"{component} {name!r} has a planned outage and no impedance; give it a small one.")
 
     shifter: Any = np.zeros(len(labels), dtype=bool)
     bias = np.broadcast_to(0.0, rating.shape)
@@ -118,7 +131,7 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
         limited[:, : len(tables.names("Line"))] &= (tables.static("Line")["carrier"] == "AC").to_numpy()
         with np.errstate(divide="ignore", invalid="ignore"):
             cap = np.deg2rad(angle) / dense("x_pu_eff")
-        limited &= np.isfinite(cap) & active
+        limited &= np.isfinite(cap) & active & available
         lower = np.where(limited, np.maximum(lower, bias - cap), lower)
         upper = np.where(limited, np.minimum(upper, bias + cap), upper)
 
@@ -140,15 +153,17 @@ def read_branches(tables: Tables, *, solved: bool = False) -> Branches:
     no_injection = np.broadcast_to(0.0, (tables.n_periods, len(tables.buses)))
     grid = Grid(bus0, bus1, susceptance, bias, lower, upper, no_injection, Units.none(tables.n_periods))
     steerable = switched_on & (comes_and_goes | shifter | unknown | short_in_loop | lawless)
-    return Branches(labels, grid, rating, active, first_bus, carrier, reasons, steerable, shorted, lawless)
+    return Branches(
+        labels, grid, rating, active, first_bus, carrier, reasons, steerable, shorted, lawless, available
+    )
 
 
-def _bridges(bus0: IntArray, bus1: IntArray, present: BoolArray) -> BoolArray:
+def bridges(bus0: IntArray, bus1: IntArray, present: BoolArray) -> BoolArray:
     """(branches,): those of the `present` ones that are the only path between their ends."""
     ends = [frozenset(pair) for pair in zip(bus0.tolist(), bus1.tolist(), strict=True)]
     graph = nx.MultiGraph(zip(bus0[present].tolist(), bus1[present].tolist(), strict=True))
-    bridges = set(map(frozenset, nx.bridges(graph)))
-    return present & np.array([pair in bridges for pair in ends])
+    found = set(map(frozenset, nx.bridges(graph)))
+    return present & np.array([pair in found for pair in ends])
 
 
 def _impedance(tables: Tables, is_ac: BoolArray, used: BoolArray) -> FloatArray:

@@ -128,8 +128,8 @@ def clone(network: Network, *, share_series: bool = False) -> Network:
     attached = attached_methods(network)
     memo |= {id(method): None for method in attached.values()}
     for note in network.meta.values():  # thousands of small lists, which nobody changes
-        if isinstance(note, dict) and "binding_limits" in note:
-            memo[id(note["binding_limits"])] = note["binding_limits"]
+        for key in ("binding_limits", "shadow_prices", "branch_outages") if isinstance(note, dict) else ():
+            memo[id(note.get(key))] = note.get(key)
     deep = not ((share_series or _COPIES_ON_WRITE) and can_share_frames())
     for c in network.components:
         memo |= {id(frame): frame.copy(deep=deep) for frame in c.dynamic.values()}

@@ -16,8 +16,8 @@ _STOCK_NAME = (
     r"|status|start_up|shut_down|([pse](_nom)?|p_dispatch|p_store|state_of_charge)(_set|_modularity)?)"
 )
 _OPERATING_NAME = (
-    r"(Generator|StorageUnit)-reserve_\w+|GlobalConstraint-shortfall|Generator-start_up_\d+"
-    r"|(Line|Transformer)-overload|ward_(reserve|tier)_.*"
+    r"(Generator|StorageUnit|Link|Store)-(offline_)?reserve_\w+|Generator-start_up_\d+|GlobalConstraint-shortfall"
+    r"|(Line|Transformer|GlobalConstraint)-overload|ward_(reserve|tier|interface|open|status)_.*"
 )
 TIGHTENING = "ward_tightening"  # what the names of the rows that change no optimum start with
 

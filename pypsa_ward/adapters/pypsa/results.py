@@ -8,6 +8,7 @@ from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
+from pypsa_ward.adapters.pypsa.operating.inventory import is_operating_input
 from pypsa_ward.adapters.pypsa.record import SOLUTION
 from pypsa_ward.adapters.pypsa.solution import MULTI_PORTS, ONE_PORTS, Flows, run_power_flow
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, PASSIVE, Tables
@@ -127,7 +128,8 @@ def _copy_outputs(source: Tables, target: Tables, component: str) -> None:
     ports = {column.replace("bus", "p") for column in source.bus_columns(component)}
     foreign_ports = ports - {column.replace("bus", "p") for column in target.bus_columns(component)}
     for attribute, frame in theirs.dynamic.items():
-        if frame.size and attribute not in inputs and attribute not in foreign_ports:
+        is_input = attribute in inputs or is_operating_input(attribute)
+        if frame.size and not is_input and attribute not in foreign_ports:
             custom = attribute not in theirs.defaults.index and not attribute.startswith("mu_")
             if custom and attribute in ours.dynamic and frame.equals(ours.dynamic[attribute]):
                 continue

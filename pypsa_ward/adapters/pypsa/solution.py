@@ -64,23 +64,23 @@ def run_power_flow(
         in_p0 = losses / 2 * branches.of("Line")
         branches = replace(branches, grid=replace(every, bias=every.bias - in_p0 * branches.shorted))
     imbalance, angles = np.zeros(injection.shape), np.zeros(injection.shape)
-    flows = np.zeros(branches.active.shape)
+    flows, is_present = np.zeros(branches.active.shape), branches.present
     if branches.lawless.any():
         stored = np.hstack([tables.dense(component, "p0", 0.0) for component in PASSIVE])
         if losses is not None:
             stored -= in_p0
-        flows = np.where(branches.lawless & branches.active, stored, 0.0)
+        flows = np.where(branches.lawless & is_present, stored, 0.0)
         driving = driving - branches.grid.outflow(flows)
     topologies = []
     _, first, kind = np.unique(
-        np.packbits(branches.active, axis=1) if branches.active.size else np.zeros((tables.n_periods, 1)),
+        np.packbits(is_present, axis=1) if is_present.size else np.zeros((tables.n_periods, 1)),
         axis=0,
         return_index=True,
         return_inverse=True,
     )
     for number, example in enumerate(first):
         periods = np.flatnonzero(kind.ravel() == number)
-        present = np.flatnonzero(branches.active[example] & ~branches.lawless)
+        present = np.flatnonzero(is_present[example] & ~branches.lawless)
         grid = branches.grid  # each selection copies every limit of every period
         if len(present) < grid.n_branches:
             grid = grid.part(np.arange(len(tables.buses)), present)

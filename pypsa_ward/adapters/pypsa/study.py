@@ -50,6 +50,12 @@ class Study:
         return soft_branches(self.tables)[self.in_grid]
 
     @property
+    def in_service(self) -> BoolArray | None:
+        """(periods, branches of `grid`): false during a planned outage. It is None if there is none."""
+        available = self.branches.in_service
+        return None if available.all() else available[:, self.in_grid]
+
+    @property
     def foreign_branches(self) -> BoolArray:
         """Which of `branches` lie in an island that is neither AC nor DC."""
         return ~np.isin(self.branches.carrier[self.branches.grid.bus0], ["AC", "DC"])

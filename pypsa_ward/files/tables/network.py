@@ -12,6 +12,7 @@ from typing import Any
 import pypsa
 import xarray as xr
 
+from pypsa_ward.adapters.pypsa.operating.inventory import is_operating_input
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.dataset import check_curves_are_readable, claim_filled_series
 from pypsa_ward.files.omissions import did_you_mean, warn_about
@@ -24,9 +25,7 @@ from pypsa_ward.files.tables.table import Source
 _GENERAL = ("network", "snapshots", "investment_periods")
 _EXPORTED = "network_pypsa_version"  # the setting which shows that PyPSA wrote the tables
 _OF_AN_ATTRIBUTE = re.compile(r"(\w+)-(\w+)(-pw)?")
-_OUR_SERIES = re.compile(
-    r"(overload|shortfall)(_penalty)?|requirement|marginal_price|(reserve|mu)_\w+|start_up_\d+"
-)
+_OUR_RESULTS = re.compile(r"overload|shortfall|flow|marginal_price|((offline_)?reserve|mu)_\w+|start_up_\d+")
 
 
 def from_tables(sources: Mapping[str, Source], attributes: dict[str, Any]) -> pypsa.Network:
@@ -114,7 +113,7 @@ def _add_series(
             continue
         if about is None:
             suspect = _EXPORTED not in dataset.attrs or did_you_mean(name, usual, cutoff=0.9)
-            if suspect and not _OUR_SERIES.fullmatch(attribute):
+            if suspect and not (_OUR_RESULTS.fullmatch(attribute) or is_operating_input(attribute)):
                 unknown.append(source.title + did_you_mean(name, usual))
         elif not about["varying"]:
             raise WardError(f'{source.title}: "{attribute}" cannot vary in time; put it in "{kind}"')

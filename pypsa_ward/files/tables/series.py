@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_ward.adapters.pypsa.operating.planned_outages import IN_SERVICE
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import NUMBER_BYTES, claim
 from pypsa_ward.files.omissions import did_you_mean
@@ -32,7 +33,13 @@ def add_series(
     owners = _owners(table, header[first:], names)
     table.require_unique(owners, "column")
     order = snapshots.order(table, range(first))
-    values = table.numbers(range(first, len(header)))
+    columns = range(first, len(header))
+    are_truths = variable.endswith(f"_t_{IN_SERVICE}")
+    values = (
+        np.column_stack(list(map(table.truths, columns)))
+        if are_truths and columns
+        else table.numbers(columns)
+    )
     for row, column in () if gaps else np.argwhere(np.isnan(values)):
         table.refuse(row, first + column, "is a gap in the series; fill it in")
     claim(NUMBER_BYTES * values.size, table.title)

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from pypsa_ward.adapters.pypsa.operating.inventory import is_operating_input
 from pypsa_ward.errors import WardError
 from pypsa_ward.files.limits import LABEL_BYTES, claim
 from pypsa_ward.files.omissions import did_you_mean, warn, warn_about, with_suggestions
@@ -22,7 +23,7 @@ _REQUIRED_PORTS = ("bus", "bus0", "bus1")  # a link need not use its further one
 # Those that we write, and those that PyPSA adds during a solve without listing them as attributes.
 _OTHER_COLUMNS = re.compile(r"label|target_p|s_nom_emergency|(ward|mu)_\w+|v_nom|obj|")
 _OUR_NUMBERS = re.compile(
-    r"(overload|shortfall)_penalty|reserve_cost_\w+|reserve_limit_shut_down|start_up_(cost|delay)_\d+"
+    r"(overload|shortfall)_penalty|(reserve|offline)_(cost|limit)_\w+|start_up_(cost|delay)_\d+"
 )
 _TEXT = ("string", "geometry")
 
@@ -94,7 +95,8 @@ class StaticTable:
                 continue
             self.headings.check_unit(table.header[column], title)
             values: NDArray[Any]
-            if _OUR_NUMBERS.fullmatch(attribute):  # also where all its cells are empty
+            is_empty = not any(table.cells[:, column])
+            if _OUR_NUMBERS.fullmatch(attribute) or (is_empty and is_operating_input(attribute)):
                 values = table.numbers([column])[:, 0]
             elif about is None:
                 values = table.inferred(column, numeric)
@@ -144,7 +146,7 @@ class StaticTable:
             name
             for name in self.header
             if self.headings.described(name) is None
-            and not (_OTHER_COLUMNS.fullmatch(name) or _OUR_NUMBERS.fullmatch(name))
+            and not (_OTHER_COLUMNS.fullmatch(name) or is_operating_input(name))
             and (not self.exported or did_you_mean(name, set(known) - set(self.header), cutoff=0.85))
         ]
         message = f"{title}: these columns are kept, but mean nothing to PyPSA: {{}}"

@@ -1,4 +1,4 @@
-"""The network constraints of branches that are extendable or have losses, as PyPSA states them.
+"""The network constraints of interfaces, and of branches that are extendable or have losses.
 
 A branch loses ``r * flow ** 2``, half of it at each end, and the loss counts against its rating. PyPSA bounds
 the loss from below by tangents or by secants of that parabola.
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pypsa_ward.adapters.pypsa.operating.interfaces import OVERLOAD, ROWS, Interfaces
 from pypsa_ward.adapters.pypsa.study import Study
-from pypsa_ward.adapters.pypsa.tables import times
+from pypsa_ward.adapters.pypsa.tables import Tables, times
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.direct.assembler import Assembler, Family, Number, Term
 from pypsa_ward.model.direct.components import Group
@@ -18,9 +19,16 @@ from pypsa_ward.network.constraints import Constraints
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
 
-def add_losses(group: Group) -> None:
+def add_overloads(assembler: Assembler, tables: Tables, interfaces: Interfaces) -> None:
+    """Give each interface a column for its overload, which is zero where its limits are hard."""
+    soft = np.isfinite(interfaces.penalty)
+    cost = np.where(soft, interfaces.penalty, 0.0) * tables.weighting("objective")[:, None]
+    assembler.add_columns(OVERLOAD, interfaces.names, 0.0, np.where(soft, np.inf, 0.0), cost=cost)
+
+
+def add_losses(group: Group, in_service: BoolArray) -> None:
     """Give each branch a column for its loss."""
-    most = group.static("r_pu_eff") * _largest_flow(group) ** 2
+    most = np.where(in_service[:, group.chosen], group.static("r_pu_eff") * _largest_flow(group) ** 2, 0.0)
     loss = group.assembler.add_columns(f"{group.component}-loss", group.names, 0.0, most)
     for end in ("bus0", "bus1"):
         group.inject(-0.5, loss, end)
@@ -31,7 +39,8 @@ class BranchConstraints:
 
     def __init__(self, study: Study, assembler: Assembler, groups: list[Group]) -> None:
         self._study, self._own = study, assembler.for_other_rows()
-        self._flows = [(np.zeros(0), np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp))]
+        self._periods = [np.zeros(0, dtype=np.intp)]
+        self._on_flows = [sp.csr_array((0, study.grid.n_branches))]
         for group in groups:
             loss = assembler.variables[f"{group.component}-loss"].positions if study.losses else None
             self._add_ratings(group, loss)
@@ -44,11 +53,26 @@ class BranchConstraints:
         return self._own.constraints
 
     def stated(self) -> Constraints:
-        weight, period, branch = map(np.concatenate, zip(*self._flows, strict=True))
-        shape = len(period), self._study.grid.n_branches
-        on_flows = sp.csr_array((weight, branch, np.arange(len(period) + 1)), shape)
+        on_flows = sp.csr_array(sp.vstack(self._on_flows, format="csr"))
         on_flows.eliminate_zeros()
-        return Constraints(period, on_flows, self._own.rows())
+        return Constraints(np.concatenate(self._periods), on_flows, self._own.rows())
+
+    def add_interfaces(self, interfaces: Interfaces, assembler: Assembler) -> None:
+        overload, links = assembler.variables[OVERLOAD].positions, interfaces.weights["Link"]
+        on_links: list[Term] = [
+            (links[:, k], assembler.variables["Link-p"].positions[:, [k]])
+            for k in np.flatnonzero(links.any(axis=0))
+        ]
+        on_flows = sp.csr_array(interfaces.on_branches[:, self._study.in_grid])
+        for side, sign, limit in (("lower", 1, interfaces.lower), ("upper", -1, interfaces.upper)):
+            exists, bounds = np.isfinite(limit), (limit, np.inf) if side == "lower" else (-np.inf, limit)
+            terms = [(sign, overload), *on_links]
+            self._own.add_rows(
+                ROWS[side], interfaces.names, limit.shape, terms, bounds[0], bounds[1], where=exists
+            )
+            period, interface = np.nonzero(exists)
+            self._periods.append(period)
+            self._on_flows.append(on_flows[interface])
 
     def _add_ratings(self, group: Group, loss: IntArray | None) -> None:
         share, grows = group["s_max_pu"], group.extendable
@@ -109,7 +133,9 @@ class BranchConstraints:
         weight, period, branch = np.broadcast_arrays(
             on_flow, np.arange(study.grid.n_periods)[:, None], branch
         )
-        self._flows.append((weight.ravel(), period.ravel(), branch.ravel()))
+        terms = weight.ravel(), branch.ravel(), np.arange(weight.size + 1)
+        self._periods.append(period.ravel())
+        self._on_flows.append(sp.csr_array(terms, (weight.size, study.grid.n_branches)))
 
 
 def _largest_flow(group: Group) -> FloatArray:

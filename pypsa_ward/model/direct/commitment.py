@@ -3,6 +3,8 @@
 import numpy as np
 
 from pypsa_ward.adapters.linopy.sheet import earlier
+from pypsa_ward.adapters.pypsa.operating.fixed_status import fixed_statuses
+from pypsa_ward.adapters.pypsa.operating.inventory import FIXED_STATUS
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.direct.assembler import Term
@@ -40,11 +42,19 @@ def add_commitment(group: Group) -> None:
     add("transition-shut-down", [(1.0, down), (1.0, on), (-1.0, earlier(on, 1))], before, np.inf)
     for (way, time), switch, sign in zip(times.items(), (up, down), (-1.0, 1.0), strict=True):
         recent: list[Term] = [
-            (1.0 * (lag < time), earlier(switch, lag)) for lag in range(min(int(time.max()), len(on)))
+            (np.where(lag < time, 1.0, 0.0), earlier(switch, lag))
+            for lag in range(min(int(time.max()), len(on)))
         ]
         past = (sign * np.diff(history, axis=0)).clip(min=0)
         pending = sum(switched * (lag + period < time) for lag, switched in enumerate(past, start=1))
         add(f"{way}-time", [(sign, on), *recent], -np.inf, max(sign, 0.0) - pending, where=time > 0)
+
+    if (given := fixed_statuses(group.tables).get("Generator")) is not None:
+        given = given[:, group.chosen][:, chosen]
+        fixed = ~np.isnan(given)
+        assembler.add_rows(
+            f"{FIXED_STATUS}_Generator", names, on.shape, [(1.0, on)], given, given, where=fixed
+        )
 
     status, was_on = np.full(p.shape, -1), np.ones(len(chosen))
     status[:, chosen], was_on[chosen] = on, history[0]

@@ -9,13 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_ward.adapters.pypsa import compat
+from pypsa_ward.adapters.pypsa.operating.interfaces import read_interfaces
 from pypsa_ward.adapters.pypsa.results import write_branches, write_fixed_capacities
+from pypsa_ward.adapters.pypsa.shadow_prices import DualsOf
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE
 from pypsa_ward.grid import FloatArray, IntArray
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.direct.assembler import Assembler, Family
-from pypsa_ward.model.direct.branches import BranchConstraints, add_losses
+from pypsa_ward.model.direct.branches import BranchConstraints, add_losses, add_overloads
 from pypsa_ward.model.direct.commitment import add_commitment
 from pypsa_ward.model.direct.components import WRITERS, Group, efficiency_of
 from pypsa_ward.model.direct.expansion import add_transmission_limits
@@ -23,7 +25,7 @@ from pypsa_ward.model.named import NamedModel
 from pypsa_ward.model.outages import topologies_of
 from pypsa_ward.model.units.columns import decisions_of
 from pypsa_ward.model.units.tighten import tighten
-from pypsa_ward.network.horizon import Answer, Horizon
+from pypsa_ward.network.horizon import Answer, Horizon, Schedule
 from pypsa_ward.solvers.certificates import require_regular
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -49,7 +51,7 @@ class DirectModel(NamedModel):
                     if component == "Generator" and tables.flag(component, "committable").any():
                         add_commitment(groups[-1])
                 elif study.losses:
-                    add_losses(groups[-1])
+                    add_losses(groups[-1], study.branches.in_service[:, study.branches.of(component)])
             standing = [(g.static("capital_cost") * g.static(g.nominal))[g.extendable].sum() for g in groups]
         add_transmission_limits(assembler, study, groups)
         self.constant = float(sum(standing)) if constant else 0.0
@@ -57,9 +59,13 @@ class DirectModel(NamedModel):
             assembler.add_columns(
                 CONSTANT, pd.Index([CONSTANT]), self.constant, self.constant, cost=-1.0, timeless=True
             )
+        if (interfaces := read_interfaces(tables)) is not None:
+            add_overloads(assembler, tables, interfaces)
         self._variables, self._constraints = assembler.variables, assembler.constraints
         program, injection = assembler.program(), assembler.injection()
         branches = BranchConstraints(study, assembler, [g for g in groups if g.component in PASSIVE])
+        if interfaces is not None:
+            branches.add_interfaces(interfaces, assembler)
         stated, self._stated = branches.stated(), branches.families
         require_regular(program)
         if not (np.isfinite(injection.data).all() and np.isfinite(stated.own.matrix.data).all()):
@@ -95,6 +101,11 @@ class DirectModel(NamedModel):
             if name.startswith(f"{component}-"):
                 owner[family.positions] = self.study.tables.names(component).get_indexer(family.names)
         return owner
+
+    def stated_duals(self, schedule: Schedule) -> DualsOf:
+        """Give the duals of the constraints on flows by name."""
+        duals = np.append(schedule.stated_duals(len(self.horizon.stated)), 0.0)  # the last is for no row
+        return lambda name, component: duals[self._by_name(self._stated.get(name), component)]
 
     def _by_name(self, family: Family | None, component: str) -> IntArray:
         tables = self.study.tables

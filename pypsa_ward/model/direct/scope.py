@@ -3,6 +3,7 @@
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
+from pypsa_ward.adapters.pypsa.operating.interfaces import INTERFACE
 from pypsa_ward.adapters.pypsa.operating.tiers import read_tiers
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
@@ -117,12 +118,12 @@ def _is_default(tables: Tables, component: str, attribute: str) -> bool:
 
 
 def _limits_are_plain(tables: Tables) -> bool:
-    """Tell whether all global constraints cap what generators emit, or the expansion of the grid."""
+    """Tell whether all global constraints cap what generators emit, the grid's expansion or an interface."""
     carriers = tables.static("Carrier")
     for _, limit in tables.static("GlobalConstraint").iterrows():
         if not np.isnan(limit["investment_period"]) or limit["sense"] not in ("<=", ">=", "=="):
             return False
-        if limit["type"] in TRANSMISSION_LIMITS:
+        if limit["type"] in (*TRANSMISSION_LIMITS, INTERFACE):
             continue
         attribute = limit["carrier_attribute"]
         if limit["type"] != "primary_energy" or attribute not in carriers:

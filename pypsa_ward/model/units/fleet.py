@@ -32,7 +32,7 @@ class Fleet:
     on: IntArray
     up: IntArray
     down: IntArray
-    reserves: list[IntArray]  # the upward ones; -1 where a unit holds none
+    reserves: list[IntArray]  # a generator's upward ones; -1 where a unit holds none
     least: FloatArray
     most: FloatArray  # below `least` where the unit cannot run
     floor: FloatArray  # what the initial state or a set point asks for at least, on or off
@@ -124,7 +124,7 @@ def _read_fleet(model: NamedModel, component: str, chosen: BoolArray) -> Fleet:
         reserves=[
             model.columns(f"{component}-{reserve.attribute}", component)[:, chosen]
             for reserve in read_reserves(tables)
-            if reserve.direction > 0
+            if reserve.direction > 0 and component == "Generator"
         ],
         least=series("p_min_pu") * size,
         most=most,

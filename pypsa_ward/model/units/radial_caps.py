@@ -5,6 +5,7 @@ import numpy as np
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.grid.arrays import sum_by
+from pypsa_ward.model.named import BEYOND_THE_RANGE
 
 
 def radial_caps(study: Study) -> FloatArray:
@@ -48,4 +49,6 @@ def radial_caps(study: Study) -> FloatArray:
     caps[:, ~study.sheds] = room.T[:, generators.bus] + np.where(
         np.isfinite(generators.lower), generators.lower, np.inf
     )
-    return caps
+    if (in_service := study.in_service) is not None:  # an outage changes the shares, and what lies behind
+        caps[~in_service.all(axis=1)] = np.inf
+    return caps + BEYOND_THE_RANGE  # so that the branch takes the dual, and not the unit

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pypsa_ward.adapters.pypsa.operating.reserves import read_reserves
 from pypsa_ward.adapters.pypsa.operating.tiers import read_tiers
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.named import NamedModel
-from pypsa_ward.model.operating.reserves import with_reserve
+from pypsa_ward.model.operating.delivery import with_reserve
 from pypsa_ward.model.operating.tiers import EXACT_SWITCHES
 from pypsa_ward.model.units.columns import unit_columns
 from pypsa_ward.model.units.curves import Curves, convex_curves
@@ -99,4 +100,6 @@ def _never_worse_on(model: NamedModel, fleet: Fleet) -> BoolArray:
     if component == "Generator":
         for tier in read_tiers(tables):
             involved |= tier.surcharge[0, fleet.chosen] != 0
+        for reserve in read_reserves(tables):
+            involved |= ~np.isnan(reserve.offline_cost[:, fleet.chosen]).all(axis=0)
     return free_to_run(fleet, model.program) & ~involved

@@ -3,9 +3,10 @@
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
+from pypsa_ward.adapters.pypsa.operating.fixed_status import fixed_statuses
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import UNITS, Assets
-from pypsa_ward.results.verify.finding import Findings, fraction, outside
+from pypsa_ward.results.verify.finding import Findings, apart, fraction, outside
 from pypsa_ward.results.verify.solve import Solve
 
 UNKNOWN_START = "the step into the first snapshot, since the one before it has no result"
@@ -16,6 +17,12 @@ def statuses(solve: Solve) -> Findings:
         if units := Assets(solve.tables, component).having("committable"):
             yield from _values(units, solve)
             yield from _switching(units, solve)
+
+
+def set_statuses(solve: Solve) -> Findings:
+    for component, given in fixed_statuses(solve.tables).items():
+        units = Assets(solve.tables, component)
+        yield units.finding("status set", apart(units.status(), given.reshape(units.shape)))
 
 
 def status_before(units: Assets, solve: Solve, count: int) -> FloatArray:
@@ -75,14 +82,14 @@ def _switching(units: Assets, solve: Solve) -> Findings:
     yield units.finding("start-up", outside(units.series("start_up", 1.0), starts[:, count - 1 :]))
     yield units.finding("shut-down", outside(units.series("shut_down", 1.0), stops[:, count - 1 :]))
     if up_time.any():
-        recent = _recent(starts, up_time, count - 1)
+        recent = recent_events(starts, up_time, count - 1)
         yield units.finding("minimum up time", outside(status, recent), [up_time])
     if down_time.any():
-        room = _modules(units, solve) - _recent(stops, down_time, count - 1)
+        room = _modules(units, solve) - recent_events(stops, down_time, count - 1)
         yield units.finding("minimum down time", outside(status, upper=room), [down_time])
 
 
-def _recent(events: FloatArray, length: np.ndarray, first: int) -> FloatArray:
+def recent_events(events: FloatArray, length: np.ndarray, first: int) -> FloatArray:
     """For each step from `first` on, the sum of the last `length` events."""
     total = np.pad(events.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
     end = np.arange(first + 1, total.shape[1])[None, :, None]

@@ -103,9 +103,9 @@ def _reserves_tiers_and_overloads(tables: Tables, weights: FloatArray) -> Iterat
         yield weights * priced(
             "GlobalConstraint", "shortfall", np.where(own, reserve.shortfall_penalty[:, None], 0)
         )
-        yield from (weights * priced(c, reserve.attribute, cost) for c, cost in reserve.cost.items())
+        yield from (weights * priced(*offer) for offer in reserve.offers)
     yield from (priced("Generator", tier.attribute, tier.surcharge) for tier in read_tiers(tables))
-    for component in PASSIVE:
+    for component in (*PASSIVE, "GlobalConstraint"):
         if tables.has(component, PENALTY):
             yield weights * priced(component, "overload", overload_penalty(tables, component))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pypsa_ward.adapters.pypsa.compat import OLD_PYPSA
+from pypsa_ward.adapters.pypsa.operating.interfaces import interface_names
 from pypsa_ward.adapters.pypsa.operating.reserves import reserve_names
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.results.verify.assets import NOMINAL, Assets, hours, period_starts, period_weights, years
@@ -23,7 +24,7 @@ Terms = Iterator[FloatArray]  # each (scenarios, any, any)
 def global_constraints(solve: Solve) -> Findings:
     tables = solve.tables
     limits = Assets(tables, "GlobalConstraint")
-    limits = limits.where(~limits.names.isin(reserve_names(tables)))
+    limits = limits.where(~limits.names.isin([*reserve_names(tables), *interface_names(tables)]))
     if limits and not solve.whole:
         yield "global constraints in earlier windows"
         return

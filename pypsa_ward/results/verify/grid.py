@@ -8,6 +8,7 @@ import numpy as np
 
 from pypsa_ward.adapters.pypsa.branches import Branches
 from pypsa_ward.adapters.pypsa.operating.soft_limits import paid_overload, with_overloads
+from pypsa_ward.adapters.pypsa.security import Contingencies
 from pypsa_ward.adapters.pypsa.solution import Flows, bus_injection, injections
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables, times
 from pypsa_ward.grid import FloatArray, IntArray
@@ -28,7 +29,7 @@ class SolvedGrid:
         self.solve, self.tables, self.branches, self.flows = solve, solve.tables, branches, flows
         self.losses = np.broadcast_to(0.0, flows.flows.shape) if losses is None else losses
         self.lossy = losses is not None
-        self.splitting: set[int] = set()  # outages that were left out
+        self.splitting: dict[int, str] = {}  # the outages that were left out, with their names
         self._noise = cache(lambda: _rounding_errors(solve.tables))
 
     def intact(self) -> Findings:
@@ -48,17 +49,22 @@ class SolvedGrid:
         largest = abs(flows.flows).max(axis=1, initial=0.0, keepdims=True)
         return Finding("balance", "Bus", self.tables.buses, abs(surplus), lambda: _RELATIVE * largest)
 
-    def after_outages(self, lost: IntArray, rating: FloatArray) -> Findings:
-        rating = with_overloads(self.tables, rating)
+    def after_outages(self, lost: Contingencies, rating: FloatArray) -> Findings:
+        rating, n_branches = with_overloads(self.tables, rating), len(self.branches.labels)
         excess, cause = np.zeros(rating.shape), np.zeros(rating.shape, dtype=np.intp)
+        names = [*map(str, self.branches.labels.get_level_values(1)), *lost.groups]
         for topology in self.flows.topologies:
-            where = np.ix_(topology.periods, topology.branches)
-            outages = Outages(topology.flow, np.flatnonzero(np.isin(topology.branches, lost)), rating[where])
+            where, (single, groups) = (
+                np.ix_(topology.periods, topology.branches),
+                lost.among(topology.branches),
+            )
+            outages = Outages(topology.flow, single, rating[where], groups)
+            cases = np.append(topology.branches, n_branches + np.arange(len(groups)))
             excess[where], local, _ = outages.worst(self.flows.flows[where], 0.0)
-            cause[where] = topology.branches[local]
-            self.splitting.update(topology.branches[outages.splitting].tolist())
+            cause[where] = cases[local]
+            self.splitting |= {case: names[case] for case in cases[outages.splitting].tolist()}
         for assets, columns in self._parts():
-            yield self._outage(assets, excess[:, columns], rating[:, columns], cause[:, columns])
+            yield self._outage(assets, excess[:, columns], rating[:, columns], cause[:, columns], names)
 
     def _parts(self) -> Iterator[tuple[Assets, slice]]:
         start = 0
@@ -79,6 +85,10 @@ class SolvedGrid:
             excess = np.maximum(excess, outside(abs(flow) + loss, upper=self.branches.rating[:, columns]))
         share = np.where(assets.extendable | self.lossy, ROUNDING, _RELATIVE)
         yield finding("limit", excess, lambda: share * abs(flow), self.solve.whole | ~assets.extendable)
+        if not (in_service := self.branches.in_service[:, columns]).all():
+            yield finding(
+                "in service", abs(self.tables.dense(assets.component, "p0", 0.0)), float, ~in_service
+            )
         if self.solve.losses:
             least, most = loss_range(self.tables, assets.component, flow, self.solve.losses)
             yield finding(
@@ -100,14 +110,16 @@ class SolvedGrid:
                 excess -= loss / 2
             yield finding("stored flow", np.abs(excess, out=excess), stored_rounding)
 
-    def _outage(self, assets: Assets, excess: FloatArray, rating: FloatArray, cause: IntArray) -> Finding:
+    def _outage(
+        self, assets: Assets, excess: FloatArray, rating: FloatArray, cause: IntArray, names: list[str]
+    ) -> Finding:
         return Finding(
             "outage",
             assets.component,
             assets.names,
             np.where(self.solve.whole | ~assets.extendable, excess, 0.0),
             lambda: np.where(assets.extendable, ROUNDING, _RELATIVE) * rating + self._flow_noise(),
-            outage=lambda period, column: self.branches.name(cause[period, column]),
+            outage=lambda period, column: names[cause[period, column]],
         )
 
     def _island_noise(self) -> FloatArray:

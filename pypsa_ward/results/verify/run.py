@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_ward.adapters.inputs import as_solved_network, own_names
+from pypsa_ward.adapters.inputs import as_solved_network, own_outages
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.branches import Branches, read_branches
 from pypsa_ward.adapters.pypsa.delays import has_misreported_ports
+from pypsa_ward.adapters.pypsa.failures import last_failure
 from pypsa_ward.adapters.pypsa.operating.soft_limits import PENALTY, paid_overload
 from pypsa_ward.adapters.pypsa.security import (
     BranchOutages,
     EmergencyRatings,
-    outage_positions,
     post_outage_rating,
+    read_contingencies,
     with_case,
 )
 from pypsa_ward.adapters.pypsa.solution import Flows, branch_losses, run_power_flow, solved_snapshots
@@ -28,10 +29,11 @@ from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardError, WardWarning
 from pypsa_ward.full_grid import full_network, lacks_its_grid
 from pypsa_ward.results.verify import dispatch, investment, storage
-from pypsa_ward.results.verify.commitment import statuses
-from pypsa_ward.results.verify.finding import TOLERANCE, Finding
+from pypsa_ward.results.verify.commitment import set_statuses, statuses
+from pypsa_ward.results.verify.finding import TOLERANCE, Finding, Findings
 from pypsa_ward.results.verify.global_constraints import global_constraints
 from pypsa_ward.results.verify.grid import SolvedGrid, stored_flows
+from pypsa_ward.results.verify.interfaces import interfaces
 from pypsa_ward.results.verify.maintenance import maintenance
 from pypsa_ward.results.verify.objective import objective, whole_problem
 from pypsa_ward.results.verify.ports import ports
@@ -48,6 +50,7 @@ _RULES = (
     dispatch.set_points,
     dispatch.energy_limits,
     statuses,
+    set_statuses,
     ramps,
     maintenance,
     storage.storage_units,
@@ -57,6 +60,7 @@ _RULES = (
     investment.limits_per_bus,
     investment.growth,
     global_constraints,
+    interfaces,
     reserves,
     start_up_tiers,
     whole_problem,
@@ -75,7 +79,7 @@ def verify(
     """Check a solved network against PyPSA's rules, from its tables alone.
 
     It checks the grid with a DC power flow of the dispatch, then units, storage, links, investments, global
-    constraints, reserves, start-up tiers and the objective. What it cannot check is in ``Report.unchecked``.
+    constraints, interfaces, reserves and the objective. What it cannot check is in ``Report.unchecked``.
     Where load shedding was left out of the solve, it also checks that no price is above the penalty.
 
     Parameters
@@ -83,10 +87,10 @@ def verify(
     network : pypsa.Network or pandapower net
         A solved network, such as the result of `expand` or `optimize`. It is not changed. What `ward_reduce`
         returned is checked on its full grid.
-    branch_outages : "all", "case" or list, optional
-        Also check the flows after the loss of each of these branches.
+    branch_outages : "all", "case", list or mapping, optional
+        Check the flows after each of these outages. The default is those of the last solve, and ``[]`` none.
     emergency_ratings : float, str or mapping, optional
-        The ratings after an outage, as for `optimize`.
+        The ratings after an outage, as for `optimize`. The outages of the last solve bring its ratings.
     tolerance : float
         The excess that is let pass, in MW or the rule's own unit, on top of the solver's rounding.
 
@@ -98,12 +102,16 @@ def verify(
     """
     given, network = network, full_network(as_solved_network(network))
     branch_outages, emergency_ratings = with_case(network, branch_outages, emergency_ratings)
-    branch_outages = own_names(given, branch_outages, "branch_outages")
+    branch_outages = own_outages(given, branch_outages)
     snapshots = _snapshots_with_results(network)
     if not len(snapshots):
         raise WardError("The network has no dispatch to verify; solve it first.")
     solve = read_solve(_read(network, snapshots), compat.model_of(network))
-    report = _report(windows(solve), None, branch_outages, emergency_ratings, tolerance)
+    report = _report(windows(solve), None, branch_outages, emergency_ratings, tolerance, recall=True)
+    if (failure := last_failure(given)) and not failure.is_of_a_window:
+        report.unchecked.append(
+            f"the last solve, which ended as {failure.condition!r}; these results are older"
+        )
     if lack := lacks_its_grid(network):
         report.unchecked.append("the removed buses and branches, since this reduced network has no full grid")
         warnings.warn(
@@ -160,16 +168,23 @@ def _report(
     branch_outages: BranchOutages,
     emergency_ratings: EmergencyRatings,
     tolerance: float,
+    *,
+    recall: bool = False,
 ) -> Report:
-    """The first of `solves` has all the snapshots, and `given` is its power flow."""
+    """The first of `solves` has all the snapshots, and `given` is its power flow.
+
+    With `recall`, each is held to its own outages unless others are given.
+    """
     rows: list[tuple[Any, ...]] = []
     unchecked: list[str] = []
     skipped: list[str] = []
     with np.errstate(all="ignore"):  # bounds may be infinite or missing
         for solve in solves:
-            grid = _grid(
-                solve, given if solve is solves[0] else None, branch_outages, emergency_ratings, skipped
-            )
+            asked, flows = (branch_outages, emergency_ratings), given if solve is solves[0] else None
+            if recall and branch_outages is None:
+                grid = _grid_as_solved(solve, emergency_ratings, skipped)
+            else:
+                grid = _grid(solve, flows, *asked, skipped)
             for found in chain(grid, *(rule(solve) for rule in _RULES)):
                 if isinstance(found, str):
                     unchecked.append(found)
@@ -191,13 +206,25 @@ def _report(
 
 def _overloads(tables: Tables, tolerance: float) -> pd.DataFrame:
     rows = []
-    for component in PASSIVE:
+    for component in (*PASSIVE, "GlobalConstraint"):
         if tables.has(component, PENALTY):
             paid, names = paid_overload(tables, component), tables.names(component)
             rows += [
                 (component, names[k], tables.period(t), paid[t, k]) for t, k in np.argwhere(paid > tolerance)
             ]
     return pd.DataFrame(sorted(rows, key=lambda row: -row[-1]), columns=OVERLOAD_COLUMNS)
+
+
+def _grid_as_solved(solve: Solve, emergency_ratings: EmergencyRatings, skipped: list[str]) -> Findings:
+    outages, ratings = solve.outages
+    try:
+        yield from _grid(
+            solve, None, outages, ratings if emergency_ratings is None else emergency_ratings, skipped
+        )
+    except WardError as error:
+        if outages is None or emergency_ratings is not None:
+            raise
+        yield f"the outages of the last solve, which no longer fit the network ({error})"
 
 
 def _grid(
@@ -225,10 +252,10 @@ def _grid(
     branches, flows = given
     grid = SolvedGrid(solve, branches, flows, losses)
     yield from grid.intact()
-    if len(lost := outage_positions(tables, branches, branch_outages)):
+    if len((lost := read_contingencies(tables, branches, branch_outages)).branches):
         yield from grid.after_outages(lost, post_outage_rating(tables, branches, emergency_ratings))
         if not skipped:
-            skipped += [branches.name(branch) for branch in sorted(grid.splitting)]
+            skipped += [name for _, name in sorted(grid.splitting.items())]
 
 
 def _power_flow(tables: Tables, losses: np.ndarray | None) -> tuple[Branches, Flows] | None:

@@ -10,6 +10,7 @@ from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.model_names import are_known
 from pypsa_ward.adapters.pypsa.operating.inventory import left_out
 from pypsa_ward.adapters.pypsa.record import from_ranges, read_solution
+from pypsa_ward.adapters.pypsa.security import BranchOutages, EmergencyRatings, from_record, outages_in
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import IntArray
 from pypsa_ward.results.verify.assets import Assets
@@ -34,12 +35,20 @@ class Solve:
     @property
     def losses(self) -> dict[str, Any] | None:
         """The option ``transmission_losses`` of these snapshots, if it is on record."""
-        return self.note.get("transmission_losses") if self.whole else None
+        is_on_record = self.whole or self.openings()[0].all()
+        return self.note.get("transmission_losses") if is_on_record else None
 
     @property
     def left_out(self) -> list[str]:
-        """Which of reserves, start-up tiers and soft limits the network has, and the solve had not."""
+        """The features, such as reserves, that the network has and the solve had not."""
         return list(self.note["left_out"]) if "left_out" in self.note else left_out(self.tables, self.model)
+
+    @property
+    def outages(self) -> tuple[BranchOutages, EmergencyRatings]:
+        """The outages and the ratings that these snapshots are known to have been solved with."""
+        if not (self.whole or self.openings()[0].all()):
+            return None, None
+        return from_record(self.note) if self.model is None else (outages_in(self.model) or None, None)
 
     def openings(self) -> tuple[np.ndarray, np.ndarray]:
         """(snapshots,) twice: those of a rolling horizon that is on record, and those that began a window."""

@@ -11,6 +11,11 @@ _WORDS = {
     "surplus": "bus {name!r} cannot take {amount:.6g} MW",
     "limit": "{component} {name!r} needs {amount:.6g} MW more than its rating",
     "outage": "{component} {name!r} needs {amount:.6g} MW more than its rating without {outage!r}",
+    "interface": "interface {name!r} needs {amount:.6g} MW more than its limit",
+    "own constraint": "your constraint {name!r} is missed by {amount:.6g}",
+    "status set": "{component} {name!r} cannot keep its status_set",
+    "range": "{component} {name!r} has a minimum {amount:.6g} MW above its maximum",
+    "capacity": "the bounds on the capacity of {component} {name!r} contradict each other by {amount:.6g}",
     "reserve": "reserve {name!r} is {amount:.6g} MW short",
     "minimum up time": "{component} {name!r} has to be off within its minimum up time",
     "minimum down time": "{component} {name!r} has to run within its minimum down time",
@@ -36,13 +41,19 @@ class Diagnosis:
         Whether the network has a schedule as it is. None if the solver stopped before that was settled.
     condition : str
         How the solve of the relaxed problem ended. Unless it is "optimal", a smaller relaxation may do.
+    unseen : tuple of str
+        What the last solve had and the diagnosis could not see, such as a callback.
     """
 
     causes: pd.DataFrame
     feasible: bool | None
     condition: str
+    unseen: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
+        return self._in_words() + "".join(f"\nNot seen: {what}." for what in self.unseen)
+
+    def _in_words(self) -> str:
         if self.feasible:
             return "The network is feasible."
         if self.feasible is None and self.causes.empty:
@@ -50,7 +61,7 @@ class Diagnosis:
         if self.causes.empty:
             return (
                 "Infeasible whatever the loads, limits and reserves: look for a component whose own data "
-                "contradict each other, such as a p_min_pu above its p_max_pu."
+                "contradict each other, such as more maintenance than the horizon has room for."
             )
         lines = ["Infeasible. The least that has to give way:"]
         if self.condition != "optimal":

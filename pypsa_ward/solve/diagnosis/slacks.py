@@ -1,7 +1,7 @@
 """The rules that get slack variables, and the weight of each."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 import xarray as xr
 
 from pypsa_ward.adapters.linopy.sheet import add_term
+from pypsa_ward.adapters.pypsa.compat import modelled_snapshots
+from pypsa_ward.adapters.pypsa.operating.inventory import FIXED_STATUS
 
 _UNIT, _STORAGE = "(?P<c>Generator|Link|Process)", "(?P<c>StorageUnit|Store)"
 _ONE_STATUS = 100.0  # counts as this many MW of a reserve
@@ -28,7 +30,19 @@ RULES = (
     ("energy limit", "(?P<c>Generator)-e_sum_m(in|ax)", 4.0),
     ("global constraint", "(?P<c>GlobalConstraint)-(?P<name>.*)", 4.0),
 )
+FIXED_STATUSES = (("status set", f"{FIXED_STATUS}_{_UNIT}", 1.5 * _ONE_STATUS),)
 BALANCES = (("short supply", "(?P<c>Bus)(-meshed.*)?-nodal_balance", 1000.0),)
+# For a component whose own data contradict each other. A reserve states the rows on its range again.
+OWN_BOUNDS = (
+    (
+        "range",
+        r"(ward_reserve_)?(?P<c>[A-Za-z]+)[-_](fix|ext|com)[-_](p|p_dispatch|p_store)[-_](lower|upper).*",
+        1e4,
+    ),
+    ("capacity", r"(?P<c>\w+)-(ext-[pse]_nom-(lower|upper)|[pse]_nom_set)", 1e4),
+)
+RATINGS = (("limit", "(?P<c>Line|Transformer)-(fix|ext)-s-(lower|upper)", BRANCH_WEIGHT),)  # beside losses
+_OWN_CONSTRAINT = 3.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +51,7 @@ class Slack:
     component: str
     variable: str
     weight: Any  # one number, or one for each of the variable's entries; zero where it breaks no rule
-    name: str | None = None  # of the component, if the variable has no such dimension
+    name: str | None = None  # of the component or the constraint, in place of the variable's own names
 
     def costs(self, model: linopy.Model) -> xr.DataArray:
         labels = model.variables[self.variable].labels
@@ -46,11 +60,20 @@ class Slack:
     def used(self, model: linopy.Model) -> Iterator[tuple[str, int | None, float]]:
         """The name, the snapshot's position and the amount, wherever the solution draws on it."""
         amounts = model.variables[self.variable].solution.fillna(0.0) * (self.costs(model) > 0)
-        names = amounts.indexes.get("name")
+        names, rows = amounts.indexes.get("name"), amounts.indexes.get("snapshot")
+        periods = None if rows is None else modelled_snapshots(model).get_indexer(list(rows))
         for position in np.argwhere(amounts.to_numpy() > _NOISE):
             at = dict(zip(amounts.dims, position.tolist(), strict=True))
-            name = self.name if names is None else names[at["name"]]
-            yield str(name), at.get("snapshot"), float(amounts.to_numpy()[tuple(position)])
+            name = names[at["name"]] if self.name is None and names is not None else self.name
+            period = None if periods is None else int(periods[at["snapshot"]])
+            yield str(name), period, float(amounts.to_numpy()[tuple(position)])
+
+
+def own_rules(constraints: Iterable[str]) -> tuple[tuple[str, str, float], ...]:
+    """Return a rule for each of a callback's constraints."""
+    return tuple(
+        ("own constraint", f"(?P<c>)(?P<name>{re.escape(name)})", _OWN_CONSTRAINT) for name in constraints
+    )
 
 
 def add_slacks(model: linopy.Model, rules: tuple[tuple[str, str, float], ...]) -> list[Slack]:
@@ -60,7 +83,8 @@ def add_slacks(model: linopy.Model, rules: tuple[tuple[str, str, float], ...]) -
             if not (match := re.fullmatch(pattern, constraint)):
                 continue
             rows = model.constraints[constraint]
-            for side in {"<=": [-1], ">=": [1], "=": [1, -1]}[str(rows.sign.to_numpy().flat[0])]:
+            signs = set(np.unique(rows.sign.to_numpy()))
+            for side in [1] * bool(signs & {">=", "="}) + [-1] * bool(signs & {"<=", "="}):
                 name, exists = f"ward_slack_{len(model.variables)}", rows.labels >= 0
                 variable = model.add_variables(xr.zeros_like(exists, dtype=float), name=name, mask=exists)
                 add_term(model, constraint, side, variable.labels)

@@ -2,4 +2,5 @@
 
 `run` is the public function and its loop. `window` solves one window and holds its results, `checkpoint`
 keeps those on disk, `stretches` and `seams` spread them over an executor, and `record` sums the run up.
+`whole_horizon` names what windows cannot keep.
 """

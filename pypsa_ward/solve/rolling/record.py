@@ -7,6 +7,7 @@ import numpy as np
 from pypsa import Network
 
 from pypsa_ward.adapters.pypsa.record import SOLUTION, read_solution
+from pypsa_ward.adapters.pypsa.shadow_prices import joined
 from pypsa_ward.adapters.pypsa.shedding import shed_by_snapshot
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.results.verify.costs import read_costs
@@ -30,6 +31,8 @@ def leave_record(network: Network, windows: Windows, solves: Sequence[Solved], s
             row.update(zip(("snapshots", "cost", "shed_mwh"), figures, strict=True))
         facts = {"cost": float(cost.sum()), "shed_mwh": float(shed.sum()), "seconds": seconds}
         facts |= {"gap": max(solved.note["gap"] for solved in done), "initial_levels": done[0].levels}
+        prices = [solved.note["shadow_prices"] for solved in done if "shadow_prices" in solved.note]
+        facts["shadow_prices"] = joined(prices, starts, tables) if len(prices) == len(done) else None
     if len(done) < len(solves):
         failed = windows.at(solves[-1].start)
         facts["failed_window"] = [str(failed[0]), str(failed[-1]), solves[-1].condition]

@@ -4,6 +4,7 @@ import logging
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from typing import Any
@@ -12,6 +13,7 @@ from pypsa import Network
 
 from pypsa_ward.adapters.inputs import as_network
 from pypsa_ward.adapters.pypsa.compat import with_pypsas_methods
+from pypsa_ward.adapters.pypsa.failures import Failure, remember
 from pypsa_ward.adapters.pypsa.identity import input_digests
 from pypsa_ward.adapters.pypsa.islands import describe_islands
 from pypsa_ward.adapters.pypsa.tables import Tables
@@ -23,6 +25,7 @@ from pypsa_ward.solve.request import Request, warn_of_the_constant
 from pypsa_ward.solve.rolling.checkpoint import Checkpoint
 from pypsa_ward.solve.rolling.record import leave_record, levels_before_the_run
 from pypsa_ward.solve.rolling.stretches import SideBySide, Stretches
+from pypsa_ward.solve.rolling.whole_horizon import not_kept
 from pypsa_ward.solve.rolling.window import (
     LEVELS,
     Solved,
@@ -84,6 +87,7 @@ def optimize_with_rolling_horizon(
     WardWarning
         If a window has no schedule. The run stops there, since the next window would have no state to start
         from. The results before it stay, and ``meta["pypsa_ward_solution"]["failed_window"]`` names it.
+        Also if the network has inputs for the whole horizon, such as a budget or a cyclic storage level.
 
     Examples
     --------
@@ -116,6 +120,9 @@ def optimize_with_rolling_horizon(
         request, constant_is_open = read_request(network, network, options, started)
         warn_of_a_missing_grid(network, request)
         windows = Windows(request.snapshots, horizon, overlap)
+        if len(windows.starts()) > 1 and (lost := list(not_kept(Tables(network, request.snapshots)))):
+            message = "A rolling horizon cannot keep what is meant for the whole horizon. " + " ".join(lost)
+            warnings.warn(message, WardWarning, stacklevel=2)
         stretches = Stretches.of(network, windows, stretch, run_in) if request.executor else None
         stored, solves = _open(checkpoint, network, request, windows), list[Solved]()
         try:
@@ -129,6 +136,7 @@ def optimize_with_rolling_horizon(
                 leave_record(network, windows, solves, time.perf_counter() - started)
     failed = solves[-1] if solves and not solves[-1].note else None
     note_outcome(network, "warning" if failed else "ok", failed.condition if failed else "optimal")
+    remember(network, _as_a_failure(request, windows, failed) if failed else None)
     if failed:
         warnings.warn(
             f"The window from {windows.at(failed.start)[0]} to {windows.at(failed.start)[-1]} ended as "
@@ -139,6 +147,12 @@ def optimize_with_rolling_horizon(
     elif constant_is_open:
         warn_of_the_constant(network, stacklevel=2)
     return network
+
+
+def _as_a_failure(request: Request, windows: Windows, failed: Solved) -> Failure:
+    levels = {(c, f"{LEVELS[c]}_initial"): values for c, values in failed.levels.items()}
+    failure = replace(request, snapshots=windows.at(failed.start)).as_a_failure(failed.condition)
+    return replace(failure, is_of_a_window=True, initial_levels=levels)
 
 
 def _roll(

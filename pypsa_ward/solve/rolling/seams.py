@@ -16,10 +16,10 @@ from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid import BoolArray, FloatArray
 from pypsa_ward.model.units.fleet import COMMITTABLE
 from pypsa_ward.solve.request import Request
+from pypsa_ward.solve.rolling.whole_horizon import CYCLIC
 from pypsa_ward.solve.rolling.window import LEVELS, Solved, solve_window
 from pypsa_ward.solve.routes.router import Router
 
-_CYCLIC = {"Store": "e_cyclic", "StorageUnit": "cyclic_state_of_charge"}
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
 _NO_MORE = 1e-3  # MWh
 
@@ -78,4 +78,4 @@ def _fix_the_end(callback: Callable[..., Any] | None, network: Network, snapshot
         ramps = ~np.isnan([tables.dense(component, ramp) for ramp in _RAMPS]).all(axis=(0, 1))
         fix(component, "p", (to_go == 0) & ramps)
     for component, level in LEVELS.items():
-        fix(component, level, (to_go == 1) & ~tables.flag(component, _CYCLIC[component]))
+        fix(component, level, (to_go == 1) & ~tables.flag(component, CYCLIC[component]))

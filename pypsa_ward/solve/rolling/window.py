@@ -17,6 +17,7 @@ from pypsa_ward.solve.routes.router import Router
 from pypsa_ward.solve.write_back import conclude
 
 LEVELS = {"Store": "e", "StorageUnit": "state_of_charge"}
+_FOR_THE_RUN = ("objective", "bound", "gap", "shadow_prices")  # of a window's record
 
 Levels = dict[str, list[float]]  # by component, in the order of its static table
 
@@ -57,9 +58,7 @@ class Solved:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells it from another solve of the same
 
     def without_results(self) -> "Solved":
-        figures: dict[str, Any] = {
-            key: self.note[key] for key in ("objective", "bound", "gap") if key in self.note
-        }
+        figures: dict[str, Any] = {key: self.note[key] for key in _FOR_THE_RUN if key in self.note}
         return replace(self, note=figures, series={}, static={})
 
 

@@ -12,13 +12,14 @@ from pypsa_ward.adapters.pypsa.big_m import inferred_big_m
 from pypsa_ward.adapters.pypsa.branches import Kept
 from pypsa_ward.adapters.pypsa.compat import LIMITS_ANGLES, clone
 from pypsa_ward.adapters.pypsa.coverage import not_understood
-from pypsa_ward.adapters.pypsa.security import outage_positions
+from pypsa_ward.adapters.pypsa.security import read_contingencies
 from pypsa_ward.adapters.pypsa.study import Study, prepared_tables, study_of
 from pypsa_ward.adapters.pypsa.tables import NOMINAL, PASSIVE, Tables
 from pypsa_ward.adapters.pypsa.validation import GapError
 from pypsa_ward.errors import WardWarning
 from pypsa_ward.methods import options
 from pypsa_ward.solve.request import Request
+from pypsa_ward.solve.whole_model import pypsa_has_the_outages
 from pypsa_ward.solvers.options import DIALECTS, of_the_whole_model
 from pypsa_ward.solvers.unsupported import Reason, UnsupportedError
 
@@ -67,6 +68,8 @@ def admit(network: Network, request: Request, earlier: Study | None = None) -> S
         )
         if (soft & angled[study.in_grid]).any():
             raise UnsupportedError(Reason.BRANCH, "a branch with a soft rating and a hard angle limit")
+    if request.formulation == "btheta" and study.in_service is not None:
+        raise UnsupportedError(Reason.BRANCH, "planned outages, for which one Ward equivalent does not hold")
     _admit_outages(study, request)
     if request.losses and request.losses["mode"] == "secants":
         resistances = [study.tables.dense(c, "r_pu_eff")[study.tables.active(c)] for c in PASSIVE]
@@ -77,8 +80,8 @@ def admit(network: Network, request: Request, earlier: Study | None = None) -> S
 
 def _admit_outages(study: Study, request: Request) -> None:
     """Refuse outages in an island that is neither AC nor DC: PyPSA's flows follow r there, and its LODF x."""
-    if request.security.emergency_ratings is None and study.foreign_branches.any():
-        lost = outage_positions(study.tables, study.branches, request.security.branch_outages)
+    if pypsa_has_the_outages(study.tables, request) and study.foreign_branches.any():
+        lost = read_contingencies(study.tables, study.branches, request.security.branch_outages).branches
         if study.foreign_branches[lost].any():
             raise UnsupportedError(Reason.BRANCH, "an outage in an island that is neither AC nor DC")
 

@@ -5,12 +5,13 @@ from pypsa import Network
 
 from pypsa_ward.adapters.pypsa import compat
 from pypsa_ward.adapters.pypsa.results import take_dispatch, write_flows
+from pypsa_ward.adapters.pypsa.shadow_prices import duals_in
 from pypsa_ward.adapters.pypsa.study import Study
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.grid.outages import Outages
 from pypsa_ward.model.from_linopy import ComponentModel
 from pypsa_ward.model.linopy_problem import LinopyProblem
-from pypsa_ward.model.outages import add_outage_rows, outages_of
+from pypsa_ward.model.outages import outages_of
 from pypsa_ward.solve import whole_model
 from pypsa_ward.solve.request import Request
 from pypsa_ward.solve.routes.admission import admit_arguments
@@ -43,7 +44,7 @@ def solve_extended_model(whole: WholeModel, outages: Outages | None, request: Re
             problem.assign(found)
     except UnsupportedError as why:
         if outages is not None and not whole.has_outage_rows:
-            add_outage_rows(whole.model, study, outages)
+            whole = whole.with_outage_rows(study, outages, request)
         return solve_whole_model(whole, request, why)
     compat.set_model(network, model := whole_model.guarded(whole))
     if found.schedule is None:
@@ -55,7 +56,7 @@ def solve_extended_model(whole: WholeModel, outages: Outages | None, request: Re
         _write_angles(network, study, request)
     if np.isnan(found.schedule.prices).any():
         void_duals(network, request)
-    facts = facts_of(found, study, request) | whole.additions
+    facts = facts_of(found, study, request, duals_in(whole.model, study.tables)) | whole.additions
     leave_note(network, request, **facts, skipped_outages=whole.outages.skipped)
     return Ending(found.condition, network) if passes_check(whole, request) else Ending("other")
 

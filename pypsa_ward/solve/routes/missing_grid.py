@@ -19,7 +19,7 @@ def warn_of_a_missing_grid(network: Network, request: Request) -> None:
         raise WardError(f"{lack} It is a lossless equivalent, so solve the original for transmission losses.")
     security, record = request.security, network.meta.get(REDUCTION, {"branch_outages": []})
     asked = list_outages(network, request.snapshots, security.branch_outages).secured
-    if security.emergency_ratings is not None or unforeseen_outages(record, asked):
+    if security.emergency_ratings is not None or security.groups or unforeseen_outages(record, asked):
         advice = (
             "It was not reduced for these outages or emergency ratings, so the result may not be the "
             "original's secure optimum; pass the original to optimize."

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import linopy
 import numpy as np
@@ -12,16 +13,21 @@ from pypsa import Network
 from pypsa_ward.adapters.linopy.compat import has_discrete_sets, solution
 from pypsa_ward.adapters.linopy.matrices import Matrices
 from pypsa_ward.adapters.linopy.run import run
+from pypsa_ward.adapters.pypsa import shadow_prices
+from pypsa_ward.adapters.pypsa.branches import read_branches
 from pypsa_ward.adapters.pypsa.compat import clone
+from pypsa_ward.adapters.pypsa.operating.planned_outages import has_planned_outages
+from pypsa_ward.adapters.pypsa.solution import branch_losses, run_power_flow
 from pypsa_ward.adapters.pypsa.study import prepared_tables, read_study
+from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError, WardWarning, option
 from pypsa_ward.methods import options
 from pypsa_ward.methods.choose import with_the_better_method
-from pypsa_ward.model.outages import NO_OUTAGES, add_outage_rows, list_outages, outages_of
+from pypsa_ward.model.outages import NO_OUTAGES, list_outages, outages_of
 from pypsa_ward.results.verify import check_network
 from pypsa_ward.solve.request import Request
-from pypsa_ward.solve.whole_model import WholeModel, assign_results, build
-from pypsa_ward.solve.write_back import Ending, leave_note, void_duals
+from pypsa_ward.solve.whole_model import WholeModel, assign_results, build, pypsa_has_the_outages
+from pypsa_ward.solve.write_back import Ending, leave_note, priced, void_duals
 from pypsa_ward.solvers import Goal, Settings
 from pypsa_ward.solvers.certificates import duals_prove, is_feasible
 from pypsa_ward.solvers.sessions import open_session
@@ -53,9 +59,9 @@ def build_for_pypsa(
     why: UnsupportedError,
     loosen: Callable[[linopy.Model], None] | None = None,
 ) -> WholeModel:
-    """Build the model with every limit after every outage, at emergency ratings too, which PyPSA lacks."""
+    """Build the model with every limit after every outage, also of the kinds that PyPSA lacks."""
     prepared_tables(network)  # for its clear errors
-    if request.security.emergency_ratings is None:
+    if pypsa_has_the_outages(Tables(network, request.snapshots), request):
         listed = list_outages(network, request.snapshots, request.security.branch_outages)
         listed.report()
         return build(network, request, listed, loosen=loosen)
@@ -63,15 +69,17 @@ def build_for_pypsa(
     if not request.for_the_model.get("transmission_losses") and why.reason != Reason.MISSING_NUMBERS:
         study = read_study(clone(network), request.snapshots, last_resort=False)
     if study is None or any(which.any() for which in study.branches.reasons.values()):
-        raise WardError(
-            option("emergency_ratings") + f" cannot be combined with {why}; leave one of them out."
-        )
+        what = option("emergency_ratings")
+        if request.security.emergency_ratings is None:
+            what = option("branch_outages") + (
+                " of groups" if request.security.groups else " beside in_service"
+            )
+        raise WardError(what + f" cannot be combined with {why}; leave one of them out.")
     outages, listed = outages_of(study, request.security)
     assert outages is not None
     listed.report()
     whole = build(network, request, NO_OUTAGES, loosen=loosen)
-    add_outage_rows(whole.model, study, outages)
-    return replace(whole, outages=listed, has_outage_rows=True)
+    return replace(whole, outages=listed).with_outage_rows(study, outages, request)
 
 
 def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError) -> Ending:
@@ -90,12 +98,18 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
         return Ending(ran.condition)
     model.solver_model = None  # PyPSA refuses to copy a network that holds one
     discrete = (integer or has_discrete_sets(model)) and not mocked
-    priced = discrete and _price_the_commitment(model, request.settings, ran.condition)
+    is_priced = discrete and _price_the_commitment(model, request.settings, ran.condition)
     assign_results(network, request, angles=True)
-    if discrete and not priced:
+    tables, prices = Tables(network, request.snapshots), {}
+    if has_planned_outages(tables):
+        _write_angles_by_topology(tables)
+    if discrete and not is_priced:
         void_duals(network, request, _NO_PRICES)
     elif not (discrete or mocked or request.settings.solver in _TRUE_DUALS or _has_true_duals(model)):
         void_duals(network, request)
+    elif not mocked and shadow_prices.has_duals(model):
+        after_outages = whole.outage_duals(model) if whole.outage_duals else ()
+        prices = priced(tables, request, chain(shadow_prices.of_model(model, tables), after_outages))
     leave_note(
         network,
         request,
@@ -105,15 +119,24 @@ def solve_whole_model(whole: WholeModel, request: Request, why: UnsupportedError
         bound=float(ran.bound),
         skipped_outages=whole.outages.skipped,
         **whole.additions,
+        **prices,
     )
     return Ending(ran.condition, network) if mocked or passes_check(whole, request) else Ending("other")
+
+
+def _write_angles_by_topology(tables: Tables) -> None:
+    """PyPSA's are those of the grid with all branches in service."""
+    own = prepared_tables(tables.network, tables.snapshots)
+    tables.write(
+        "Bus", "v_ang", run_power_flow(own, read_branches(own, solved=True), branch_losses(own)).angles
+    )
 
 
 def passes_check(whole: WholeModel, request: Request) -> bool:
     """Run `verify`. Where it disagrees with the model that PyPSA built, the model is the user's question."""
     if whole.is_edited:
         return has_feasible_solution(whole.model, request)
-    secured = list(whole.outages.secured) or None
+    secured = whole.outages.as_an_option
     report = check_network(whole.network, request.snapshots, secured, request.security.emergency_ratings)
     if report.ok:
         return True
@@ -139,7 +162,7 @@ def has_feasible_solution(model: linopy.Model, request: Request) -> bool:
 def _has_true_duals(model: linopy.Model) -> bool:
     """Tell whether the duals prove the optimum, or there are none, or the model is too odd to tell."""
     matrices = Matrices(model)
-    if not matrices.is_plain or all("dual" not in constraint for _, constraint in model.constraints.items()):
+    if not matrices.is_plain or not shadow_prices.has_duals(model):
         return True
     solved = model.matrices
     return duals_prove(matrices.program, solved.sol, np.nan_to_num(solved.dual))

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pypsa_ward.adapters.pypsa.operating.providers import grid_gain
+from pypsa_ward.adapters.pypsa.operating.series import read_series
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.errors import WardError
 from pypsa_ward.grid import BoolArray, FloatArray
 
 DIRECTIONS = {"reserve_up": 1, "reserve_down": -1}  # by the global constraint's type
-PROVIDERS = ("Generator", "StorageUnit")
+PROVIDERS = ("Generator", "StorageUnit", "Link", "Store")
 SHUT_DOWN_LIMIT = "reserve_limit_shut_down"  # per unit: output plus upward reserve before a shut-down
 
 
@@ -22,15 +24,43 @@ class Reserve:
     requirement: FloatArray  # (periods,) MW
     shortfall_penalty: FloatArray  # (periods,) infinite where nothing may be missing
     cost: dict[str, FloatArray]  # (periods, names) by provider; NaN where a unit is not eligible
+    offline_cost: FloatArray  # the same for generators that are off
+    limit: dict[str, FloatArray]  # (periods, names) by provider, in MW; infinite where there is none
+    response_time: float  # hours; infinite if there is none
+    counts_towards: frozenset[str]  # its own name, and each reserve that its awards also help to meet
 
     @property
     def attribute(self) -> str:
         """That of the units' results."""
         return f"reserve_{self.name}"
 
+    @property
+    def offline_attribute(self) -> str:
+        return f"offline_reserve_{self.name}"
+
+    @property
+    def offers(self) -> list[tuple[str, str, FloatArray]]:
+        """The component, the attribute of the result and the cost, for each kind of unit that is eligible."""
+        every = [(component, self.attribute, cost) for component, cost in self.cost.items()]
+        every.append(("Generator", self.offline_attribute, self.offline_cost))
+        return [offer for offer in every if not np.isnan(offer[2]).all()]
+
 
 def cost_column(name: str) -> str:
     return f"reserve_cost_{name}"
+
+
+def offline_cost_column(name: str) -> str:
+    return f"offline_cost_{name}"
+
+
+def limit_column(name: str) -> str:
+    """A reserve may be called shut_down, but its column must not be `SHUT_DOWN_LIMIT`."""
+    return f"reserve_limit_{name}" + "_" * (name == "shut_down")
+
+
+def parent_column(name: str) -> str:
+    return f"counts_towards_{name}"
 
 
 def reserve_names(tables: Tables) -> pd.Index:
@@ -39,7 +69,7 @@ def reserve_names(tables: Tables) -> pd.Index:
 
 
 def eligible(tables: Tables, component: str) -> BoolArray:
-    """(names,): whether a unit may hold any reserve."""
+    """(names,): whether a unit may hold any reserve while it runs."""
     found = np.zeros(len(tables.names(component)), dtype=bool)
     for name in reserve_names(tables):
         found |= ~np.isnan(tables.dense(component, cost_column(name))).all(axis=0)
@@ -67,25 +97,71 @@ def _read(tables: Tables, name: str) -> Reserve:
     require_name(name)
     column = tables.names("GlobalConstraint").get_loc(name)
     varies = name in tables.network.c["GlobalConstraint"].dynamic.get("requirement", ())
-    requirement = tables.dense("GlobalConstraint", "requirement" if varies else "constant")[:, column]
+    requirement = read_series(tables, "GlobalConstraint", "requirement" if varies else "constant")[:, column]
     require(np.isfinite(requirement) & (requirement >= 0), "give it zero MW or more in every snapshot")
     penalty = tables.dense("GlobalConstraint", "shortfall_penalty")[:, column]
     require(~(penalty < 0), "its shortfall_penalty must not be negative")
-    cost = {}
-    for component in PROVIDERS:
-        given = tables.dense(component, cost_column(name))
+    minutes = tables.dense("GlobalConstraint", "response_time")[0, column]
+    require(~(minutes < 0), "its response_time must not be negative")
+    direction = _direction(tables, name)
+
+    def offered(component: str, attribute: str) -> FloatArray:
+        given = read_series(tables, component, attribute)
+        if np.isnan(given).all():
+            return given
         require(~(given < 0) & ~np.isinf(given), "its cost must be finite and not negative")
-        require(np.isnan(given) | (tables.dense(component, "sign") == 1), "its units need a sign of 1")
-        cost[component] = np.where(tables.active(component), given, np.nan)
-    direction = DIRECTIONS[tables.static("GlobalConstraint").at[name, "type"]]
-    return Reserve(name, direction, requirement, np.where(np.isnan(penalty), np.inf, penalty), cost)
+        if component == "Link":
+            gain = grid_gain(tables)
+            require(np.isnan(given) | ~np.isnan(gain), "each of its links needs one plain port on the grid")
+            given = np.where(gain == 0, np.nan, given)
+        else:
+            require(np.isnan(given) | (tables.dense(component, "sign") == 1), "its units need a sign of 1")
+        return np.where(tables.active(component), given, np.nan)
+
+    offline_cost = offered("Generator", offline_cost_column(name))
+    require(
+        np.isnan(offline_cost) | (can_start(tables) & (direction > 0)),
+        "only a committable generator of a fixed size holds it while off, and only upward",
+    )
+    limit = {c: np.fmin(read_series(tables, c, limit_column(name)), np.inf) for c in PROVIDERS}
+    require(np.array([(own >= 0).all() for own in limit.values()]), "its units' limits must not be negative")
+    return Reserve(
+        name,
+        direction,
+        requirement,
+        np.where(np.isnan(penalty), np.inf, penalty),
+        {component: offered(component, cost_column(name)) for component in PROVIDERS},
+        offline_cost,
+        limit,
+        float(np.fmin(minutes / 60, np.inf)),
+        _counts_towards(tables, name),
+    )
 
 
-def write_reserve_prices(tables: Tables, *, multi_period: bool) -> None:
-    """PyPSA leaves each reserve's duals in a table of its own, and with the snapshots' weights."""
-    weights = tables.objective_weights(multi_period=multi_period)[:, None]
-    for name in reserve_names(tables):
-        own = tables.names("GlobalConstraint") == name
-        duals = tables.dense("GlobalConstraint", f"mu_{name}")[:, own]
-        prices = duals / np.where(weights == 0, np.nan, weights)
-        tables.write("GlobalConstraint", "marginal_price", prices, pd.Index([name]))
+def can_start(tables: Tables) -> BoolArray:
+    """(generators,): those that are able to hold a reserve while they are off."""
+    sized = tables.flag("Generator", "p_nom_extendable") | tables.flag("Generator", "p_nom_mod")
+    unusual = (
+        sized | tables.flag("Generator", "maintainable") | np.isinf(tables.dense("Generator", "p_nom")[0])
+    )
+    return tables.flag("Generator", "committable") & ~unusual
+
+
+def _direction(tables: Tables, name: str) -> int:
+    return DIRECTIONS[tables.static("GlobalConstraint").at[name, "type"]]
+
+
+def _counts_towards(tables: Tables, name: str) -> frozenset[str]:
+    found, names = [name], tables.names("GlobalConstraint")
+    for child in found:  # which grows on the way
+        for parent in reserve_names(tables):
+            if (
+                parent not in found
+                and tables.flag("GlobalConstraint", parent_column(parent))[names.get_loc(child)]
+            ):
+                if _direction(tables, parent) != _direction(tables, name):
+                    raise WardError(
+                        f"Reserve {child!r} cannot count towards {parent!r}, whose direction differs."
+                    )
+                found.append(parent)
+    return frozenset(found)
