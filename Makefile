@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= test
 BIN := $(VENV)/bin
+# The notebooks get their output on the site, except pandapower's, which needs an environment with pandas 2.
+EXECUTE ?= --execute
+NOTEBOOKS_TO_PAGES := $(BIN)/python -m nbconvert --log-level WARN --to markdown --output-dir docs/notebooks
 
 .PHONY: demo test test-thorough test-all lint docs
 
@@ -25,8 +28,10 @@ lint: $(VENV)/.ready  ## Style, types and the direction of imports
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.ready  ## Build the manual into site/
-	$(BIN)/python -m pip install --quiet --editable ".[docs]"
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python -m pip install --quiet --editable ".[docs,notebooks]"
+	$(NOTEBOOKS_TO_PAGES) examples/pandapower_net.ipynb
+	$(NOTEBOOKS_TO_PAGES) $(EXECUTE) $(filter-out %pandapower_net.ipynb,$(wildcard examples/*.ipynb))
+	$(BIN)/zensical build --strict --clean
 
 $(VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,31 +1,56 @@
 site_name: pypsa-ward
-site_description: Exact Ward reduction for PyPSA and pandapower
+site_description: Faster unit commitment and dispatch for PyPSA and pandapower
 theme:
-  name: material
   font: false
+  features:
+    - content.code.copy
+    - navigation.sections
 nav:
-  - Getting started: index.md
-  - Use:
-      - The one line: one-line.md
-      - Solving with optimize: optimize.md
-      - The reduced model: reduce.md
-      - Reserves, soft limits and infeasibility: operators.md
-      - pandapower: pandapower.md
-      - Checking a result: verify.md
-      - Pictures: pictures.md
-      - Command line: command-line.md
+  - Overview: index.md
+  - Tutorial:
+      - A day on the German grid: tutorial.md
+      - Notebooks:
+          - A day-ahead market: notebooks/day_ahead_market.md
+          - Unit commitment: notebooks/unit_commitment.md
+          - Reserves and soft limits: notebooks/reserves_and_soft_limits.md
+          - Outages and batches: notebooks/outages_and_batches.md
+          - A pandapower net: notebooks/pandapower_net.md
+          - The paper's example: notebooks/fourteen_nodes.md
+  - How to:
+      - Move a script over: how-to/move-a-script.md
+      - Commit units: how-to/commitment.md
+      - Simulate a year: how-to/year.md
+      - Secure the grid: how-to/security.md
+      - Hold reserves: how-to/reserves.md
+      - Explain prices: how-to/prices.md
+      - Solve many scenarios: how-to/scenarios.md
+      - Solve a pandapower net: how-to/pandapower.md
+      - Make a smaller network: how-to/smaller-network.md
+      - Draw pictures: how-to/pictures.md
+      - Troubleshooting: how-to/troubleshooting.md
+  - Explanation:
+      - Why it is faster: explanation/why-faster.md
+      - Benchmarks: explanation/benchmarks.md
+      - The method: explanation/method.md
   - Reference:
-      - The method: method.md
-      - What is exact and what is kept: exactness.md
-      - File formats: formats.md
-      - The stored record: record.md
-      - Benchmarks: benchmarks.md
-      - Interface: interface.md
-      - Architecture: architecture.md
+      - API: reference/api.md
+      - Differences from PyPSA: reference/differences.md
+      - Solving: reference/solving.md
+      - Operating data: reference/operating-data.md
+      - The check and the diagnosis: reference/verify.md
+      - The reduced network: reference/reduced-network.md
+      - What is exact and what is kept: reference/exactness.md
+      - pandapower nets: reference/pandapower.md
+      - File formats: reference/formats.md
+      - Command line: reference/command-line.md
+      - The stored record: reference/record.md
+      - Glossary: reference/glossary.md
+      - Contributing: reference/contributing.md
 markdown_extensions:
   - tables
   - toc:
       permalink: true
+  - pymdownx.highlight
   - pymdownx.superfences
 plugins:
   - search

@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios measured side by side. docs/benchmarks.md has the commands and results."""
+"""Speed and memory, as ratios measured side by side. docs/explanation/benchmarks.md has the results."""

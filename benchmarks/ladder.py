@@ -1,7 +1,7 @@
 """Real studies with one ordinary feature each, beside the plain one and beside stock PyPSA at its best.
 
 python -m benchmarks.ladder plain flow-row one-line-extendable --repeats 3 --routes optimize
-python -m benchmarks.ladder --cap 300
+python -m benchmarks.ladder --chart docs/images/speed.png
 python -m benchmarks.ladder linearised-eur linearised-eur-week planning planning-week --routes optimize
 """
 
@@ -9,14 +9,29 @@ import math
 import sys
 from importlib import import_module
 from itertools import product
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from benchmarks.harness import SHARED, Results, geometric_mean, parser, stopwatch
 from pypsa_ward import optimize, verify
 
 STOCK = ["hipo", "ipx"]  # HiGHS's two interior-point methods
+TITLES = {
+    "plain": "Europe, dispatch with storage",
+    "flow-row": "Europe, your own constraint on flows",
+    "one-line-extendable": "Europe, one line extendable",
+    "all-lines-extendable": "Europe, all lines extendable",
+    "losses-eur": "Europe, losses",
+    "linearised-eur": "Europe, linearised commitment",
+    "losses-scigrid": "Germany, losses",
+    "linearised-scigrid": "Germany, linearised commitment",
+    "stores": "France, two stores at each bus",
+    "planning": "France, stores, expansion and losses",
+}
 sys.path.append(str(SHARED / "studies"))
 
 
@@ -48,12 +63,31 @@ def run(rung: str, route: str, cap: float, repeat: int) -> dict[str, Any]:
     return row
 
 
+def draw(seconds: pd.DataFrame, path: Path) -> None:
+    """Draw our time beside the faster of stock PyPSA's, the largest lead first."""
+    ours, stock = seconds["optimize"], seconds[STOCK].min(axis=1)
+    order = (stock / ours).sort_values().index
+    ax = Figure(figsize=(8, 0.42 * len(order) + 0.8), layout="constrained").subplots()
+    rows = np.arange(len(order))
+    ax.barh(rows + 0.2, stock[order], 0.38, color="#aab4bd", label="stock PyPSA at its best")
+    bars = ax.barh(rows - 0.2, ours[order], 0.38, color="#0072b2", label="pypsa-ward")
+    ax.bar_label(
+        bars, [f"{ratio:.1f} times as fast" for ratio in (stock / ours)[order]], padding=4, fontsize=8
+    )
+    ax.set_yticks(rows, [TITLES.get(rung, rung) for rung in order], fontsize=9)
+    ax.set_xlabel("seconds for 48 hours, on one core")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc="lower right", frameon=False)
+    ax.figure.savefig(path, dpi=110)
+
+
 def main() -> None:
     linear = [rung for rung in import_module("ladder").RUNGS if not rung.startswith("integer")]
     arguments = parser(__doc__, linear)
     arguments.add_argument("--routes", nargs="+", choices=["optimize", *STOCK], default=["optimize", *STOCK])
     arguments.add_argument("--cap", type=float, default=300, help="the time limit in seconds")
     arguments.add_argument("--repeats", type=int, default=1, help="the table has the medians")
+    arguments.add_argument("--chart", type=Path, help="a file for the picture of the times")
     chosen = arguments.parse_args()
     results = Results(chosen, "ladder")
     rows = []
@@ -67,6 +101,8 @@ def main() -> None:
     runs = pd.DataFrame(rows)
     print(runs.to_string(float_format="{:.10g}".format))
     seconds = runs.groupby(["rung", "route"], sort=False)["seconds"].median().unstack()
+    if chosen.chart:
+        draw(seconds, chosen.chart)
     if "plain" in seconds.index and "optimize" in seconds:
         seconds["over plain"] = seconds["optimize"] / seconds.at["plain", "optimize"]
     if "optimize" in seconds and (stock := [route for route in STOCK if route in seconds]):

@@ -2,8 +2,8 @@
 
 python -m benchmarks.operating --repeats 5
 
-Each interface is a cut from west to east, limited to nine tenths of its peak flow. Each outage takes one of the
-most loaded lines out for four hours. Load shedding keeps every variant feasible.
+Each interface is a cut from west to east, limited to nine tenths of its peak flow. Each outage takes one of
+the most loaded lines out for four hours. Load shedding keeps every variant feasible.
 """
 
 import sys

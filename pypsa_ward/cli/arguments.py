@@ -72,7 +72,10 @@ def parser() -> argparse.ArgumentParser:
     _add_output(solve, "solved")
     solve.add_argument("--solver", metavar="NAME", help="as in PyPSA, whose default is highs")
     solve.add_argument(
-        "--formulation", choices=["ptdf", "btheta"], default="ptdf", help="the network's rows (%(default)s)"
+        "--formulation",
+        choices=["ptdf", "btheta"],
+        default="ptdf",
+        help="the grid's constraints (%(default)s)",
     )
     solve.add_argument("--gap", type=_amount, metavar="SHARE", help="stop at this gap; 0.001 is 0.1%%")
     solve.add_argument("--time-limit", type=_amount, metavar="SECONDS", help="then return the best schedule")

@@ -23,7 +23,7 @@ def require_package(name: str, extra: str) -> Any:
     try:
         return import_module(name)
     except ImportError as error:
-        raise WardError(f"this format needs {name}: pip install 'pypsa-ward[{extra}]'") from error
+        raise WardError(f"this format needs the extra {extra}: pip install {name}") from error
 
 
 def _cause(error: Exception) -> str:

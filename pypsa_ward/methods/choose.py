@@ -49,7 +49,7 @@ def choose(horizon: Horizon, options: Options, settings: Settings) -> Iterator[C
     can_be_whole = is_highs and is_ptdf and not is_secured and not program.integer.any()
     crowded = (stated.lower == stated.upper).sum() * len(horizon.grid.units) > sizes.dense_entries
     if is_ptdf and crowded and not can_be_whole:
-        raise UnsupportedError(Reason.MODEL_SIZE, "rows that refer to a great many flows")
+        raise UnsupportedError(Reason.MODEL_SIZE, "constraints that refer to a great many flows")
     crowded |= len(stated) > 2 * sizes.stated_share * horizon.grid.upper.size
     many_units = is_highs and program.hessian is None and _has_many_units(horizon, sizes)
     units = f"{_unit_columns(program)} variables belong to committable units"
@@ -126,7 +126,9 @@ def _why_simplex(horizon: Horizon, sizes: Thresholds, can_be_whole: bool) -> str
     if not (terms > 1).any() and program.hessian is None:
         return "the merit order nearly solves a dispatch without coupling"
     if not _is_narrow(horizon, sizes):
-        return "presolve shrinks these rows well" if (terms > 2).sum() > program.n_columns / 2 else None
+        return (
+            "presolve shrinks these constraints well" if (terms > 2).sum() > program.n_columns / 2 else None
+        )
     is_short = can_be_whole and program.n_columns < sizes.long_columns and program.hessian is None
     return "the grid is small" if is_short else None
 

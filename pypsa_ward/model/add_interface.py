@@ -39,8 +39,9 @@ def add_interface(
         Changed in place.
     name : str
     branches : mapping or list
-        The weight of each line, transformer or link, by name or as ``(component, name)``. A flow counts from
-        ``bus0`` to ``bus1``, so -1 turns it round. In a list each has the weight 1.
+        The weight of each line, transformer or link, by name or as ``(component, name)``. As in
+        ``branch_outages``, a bare name means the line if there is one. A flow counts from ``bus0`` to
+        ``bus1``, so -1 turns it round. In a list each has the weight 1.
     upper, lower : float or series, optional
         In MW: one number, or one for each snapshot. Give at least one of the two.
     overload_penalty : float, optional
@@ -89,13 +90,11 @@ def _weights(tables: Tables, branches: Any, title: str) -> dict[str, FloatArray]
         branches = dict.fromkeys([branches] if isinstance(branches, str) else branches, 1.0)
     weights = {component: np.full(len(tables.names(component)), np.nan) for component in MEMBERS}
     for branch, weight in branches.items():
-        found = {c: at for c, at in find_names(tables, [branch], MEMBERS, title).items() if len(at)}
-        if len(found) > 1:
-            raise WardError(f"{title}: {branch!r} names a {' and a '.join(found)}; pass (component, name).")
+        found = find_names(tables, [branch], MEMBERS, title)
         if not isinstance(weight, int | float | np.integer | np.floating) or not np.isfinite(weight):
             raise WardError(f"{title}: the weight of {branch!r} must be a finite number, not {weight!r}.")
-        for component, at in found.items():
-            weights[component][at] = weight
+        component = next(component for component in MEMBERS if len(found[component]))
+        weights[component][found[component]] = weight
     if not any(np.nan_to_num(own).any() for own in weights.values()):
         raise WardError(f"{title}: give it a branch whose weight is not zero.")
     return weights

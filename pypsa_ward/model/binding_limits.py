@@ -13,7 +13,7 @@ _MOST_NAMED = 20_000  # they are stored with the network; a congested year has h
 
 
 def seeds_of(labels: list[Label], n_periods: int, n_branches: int, seeds: list[Any]) -> IntArray:
-    """Return the seeds that name a period, a branch and a case among the `labels`. Any others do not apply."""
+    """Return the seeds that name a period, a branch and a case among the `labels`. Others do not apply."""
     number = {name: k for k, name in enumerate(_names(labels))}
     limits = [
         (period, number[branch], INTACT if outage is None else number[outage], 1 if side > 0 else -1)

@@ -108,7 +108,7 @@ def outages_of(
 
 
 def case_labels(study: Study, security: Security) -> list[Label]:
-    """Return the label of each branch of the study's grid, and then of each group, as `Outages` numbers them."""
+    """Return the labels of the grid's branches and then of the groups, as `Outages` numbers them."""
     return [*study.branches.labels[study.in_grid], *((GROUP, name) for name in security.groups)]
 
 

@@ -39,7 +39,7 @@ class Topologies:
 
     @classmethod
     def switched(cls, grid: Grid, in_service: BoolArray, outages: Outages | None = None) -> Topologies:
-        """Factorise each pattern of (periods, branches) `in_service`. `outages` are those of all of `grid`."""
+        """Factorise each pattern of (periods, branches) `in_service`. `outages` are the whole grid's."""
         packed = np.packbits(in_service, axis=1)
         _, first, of_period = np.unique(packed, axis=0, return_index=True, return_inverse=True)
         grid, members = replace(grid, bias=grid.bias * in_service), []

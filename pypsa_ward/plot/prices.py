@@ -38,7 +38,7 @@ def congestion(solved: Any, *, top: int = 15, ax: Axes | None = None) -> Axes:
             counts = [f"{count} snapshot{'s' * (count != 1)}" for count in own["snapshots"]]
             ax.bar_label(bars, counts, padding=3, fontsize=8)
     names = [
-        "interface " * (row.component == "Interface")
+        f"{row.component.lower()} " * (row.component != "Line")
         + row.name
         + ("" if row.outage is None else f" without {row.outage}")
         for row in shown.itertuples()

@@ -81,7 +81,7 @@ def before_after(
 def split(
     network: Any, reduced: Network, generator: str, *, ax: Axes | None = None, time_series: Any = None
 ) -> Axes:
-    """Draw where the output of one generator lands in the reduced grid: its row of the split factors K.
+    """Draw the kept buses at which the output of one generator arrives, with the share of each.
 
     Parameters
     ----------

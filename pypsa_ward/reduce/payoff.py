@@ -27,6 +27,6 @@ def why_it_does_not_pay(grid: Grid) -> str | None:
     if few_limits or flat_is_faster(int(limits * hubs * _LEFT_BY_THE_LP), loops, grid.n_periods):
         return None
     return (
-        f"a reduced one would solve no sooner: {hubs} of {grid.n_buses} buses have a unit, "
+        f"a reduced one would solve no faster: {hubs} of {grid.n_buses} buses have a unit, "
         f"and up to {limits} branches may be congested. The speed of its optimize() does not depend on that"
     )

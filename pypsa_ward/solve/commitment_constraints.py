@@ -27,17 +27,17 @@ logger = logging.getLogger("pypsa_ward")
 
 
 def add_commitment_constraints(network: Network, snapshots: Any = None) -> None:
-    """Give PyPSA's own model the rows that `optimize` uses, for a solve by stock PyPSA.
+    """Give PyPSA's own model the constraints that `optimize` uses, for a solve by stock PyPSA.
 
-    Those are the network's reserves, start-up tiers, soft limits, interfaces, planned outages and fixed
-    statuses, and tighter rows for its committable units, which keep the optimum and prove it faster.
+    Those are the constraints of the network's reserves, start-up tiers, soft limits, interfaces, planned
+    outages and fixed statuses. Its committable units also get tighter constraints, which keep the optimum and
+    help to prove it.
 
     Pass it as ``extra_functionality``, or call it last in your own, on a full or a reduced network. For an
-    integer commitment it builds PyPSA's model once more, and adds the tighter rows only if you have changed
-    none of that model's rows and bounds.
+    integer commitment it builds PyPSA's model once more, and adds the tighter constraints only if you have
+    changed none of that model's constraints and bounds.
 
     `optimize` and the network that `ward_reduce` returns need no such callback, and lose no time if given it.
-    They use its tighter rows only for a study that they hand to stock PyPSA.
 
     Parameters
     ----------

@@ -54,7 +54,7 @@ def optimize(
     executor: Executor | None = None,
     **kwargs: Any,
 ) -> tuple[str, str]:
-    """Optimise a network as ``Network.optimize`` does, much sooner, and check the result on the full grid.
+    """Optimise a network as ``Network.optimize`` does, but faster, and check the result on the full grid.
 
     It takes the arguments of ``Network.optimize`` and leaves its results in the same tables. The gap and
     the time limit come from `solver_options`; the time limit covers the whole call. Without a checked
@@ -68,7 +68,7 @@ def optimize(
         A pandapower net gets its ``res_`` tables filled as by ``rundcopp``. What `ward_reduce` returned is
         solved on its full grid.
     formulation : {"ptdf", "btheta"}
-        PTDF rows added when they are violated, or angles at the kept buses with every possibly active limit.
+        Limits that are added when they are violated, or angles at the kept buses with all that may bind.
     reduce : bool
         If false, keep every bus and every shedding generator, for comparison.
     branch_outages : "all", "case", list or mapping, optional

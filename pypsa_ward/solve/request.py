@@ -196,7 +196,7 @@ def solver_arguments(
     defaults = pypsa.options.params.optimize
     solver = solver_name or defaults.solver_name
     if solver not in linopy.available_solvers:
-        extra = ": pip install 'pypsa-ward[gurobi]'" if solver == "gurobi" else ""
+        extra = ": pip install gurobipy" if solver == "gurobi" else ""
         raise WardError(f"The solver {solver!r} is not installed; use 'highs', or install it{extra}.")
     given = {"log_to_console": defaults.log_to_console}
     given |= defaults.solver_options if solver_options is None else solver_options

@@ -42,7 +42,7 @@ class Ending:
 
 
 def leave_note(network: Network, request: Request, **facts: Any) -> None:
-    """Say how the results came about. docs/record.md lists the keys."""
+    """Say how the results came about. docs/reference/record.md lists the keys."""
     network.meta = network.meta | {
         SOLUTION: {
             "objective": float(compat.objective(network) or 0.0),
@@ -57,7 +57,7 @@ def leave_note(network: Network, request: Request, **facts: Any) -> None:
 
 
 def facts_of(answer: Answer, study: Study, request: Request, stated: DualsOf) -> dict[str, Any]:
-    """Return what the record says of a solve by our methods. `stated` has the duals of the stated constraints."""
+    """Return what the record says of a solve by our methods. `stated` has the stated constraints' duals."""
     assert answer.schedule is not None
     labels, is_pinned = case_labels(study, request.security), np.zeros(len(study.branches.labels), dtype=bool)
     is_pinned[study.in_grid] = study.pinned

@@ -39,7 +39,7 @@ def require_regular(program: Program) -> None:
     if any(np.isnan(end).any() for end in ends):
         raise UnsupportedError(Reason.MISSING_NUMBERS, "a bound that is NaN")
     if rows.has_an_impossible_row():
-        raise UnsupportedError(Reason.MODEL_FEATURE, "a row without terms that cannot hold")
+        raise UnsupportedError(Reason.MODEL_FEATURE, "a constraint without terms that cannot hold")
     if not is_convex(program):
         raise UnsupportedError(Reason.MODEL_FEATURE, "costs that are not convex")
 

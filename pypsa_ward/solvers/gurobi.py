@@ -39,7 +39,7 @@ class GurobiSession:
         try:
             import gurobipy
         except ImportError as error:
-            cure = "pip install 'pypsa-ward[gurobi]'."
+            cure = "pip install gurobipy."
             raise WardError(option("solver_name", "gurobi") + f" needs gurobipy: {cure}") from error
         self._gurobipy, self._settings = gurobipy, settings
         self._integer = bool(program.integer.any())

@@ -85,7 +85,7 @@ def test_a_grid_on_which_reducing_does_not_pay_comes_back_as_it_is(caplog):
     n.add("Generator", n.buses.index, suffix=" roof", bus=n.buses.index, p_nom=60, marginal_cost=95)
     with caplog.at_level(logging.INFO, "pypsa_ward"):
         reduced = reduce_for_pypsa(n)
-    assert "would solve no sooner: 100 of 100 buses have a unit" in caplog.text
+    assert "would solve no faster: 100 of 100 buses have a unit" in caplog.text
     assert reduced.lines.equals(n.lines)
     solve(reduced)
     solved = expand(reduced, n)

@@ -24,7 +24,7 @@ def test_the_rents_add_up_to_what_loads_pay_less_what_the_others_earn(seed):
         take_out(n, {f"l{k}": [rng.integers(3)] for k in rng.choice(range(11, 23), 3)})
     if seed % 3:
         options = {"branch_outages": ["l12", "l14", {"two": ["l15", "l16"]}], "emergency_ratings": 1.1}
-    if seed == 6:
+    if seed in (6, 11):  # in the second, units that must stay on overload a line
         n.lines["overload_penalty"] = 20.0
     pw.add_interface(
         n, "cut", dict.fromkeys(rng.choice(n.lines.index, 3), 1.0), upper=15, lower=-15, overload_penalty=400
@@ -98,7 +98,7 @@ def test_a_network_without_fitting_prices_is_refused():
     with pytest.raises(pw.WardError, match="no Bus 'x'"):
         pw.price_components(n, reference="x")
     n.remove("Line", "ab")
-    with pytest.raises(pw.WardError, match="'ab'.* solve it again"):
+    with pytest.raises(pw.WardError, match=r"'ab'.* solve it again"):
         pw.binding_constraints(n)
     n.set_snapshots([1])
     with pytest.raises(pw.WardError, match="snapshots have changed"):

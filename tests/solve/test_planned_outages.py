@@ -151,6 +151,13 @@ def test_a_rating_of_zero_in_a_loop_draws_a_warning():
     assert not note(through_optimize(take_out(n, {"ab": [1]})))["skipped_outages"]
 
 
+@pytest.mark.filterwarnings("error::pypsa_ward.WardWarning")
+def test_a_transformer_that_has_its_rating_from_a_type_draws_none():
+    n = triangle()
+    n.add("Transformer", "typed", bus0="a", bus1="b", type="160 MVA 380/110 kV")
+    assert through_optimize(n).objective == pytest.approx(stock(n).objective)
+
+
 @pytest.mark.parametrize(
     ("series", "outages", "words"),
     [

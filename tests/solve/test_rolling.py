@@ -43,7 +43,7 @@ def table(n):
 
 
 def cost_by_stock(solved):
-    """Stock PyPSA's cost of the whole horizon with every output and status fixed, which has to be feasible."""
+    """Stock PyPSA's cost of the whole horizon with every output and status fixed. It must be feasible."""
     whole = study(len(solved.snapshots))
 
     def fix(n, snapshots):

@@ -33,7 +33,7 @@ def take_out(n, outages):
 
 
 def flows_without(n, lost):
-    """(lines, lines): the flows without the `lost` lines for each MW of the flows before, or None for a split."""
+    """(lines, lines): the flows without the `lost` lines per MW of those before, or None for a split."""
     ends = [np.eye(len(n.buses))[n.buses.index.get_indexer(n.lines[end])] for end in ("bus0", "bus1")]
     incidence = ends[0] - ends[1]
     weighted = incidence * (~n.lines.index.isin(lost) / n.lines.x.to_numpy())[:, None]

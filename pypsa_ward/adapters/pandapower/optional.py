@@ -14,7 +14,7 @@ Net = compat.Net
 # Decorates a conversion, so that `network.buses` is a table whichever interface the user has chosen.
 with_plain_tables = pypsa.option_context("api.new_components_api", False)
 
-CURE = "install it with: pip install 'pypsa-ward[pandapower]' (which holds PyPSA at 1.2)"
+CURE = "install it with: pip install '.[pandapower]' in a checkout of pypsa-ward (which holds PyPSA at 1.2)"
 
 
 def require_pandapower() -> ModuleType:

@@ -1,6 +1,6 @@
 """Every component and input attribute of PyPSA that has been read against its optimisation model.
 
-docs/exactness.md says what the reduction does with each. Anything else protects its buses.
+docs/reference/exactness.md says what the reduction does with each. Anything else protects its buses.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The record that a reduced network carries in its `meta`. docs/record.md describes the format."""
+"""The record that a reduced network carries in its `meta`. docs/reference/record.md describes the format."""
 
 import hashlib
 import json

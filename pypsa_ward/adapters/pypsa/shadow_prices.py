@@ -86,7 +86,7 @@ def of_model(model: Any, tables: Tables) -> Iterator[Duals]:
 
 
 def as_record(parts: Sequence[Duals], tables: Tables, *, multi_period: bool) -> dict[str, Any]:
-    """Return the value of ``"shadow_prices"``. A price is per MWh, and positive where the upper side binds."""
+    """Return the value of ``"shadow_prices"``. A price is per MWh, and positive at the upper side."""
     numbers: dict[Limit, int] = {}
     rows = [np.zeros(0, dtype=np.intp)]
     for part in parts:

@@ -10,7 +10,7 @@ from pypsa_ward.adapters.pypsa.operating.inventory import OPEN_ANGLE
 from pypsa_ward.adapters.pypsa.operating.planned_outages import in_service
 from pypsa_ward.adapters.pypsa.security import outages_in
 from pypsa_ward.adapters.pypsa.tables import PASSIVE, Tables
-from pypsa_ward.errors import OPTIMIZE, WardError
+from pypsa_ward.errors import OPTIMIZE, WardError, option
 from pypsa_ward.grid import IntArray
 
 
@@ -18,8 +18,11 @@ def add_planned_outages(model: linopy.Model, tables: Tables) -> None:
     """The free angle is a variable that enters the voltage law just as the branch's flow does."""
     if outages_in(model):
         raise WardError(
-            "PyPSA's outage factors are those of the grid with all branches in service; pass branch_outages "
-            "to " + OPTIMIZE + "."
+            "PyPSA's outage factors are those of the grid with all branches in service; pass "
+            + option("branch_outages")
+            + " to "
+            + OPTIMIZE
+            + "."
         )
     is_out = ~in_service(tables)
 

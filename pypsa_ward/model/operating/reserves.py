@@ -15,7 +15,7 @@ from pypsa_ward.model.operating.delivery import Award, add_delivery_rows
 def add_reserves(network: Network, tables: Tables, weights: FloatArray) -> None:
     model, reserves = network.model, read_reserves(tables)
     if "GlobalConstraint-shortfall" in model.variables:
-        raise WardError("A reserve was added after the rows of the others; add it before the model is built.")
+        raise WardError("A reserve was added after the model was built; add it before.")
     penalty = np.column_stack([reserve.shortfall_penalty for reserve in reserves])
     needed, soft = np.column_stack([reserve.requirement for reserve in reserves]), np.isfinite(penalty)
     shortfall = Sheet(model, pd.Index([reserve.name for reserve in reserves])).add_variable(

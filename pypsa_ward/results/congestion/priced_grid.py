@@ -1,4 +1,4 @@
-"""A solve's shadow prices on its grid: each limit as a linear form on the flows, and what it does to prices."""
+"""A solve's shadow prices on its grid: each limit as a linear form on the flows, and its effect."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ class PricedGrid:
             ) from None
 
     def congestion(self) -> FloatArray:
-        """Return (periods, buses): what the binding limits add to the price, up to a constant on each island."""
+        """Return (periods, buses): what the limits add to the price, up to a constant on each island."""
         on_flows, added = np.zeros(self._flows.flows.shape), np.zeros(self.prices.shape)
         for binding in self.binding:
             on_flows[np.ix_(binding.periods, binding.branches)] -= np.outer(binding.price, binding.weights)

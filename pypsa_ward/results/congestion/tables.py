@@ -37,8 +37,8 @@ def binding_constraints(network: Any) -> pd.DataFrame:
     pandas.DataFrame
         A row for each ``snapshot`` and limit, the largest rent first in each snapshot. ``component`` is
         "Line", "Transformer" or "Interface". ``outage`` names the branch or group after whose loss the limit
-        binds, and is None on the intact grid. ``flow`` and ``limit`` are in MW from ``bus0`` to ``bus1``, after
-        that outage. ``shadow_price`` is what one MW more of the limit would save in an hour. ``rent`` is that
+        binds, and is None on the intact grid. ``flow`` and ``limit`` are in MW from ``bus0`` to ``bus1``,
+        after that outage. ``shadow_price`` is what one MW more would save in an hour. ``rent`` is that
         times the flow towards the limit, times the snapshot's weighting in the objective.
 
     Warns
@@ -139,9 +139,9 @@ def _warn_if_unexplained(grid: PricedGrid) -> None:
     if rest.max(initial=0.0) > _UNEXPLAINED * max(np.nan_to_num(abs(grid.prices)).max(initial=0.0), 1.0):
         period, bus = np.unravel_index(rest.argmax(), rest.shape)
         warnings.warn(
-            f"These limits leave {rest.max():.4g} of the price at bus {grid.tables.buses[bus]!r} unexplained at "
-            f"{grid.tables.period(int(period))}. A constraint of your own on flows may bind, or the grid has "
-            "changed since the solve.",
+            f"These limits leave {rest.max():.4g} of the price at bus {grid.tables.buses[bus]!r} unexplained "
+            f"at {grid.tables.period(int(period))}. A constraint of your own on flows may bind, or the grid "
+            "has changed since the solve.",
             WardWarning,
             stacklevel=3,
         )

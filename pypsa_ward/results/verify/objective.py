@@ -20,7 +20,7 @@ def objective(solve: Solve) -> Findings:
     if failed := solve.note.get("failed_window"):
         yield f"the run from {failed[0]} on, where it stopped at a window that ended as {failed[2]!r}"
     if solve.own_rows:
-        yield "the rows and variables that a callback added"
+        yield "the constraints and variables that a callback added"
     if not solve.whole:
         yield "the objective of earlier windows"
     elif solve.note.get("own_costs"):

@@ -63,9 +63,9 @@ class Diagnosis:
                 "Infeasible whatever the loads, limits and reserves: look for a component whose own data "
                 "contradict each other, such as more maintenance than the horizon has room for."
             )
-        lines = ["Infeasible. The least that has to give way:"]
+        lines = ["Infeasible. The smallest change that gives a schedule:"]
         if self.condition != "optimal":
-            lines = [f"The search ended as {self.condition!r}. There is a schedule if this gives way:"]
+            lines = [f"The search ended as {self.condition!r}. This change gives a schedule:"]
         for kind, words in _WORDS.items():
             groups = list(self.causes[self.causes["kind"] == kind].groupby(["component", "name"], sort=False))
             for _, rows in groups[:_SHOWN]:

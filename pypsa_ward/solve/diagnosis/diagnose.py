@@ -40,8 +40,8 @@ def diagnose(
     """Find the least relaxation of its constraints that gives an infeasible network a schedule.
 
     Reserves, ratings, interfaces, minimum times, ramps, set points, storage levels, energy limits, global
-    constraints and your own constraints are relaxed first. Only if that is not enough may a bus lack power, or
-    have too much, and last a component leave its own bounds. Costs play no part.
+    constraints and your own constraints are relaxed first. Only if that is not enough may a bus lack power,
+    or have too much, and last a component leave its own bounds. Costs play no part.
 
     The arguments are those of `optimize`, and the network is not changed. The outages, their ratings, the
     losses and the linearisation default to those of the last solve, and the snapshots too if it has failed.
@@ -55,7 +55,7 @@ def diagnose(
     Examples
     --------
     >>> print(diagnose(network, branch_outages="case"))
-    Infeasible. The least that has to give way:
+    Infeasible. The smallest change that gives a schedule:
     - Line 'l7' needs 12.5 MW more than its rating without 'l9' at 18 (the worst of 3 snapshots)
     """
     options, started = dict(locals()), time.perf_counter()

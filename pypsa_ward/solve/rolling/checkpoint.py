@@ -1,4 +1,4 @@
-"""A folder with a file for each solved window. docs/record.md describes the format."""
+"""A folder with a file for each solved window. docs/reference/record.md describes the format."""
 
 import json
 import zipfile

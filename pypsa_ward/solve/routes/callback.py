@@ -35,10 +35,14 @@ def solve_extended_model(whole: WholeModel, outages: Outages | None, request: Re
     try:
         admit_arguments(network, request)  # the solver may have been chosen after the model was built
         if whole.has_outage_rows:
-            raise UnsupportedError(Reason.MODEL_SIZE, "a callback with few outages, whose rows it may use")
+            raise UnsupportedError(
+                Reason.MODEL_SIZE, "a callback with few outages, whose constraints it may use"
+            )
         whole.final.require_plain()
         if whole.is_edited or whole_model.unguarded(compat.model_of(network)) is not whole.model:
-            raise UnsupportedError(Reason.EDITED_MODEL, "a callback that changes PyPSA's own rows or bounds")
+            raise UnsupportedError(
+                Reason.EDITED_MODEL, "a callback that changes PyPSA's own constraints or bounds"
+            )
         problem = LinopyProblem(ComponentModel(study, whole.final, len(whole.stock.program.rows)), outages)
         if (found := request.solve(problem, study)).schedule is not None:
             problem.assign(found)

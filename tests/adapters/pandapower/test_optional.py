@@ -14,5 +14,5 @@ def test_asking_for_pandapower_says_how_to_install_it(convert, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     network = pypsa.Network()
     assert not is_pandapower(network)
-    with pytest.raises(WardError, match=r"pip install 'pypsa-ward\[pandapower\]'.*holds PyPSA at 1\.2"):
+    with pytest.raises(WardError, match=r"pip install '\.\[pandapower\]'.*holds PyPSA at 1\.2"):
         convert(network)

@@ -1,1 +1,1 @@
-"""Reserves, start-up tiers and soft limits, as data in a network's tables. docs/operators.md lists them."""
+"""Reserves, interfaces and other data in a network's tables. docs/reference/operating-data.md lists them."""

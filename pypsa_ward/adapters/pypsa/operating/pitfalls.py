@@ -37,8 +37,10 @@ def _zero_ratings(tables: Tables) -> Iterator[str]:
 
 
 def _has_no_rating(tables: Tables, component: str) -> BoolArray:
-    is_fixed = ~tables.flag(component, "s_nom_extendable")
-    return (tables.dense(component, "s_max_pu") == 0) | ((tables.dense(component, "s_nom") == 0) & is_fixed)
+    is_given = ~tables.flag(component, "s_nom_extendable")
+    if component == "Transformer":  # PyPSA takes the rating from the type, once it solves
+        is_given &= (tables.static(component)["type"] == "").to_numpy()
+    return (tables.dense(component, "s_max_pu") == 0) | ((tables.dense(component, "s_nom") == 0) & is_given)
 
 
 def _conducts(tables: Tables, component: str) -> BoolArray:
