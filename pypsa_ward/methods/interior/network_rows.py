@@ -1,5 +1,8 @@
 """The islands' balances and the network constraints in the working set, as rows that come and go."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -12,6 +15,15 @@ from pypsa_ward.solvers.matrix_program import Rows
 
 BALANCE = STATED - 1  # the case of a balance, whose element is its island
 _SPARE_LINES = 100  # of the table, that no row uses
+
+
+class _Block(NamedTuple):
+    """The rows of one topology, with its periods and the lines of the table that they use."""
+
+    rows: IntArray | slice
+    periods: IntArray | slice
+    table: FloatArray
+    place: IntArray  # of each row, in the flattened (periods, lines)
 
 
 class NetworkRows:
@@ -65,15 +77,21 @@ class NetworkRows:
         self.limits, self.line = limits[order], np.append(line, self._lines_of(constraints))[order]
         own = self.own[np.flatnonzero(stays)], self._form.presolve.restrict(constraints.less(self._idle))
         self.own = Rows.stack(own, self._form.program.n_columns)[order]
+        self._blocks = list(self._by_topology())
         return order
 
     def times(self, x: FloatArray) -> FloatArray:
-        return (self._at_sites(x) @ self.table.T)[self.limits[:, PERIOD], self.line] + self.own.matrix @ x
+        product, at_sites = self.own.matrix @ x, self._at_sites(x)
+        for rows, periods, table, place in self._blocks:
+            product[rows] += (at_sites[periods] @ table.T).ravel()[place]
+        return product
 
     def transposed_times(self, y: FloatArray) -> FloatArray:
-        shape = self.n_periods, len(self.table)
-        weights = np.bincount(self.limits[:, PERIOD] * shape[1] + self.line, y, shape[0] * shape[1])
-        product = self._transposed @ (weights.reshape(shape) @ self.table).ravel()
+        at_sites = np.zeros((self.n_periods, len(self._form.sites)))
+        for rows, periods, table, place in self._blocks:
+            shape = len(at_sites[periods]), len(table)
+            at_sites[periods] = np.bincount(place, y[rows], shape[0] * shape[1]).reshape(shape) @ table
+        product = self._transposed @ at_sites.ravel()
         return product + self.own.matrix.T @ y if self.own.matrix.nnz else product
 
     def read(self, x: FloatArray) -> Reading:
@@ -87,6 +105,16 @@ class NetworkRows:
         duals, balance = np.zeros(self.surplus.shape), self.limits[:, CASE] == BALANCE
         duals[self.limits[balance, PERIOD], self.limits[balance, ELEMENT]] = y[balance]
         return duals
+
+    def _by_topology(self) -> Iterator[_Block]:
+        period = self.limits[:, PERIOD]
+        for _, rows in self._form.horizon.topologies.each(period):
+            if isinstance(rows, slice):  # there is only one, so the table needs no copy
+                yield _Block(rows, rows, self.table, period * len(self.table) + self.line)
+            else:
+                periods, row = np.unique(period[rows], return_inverse=True)
+                lines, column = np.unique(self.line[rows], return_inverse=True)
+                yield _Block(rows, periods, self.table[lines], row * len(lines) + column)
 
     def _lines_of(self, constraints: Constraints) -> IntArray:
         """Return each constraint's line of the table, which gets the lines that it lacks."""
