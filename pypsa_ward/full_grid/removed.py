@@ -18,9 +18,7 @@ from pypsa_ward.adapters.pypsa.shedding import shedding_of
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.zones import groupings, zones
 from pypsa_ward.full_grid.changes import Change, same, set_series, set_static
-from pypsa_ward.full_grid.rules import by_the_same_rule
-
-_NO_COINCIDENCE = 3  # this many components do not change by one rule if each is edited by name
+from pypsa_ward.full_grid.rules import NO_COINCIDENCE, by_the_same_rule
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ class RemovedComponents:
             most = 2 * len(edit.change.labels) > len(self.before.c.generators.static)
             if len(touched) > 1 or (most and len(edit.change.labels) > 1):
                 return True
-        return bool(touched.isin(self.helpers).any() or (~touched.isin(self.named)).sum() >= _NO_COINCIDENCE)
+        return bool(touched.isin(self.helpers).any() or (~touched.isin(self.named)).sum() >= NO_COINCIDENCE)
 
     @cached_property
     def _all(self) -> pd.Index:

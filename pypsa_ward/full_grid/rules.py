@@ -10,6 +10,7 @@ from pypsa_ward.full_grid.changes import same
 from pypsa_ward.grid import FloatArray
 from pypsa_ward.grid.arrays import is_round
 
+NO_COINCIDENCE = 3  # this many components do not change by one rule if each is edited by name
 _TOLERANCE = 1e-10
 _TYPED_DIGITS = 6  # a number with no more digits than this was typed, and not computed
 

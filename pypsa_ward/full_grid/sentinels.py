@@ -13,6 +13,7 @@ from pypsa_ward.adapters.pypsa.study import CARRIER
 from pypsa_ward.adapters.pypsa.tables import Tables
 from pypsa_ward.adapters.pypsa.zones import groupings, zones
 from pypsa_ward.full_grid.changes import is_named
+from pypsa_ward.full_grid.rules import NO_COINCIDENCE
 
 _ODD = np.pi / 3
 UNLIMITED = _ODD * 1e8  # MW
@@ -71,7 +72,9 @@ def _add_loads(reduced: Tables, full: Tables, prefix: str) -> None:
     removed = groupings(full, "Load").loc[_removed(reduced, full, "Load"), ["carrier", *places]]
     removed["varies"] = removed.index.isin(full.network.c.loads.dynamic["p_set"].columns.get_level_values(-1))
     groups = removed.drop_duplicates()
-    if len(groups) < 2 and not (groups["carrier"] != "").any():
+    # A single load cannot show whether all were scaled by one factor, or each by its own.
+    missing = NO_COINCIDENCE - len(reduced.names("Load")) if len(removed) > 1 else 0
+    if len(groups) < 2 and not (groups["carrier"] != "").any() and missing <= 0:
         return  # the helper loads speak for all
     sites = groupings(full, "Bus").loc[reduced.buses.intersection(full.buses), places]
     inside = (sites.index[(sites == place).all(axis=1)] for _, place in groups[places].iterrows())
@@ -80,6 +83,7 @@ def _add_loads(reduced: Tables, full: Tables, prefix: str) -> None:
         bus=[buses[0] if len(buses) else elsewhere for buses in inside]
     )
     loads = loads.drop_duplicates()
+    loads = loads.iloc[np.arange(max(len(loads), missing)) % len(loads)]
     loads.index = pd.Index([f"{prefix}sentinel load {k}" for k in range(len(loads))], dtype=object)
     reduced.append("Load", loads[["bus", "carrier"]].assign(p_set=_NO_LOAD))
     if len(varying := loads.index[loads["varies"]]):

@@ -81,6 +81,16 @@ def test_any_other_edit_is_right_or_named_with_the_cure(grid, reduced, name):
             assert "Move the line with ward_reduce down" in str(said)
 
 
+def test_a_factor_for_each_load_is_not_taken_for_a_common_one_where_a_single_bus_is_left():
+    n = random_grid(2, buses=12, snapshots=3, loops=3, tight=0.0)
+    n.lines["s_nom"] = 1e4
+    each, common = ward_reduce(n), ward_reduce(n)
+    each.loads_t.p_set *= np.resize([1.2, 0.9], len(each.loads_t.p_set.columns))
+    with pytest.warns(WardWarning, match="Move the line with ward_reduce down"):
+        each.optimize(**QUIET)
+    assert_optimum(edited(common, CLEAR["more_load"]), stock(edited(n, CLEAR["more_load"])))
+
+
 @pytest.mark.parametrize("selected", ["carrier", "country"])
 @pytest.mark.slow_beyond_one
 def test_loads_that_are_selected_by_carrier_or_zone_are_scaled_where_they_were_removed(
