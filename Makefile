@@ -4,7 +4,7 @@ EXTRAS ?= test
 BIN := $(VENV)/bin
 # The notebooks get their output on the site, except pandapower's, which needs an environment with pandas 2.
 EXECUTE ?= --execute
-NOTEBOOKS_TO_PAGES := $(BIN)/python -m nbconvert --log-level WARN --to markdown --output-dir docs/notebooks
+NOTEBOOKS_TO_PAGES := PYTHONWARNINGS=ignore::FutureWarning $(BIN)/python -m nbconvert --log-level WARN --to markdown --output-dir docs/notebooks
 
 .PHONY: demo test test-thorough test-all lint docs
 

@@ -60,6 +60,8 @@ plugins:
           paths: [.]
           options:
             docstring_style: numpy
+            docstring_section_style: list
+            separate_signature: true
             docstring_options:
               warn_unknown_params: false
             show_root_heading: true

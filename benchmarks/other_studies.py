@@ -86,7 +86,7 @@ def main() -> None:
             table = pd.DataFrame.from_dict(rows, orient="index")
             seconds = table["seconds"].where(table["condition"] == "optimal").unstack()
             print(table.to_string(float_format="{:.10g}".format))
-            print((seconds["stock"] / seconds["ours"]).rename("times sooner").to_string())
+            print((seconds["stock"] / seconds["ours"]).rename("times faster").to_string())
     if "all" in chosen.parts:
         print(results.measure(all_outages, "1354pegase", chosen.rating))
 

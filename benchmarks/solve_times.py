@@ -105,7 +105,7 @@ def main() -> None:
             unknown = not finished[route].all() and not finished[baseline].all()
             print(
                 f"{route} against {baseline}: "
-                + ("both hit the cap" if unknown else f"{bound}{ratio:.1f}x sooner")
+                + ("both hit the cap" if unknown else f"{bound}{ratio:.1f}x faster")
             )
 
 

@@ -256,7 +256,7 @@ def _verdict(runs: pd.DataFrame) -> str:
     if capped.all():
         return "no ratio, both hit the cap"
     bound = "at least " if capped["egret"] else "at most " if capped["ward"] else ""
-    return f"{bound}{geometric_mean(seconds['egret'] / seconds['ward']):.2f}x sooner than Egret"
+    return f"{bound}{geometric_mean(seconds['egret'] / seconds['ward']):.2f}x faster than Egret"
 
 
 def main() -> None:

@@ -58,8 +58,8 @@ def demo(arguments: Namespace, console: Console) -> Result:
 
     costs = [float(solved.objective) for solved in (full, expanded, direct)]
     table = pd.DataFrame({"seconds": pd.Series(clock).diff().to_numpy()[1:], "cost": costs}, list(_ROUTES))
-    shown = table.rename(index=_ROUTES).assign(sooner=table["seconds"].iloc[0] / table["seconds"].to_numpy())
-    formats = {"seconds": "{:.1f}".format, "cost": "{:,.2f}".format, "sooner": "{:.1f}x".format}
+    shown = table.rename(index=_ROUTES).assign(faster=table["seconds"].iloc[0] / table["seconds"].to_numpy())
+    formats = {"seconds": "{:.1f}".format, "cost": "{:,.2f}".format, "faster": "{:.1f}x".format}
     lines = [
         f"Linearised commitment of {network.generators['committable'].sum()} units, {arguments.hours} hours",
         _THE_THREE_LINES,

@@ -64,7 +64,7 @@ class OutageList:
     def report(self) -> None:
         if self.skipped:
             listed = ", ".join(self.skipped[:10]) + ", ..." * (len(self.skipped) > 10)
-            logger.warning("%d outages split an island and are left out: %s", len(self.skipped), listed)
+            logger.warning("Outages that split an island are left out (%d): %s", len(self.skipped), listed)
 
 
 NO_OUTAGES = OutageList(pd.Index([]), [])

@@ -58,7 +58,7 @@ class WholeModel:
 
     @property
     def additions(self) -> dict[str, bool]:
-        """What `verify` cannot know of, for the note on the solution."""
+        """What `verify` cannot know of, for the record of the solution."""
         if self.final is None:
             return {"own_rows": False, "own_costs": False}
         if self.stock is None or self.is_edited:

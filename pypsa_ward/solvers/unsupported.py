@@ -16,7 +16,7 @@ class Reason(StrEnum):
     MISSING_NUMBERS = "missing_numbers"
     EDITED_MODEL = "edited_model"  # a callback changed what PyPSA built
     MODEL_FEATURE = "model_feature"  # more than linear rows and a convex objective to minimise
-    MODEL_SIZE = "model_size"  # one that our methods would not solve sooner
+    MODEL_SIZE = "model_size"  # one that our methods would not solve faster
     UNFAMILIAR_MODEL = "unfamiliar_model"  # PyPSA or linopy did not build what we know them to
     SOLVER = "solver"
     UNSETTLED = "unsettled"  # our methods ended without an answer that they can vouch for

@@ -122,7 +122,7 @@ class Report:
     def __repr__(self) -> str:
         scope = f"{self.checked_snapshots} of {self.total_snapshots} snapshots"
         if self.skipped_outages:
-            scope += f"; {len(self.skipped_outages)} outages that split an island left out"
+            scope += f"; outages left out since they split an island: {len(self.skipped_outages)}"
         rest = f" Not checked: {'; '.join(self.unchecked)}." if self.unchecked else ""
         if len(self.overloads):
             largest = _in_words(
