@@ -39,7 +39,7 @@ class IdenticalUnits:
             sp.vstack([horizon.injection, form.linking.matrix, horizon.stated.own.matrix]).T
         )
         alike: dict[bytes, list[int]] = defaultdict(list)
-        for unit in self._without_ramps(horizon.period):
+        for unit in self._without_ramps(horizon):
             alike[self._signature(unit, horizon.period)].append(unit)
         self.groups = [np.array(units) for units in alike.values() if len(units) > 1]
         self.horizon, self.decisions = (
@@ -66,12 +66,12 @@ class IdenticalUnits:
     def _columns_of(self, units: IntArray) -> IntArray:
         return np.array([self._columns[unit] for unit in units])
 
-    def _without_ramps(self, period: IntArray) -> IntArray:
-        """Return the units none of whose rows has continuous columns of two periods."""
+    def _without_ramps(self, horizon: Horizon) -> IntArray:
+        """Return the units none of whose rows has outputs of two periods."""
         form = self._form
-        terms = sp.csr_array(form.own.rows.matrix @ sp.diags_array(1.0 * ~form.own.integer))
+        terms = sp.csr_array(form.own.rows.matrix @ sp.diags_array(1.0 * used_columns(horizon.injection)))
         terms.eliminate_zeros()
-        first, last = replace(form.own.rows, matrix=terms).spans(period)
+        first, last = replace(form.own.rows, matrix=terms).spans(horizon.period)
         return np.setdiff1d(np.unique(form.owner[form.own.integer]), [-1, *form.row_owner[first < last]])
 
     def _signature(self, unit: int, period: IntArray) -> bytes:

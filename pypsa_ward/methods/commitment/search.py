@@ -83,7 +83,8 @@ class IntegerSearch:
             self._seed_limits(known.schedule)
             self._continue_the_guess(known.schedule)
             # On a congested grid a dive takes long, and probing needs a schedule before it.
-            if (is_hurried or is_rough or self._linear.dispatcher) and not standing.is_closed():
+            is_urgent = is_hurried and best.schedule is None
+            if (is_urgent or is_rough or self._linear.dispatcher) and not standing.is_closed():
                 self._by_priority(best, known.schedule)
         elif best.schedule is None:
             self._by_priority(best, None)

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_ward.adapters.linopy.sheet import earlier
+from pypsa_ward.adapters.pypsa.operating.tiers import Tier
 from pypsa_ward.grid import BoolArray, FloatArray, IntArray
 from pypsa_ward.model.units.curves import Curves
 from pypsa_ward.model.units.fleet import Fleet, Term
 from pypsa_ward.solvers.matrix_program import Rows
+
+_MOST_STARTS = 24  # periods whose starts share a row
 
 
 def switching_logic(fleet: Fleet) -> list[Rows]:
@@ -110,6 +113,25 @@ def segments(fleet: Fleet, curves: Curves) -> list[Rows]:
         )
         rows += _less_at_a_switch(fleet, filled, cap, start, stop, filled >= 0)[:1]
     return rows
+
+
+def hot_starts(fleet: Fleet, tier: Tier, cold: IntArray) -> Rows:
+    """Each start that escapes a tier's surcharge needs a recent shut-down of its own.
+
+    Otherwise a ninth of a shut-down makes nine starts hot, each of a ninth of the unit. These are Hall's
+    conditions for the matching of Knueven, Ostrowski and Watson (2020), on the periods that one shut-down
+    keeps hot. `cold` has the column of the surcharge, or -1 where no start pays it.
+    """
+    delay, first = tier.delay[fleet.chosen], np.maximum(fleet.min_down, 1)
+    span = np.minimum(delay - first, _MOST_STARTS) * (cold >= 0).any(axis=0)
+    up, terms = np.where(cold >= 0, fleet.up, -1), list[Term]()
+    for lag in range(max(int(span.max()), 1)):
+        counted = (lag < span).astype(float)
+        terms += [(counted, earlier(up, lag)), (-counted, earlier(cold, lag))]
+    reach = (delay + span - 1) * (span > 1)
+    for lag in range(1, min(int(reach.max()), len(up))):
+        terms.append((-1.0 * ((first <= lag) & (lag < reach)), earlier(fleet.down, lag)))
+    return fleet.rows(terms, (span > 1) & (cold >= 0) & (earlier(cold, 1) >= 0))
 
 
 def _less_at_a_switch(

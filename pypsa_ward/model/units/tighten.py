@@ -12,7 +12,7 @@ from pypsa_ward.model.operating.delivery import with_reserve
 from pypsa_ward.model.operating.tiers import EXACT_SWITCHES
 from pypsa_ward.model.units.columns import unit_columns
 from pypsa_ward.model.units.curves import Curves, convex_curves
-from pypsa_ward.model.units.families import FAMILIES, segments
+from pypsa_ward.model.units.families import FAMILIES, hot_starts, segments
 from pypsa_ward.model.units.fleet import COMMITTABLE, Fleet, read_fleets
 from pypsa_ward.model.units.statuses import free_to_run, settled
 from pypsa_ward.solvers.matrix_program import Program, Rows
@@ -43,7 +43,7 @@ def tighten(model: NamedModel) -> Tightened:
         program = own.simplify(program)
     for fleet in fleets:
         implied += _implied(model, fleet)
-        added += [rows for family in FAMILIES for rows in family(fleet)]
+        added += _tighter(model, fleet)
         if fleet.component in curves:
             implied.append(curves[fleet.component].running_rows[..., fleet.chosen])
             added += segments(fleet, curves[fleet.component])
@@ -61,10 +61,18 @@ def tightening_rows(model: NamedModel) -> list[Rows]:
     rows = []
     for fleet in read_fleets(model):
         ones, zeros = settled(fleet)
-        rows += [part for family in FAMILIES for part in family(fleet)]
+        rows += _tighter(model, fleet)
         rows += [fleet.rows([(-1, ones)], bound=-1.0), fleet.rows([(1, zeros)])]
         if (curves := convex_curves(model, fleet.component)) is not None:
             rows += segments(fleet, curves)
+    return rows
+
+
+def _tighter(model: NamedModel, fleet: Fleet) -> list[Rows]:
+    rows = [part for family in FAMILIES for part in family(fleet)]
+    for tier in read_tiers(model.study.tables) if fleet.component == "Generator" else ():
+        cold = model.columns(f"Generator-{tier.attribute}", "Generator")[:, fleet.chosen]
+        rows.append(hot_starts(fleet, tier, np.where(model.whole.upper[cold] > 0, cold, -1)))
     return rows
 
 
