@@ -93,14 +93,22 @@ class Topologies:
 
     def shift_factors(self, on_flows: sp.csr_array, period: IntArray) -> FloatArray:
         """Return (forms, buses): what each linear form on the flows of a `period` gains per MW injected."""
-        factors = np.empty((len(period), self.grid.n_buses))
+        first = np.repeat(self.of_period[period] * self.grid.n_branches, np.diff(on_flows.indptr))
+        shape = len(period), self._branch_matrices.shape[0]
+        on_own_flows = sp.csr_array((on_flows.data, first + on_flows.indices, on_flows.indptr), shape)
+        factors = (on_own_flows @ self._branch_matrices).toarray()
         for (power_flow, _), rows in self.each(period):
-            factors[rows] = power_flow.solve((on_flows[rows] @ power_flow.branch_matrix).toarray(order="F"))
-        return factors
+            factors[rows] = power_flow.solve(factors[rows])
+        return np.asarray(factors)
 
     def signatures(self, on_flows: sp.csr_array, period: IntArray) -> np.ndarray:
         """Return a hash of each linear form. Forms with the same one have the same shift factors."""
         return np.round(on_flows @ self._probes[:-1] + self.of_period[period] * self._probes[-1], _DIGITS)
+
+    @cached_property
+    def _branch_matrices(self) -> sp.csr_array:
+        """Those of all members, one below the other, so that one product serves every period."""
+        return sp.csr_array(sp.vstack([member.power_flow.branch_matrix for member in self.members]))
 
     @cached_property
     def _shifts_phase(self) -> bool:

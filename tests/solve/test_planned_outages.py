@@ -56,13 +56,16 @@ def test_groups_and_single_outages_hold_in_each_topology(seed, way, tmp_path):
     assert assert_rents_add_up(solved)["outage"].notna().any()
 
 
-def test_the_interior_point_takes_them(judged):
+@pytest.mark.parametrize("few_periods", [0, 100])
+def test_the_interior_point_takes_them(judged, few_periods, monkeypatch):
+    monkeypatch.setattr("pypsa_ward.methods.interior.network_rows._FEW_PERIODS", few_periods)
     n, cost, _ = judged
     n = clone(n)
     n.generators["marginal_cost_quadratic"] = 1e-9
     with forced(interior=True, blocks=False):
         solved = through_optimize(n)
-    assert note(solved)["method"].startswith("interior") and solved.objective == pytest.approx(cost, rel=1e-6)
+    assert note(solved)["method"] == "interior_by_period"
+    assert solved.objective == pytest.approx(cost, rel=1e-6)
 
 
 def two_circuits():

@@ -15,10 +15,11 @@ from pypsa_ward.solvers.matrix_program import Rows
 
 BALANCE = STATED - 1  # the case of a balance, whose element is its island
 _SPARE_LINES = 100  # of the table, that no row uses
+_FEW_PERIODS = 4  # up to which a product with a vector for each beats one product of matrices
 
 
 class _Block(NamedTuple):
-    """The rows of one topology, with its periods and the lines of the table that they use."""
+    """Rows in one topology, with their periods and the lines of the table that they use."""
 
     rows: IntArray | slice
     periods: IntArray | slice
@@ -107,14 +108,19 @@ class NetworkRows:
         return duals
 
     def _by_topology(self) -> Iterator[_Block]:
-        period = self.limits[:, PERIOD]
+        period, spans = self.limits[:, PERIOD], self.spans
         for _, rows in self._form.horizon.topologies.each(period):
             if isinstance(rows, slice):  # there is only one, so the table needs no copy
                 yield _Block(rows, rows, self.table, period * len(self.table) + self.line)
-            else:
-                periods, row = np.unique(period[rows], return_inverse=True)
+                continue
+            periods, row = np.unique(period[rows], return_inverse=True)
+            if len(periods) > _FEW_PERIODS:
                 lines, column = np.unique(self.line[rows], return_inverse=True)
                 yield _Block(rows, periods, self.table[lines], row * len(lines) + column)
+                continue
+            for one in periods:
+                table = self.table[self.line[spans[one]]]
+                yield _Block(spans[one], slice(one, one + 1), table, np.arange(len(table)))
 
     def _lines_of(self, constraints: Constraints) -> IntArray:
         """Return each constraint's line of the table, which gets the lines that it lacks."""
