@@ -314,6 +314,7 @@ def test_the_big_m_that_pypsa_infers_from_loads_and_shedding_is_kept(linearised)
         ward_plan(n, shape="flat").apply(n)
 
 
+@pytest.mark.thorough
 def test_an_island_of_mixed_carriers_keeps_the_law_of_its_first_bus():
     n = study(0, [])
     n.lines["r"] = n.lines.r.to_numpy()[::-1]

@@ -86,6 +86,7 @@ def test_a_rerun_resumes_but_never_serves_a_stale_result(batch):
     assert not Path(first["file"]).exists()
 
 
+@pytest.mark.thorough
 def test_any_change_of_data_or_options_is_a_new_question():
     network = scenario(1.0)
     assert question(network, {}) == question(scenario(1.0), {})

@@ -39,6 +39,7 @@ def test_ramps_count_from_the_minimum_and_load_is_never_shed(document, read_text
     assert units.loc["g", list(kept)].to_dict() == kept
 
 
+@pytest.mark.thorough
 def test_the_reserve_before_a_shut_down_keeps_the_shut_down_limit(document, read_text):
     document["thermal_generators"]["g"] |= {"ramp_up_limit": 80, "time_up_minimum": 1}
     document["demand"] = [30, 0]

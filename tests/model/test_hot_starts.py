@@ -62,6 +62,7 @@ def test_units_with_tiers_earn_what_the_best_of_all_their_schedules_does(seed):
     assert solved.objective == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_third_of_a_shut_down_does_not_make_three_starts_hot():
     tiers = {"start_up_cost_2": 9000.0, "start_up_delay_2": 4, "up_time_before": 0, "down_time_before": 9}
     units = pd.DataFrame({"bus": "a", "min_up_time": 4, "min_down_time": 1} | tiers, ["u"])

@@ -117,6 +117,7 @@ def test_raised_loads_cost_what_they_do_on_the_full_grid():
     assert network.loads_t.p.sum(axis=1).item() == pytest.approx(130)
 
 
+@pytest.mark.thorough
 def test_a_loop_over_load_levels_may_reuse_its_table_while_shedding_comes_back():
     full = triangle()
     full.add("Bus", "d", v_nom=380.0)

@@ -148,6 +148,7 @@ def test_a_quadratic_objective_that_was_scaled_down_is_named():
         expand(reduced, n)
 
 
+@pytest.mark.thorough
 def test_a_search_for_alternatives_could_have_shed_load():
     def least_output(n):
         solve(n)

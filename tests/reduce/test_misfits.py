@@ -51,6 +51,7 @@ def test_a_callback_that_sweeps_over_all_of_a_kind_is_named(grid, callback, shap
         expand(reduced, grid)
 
 
+@pytest.mark.thorough
 def test_changed_limit_rows_and_costs_on_flows_are_named(grid):
     def derate(n, snapshots):
         n.model.constraints["Line-fix-s-upper"].rhs = 0.9 * n.model.constraints["Line-fix-s-upper"].rhs

@@ -33,6 +33,7 @@ def test_odd_lines_and_risk_mean_what_they_mean_in_stock_pypsa(parts):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_a_slice_of_the_differential_run_finds_nothing(seed):
     assert compare(Recipe.draw(seed))["differs"] == []
 
@@ -47,6 +48,7 @@ def test_a_line_without_reactance_opens_no_angle():
     np.testing.assert_allclose(n.buses_t.v_ang["c"], n.buses_t.v_ang["d"], atol=1e-12)
 
 
+@pytest.mark.thorough
 def test_pypsa_eurs_network_has_stock_pypsas_objective(shared):
     n = runpy.run_path(shared / "studies" / "recipes.py")["saved"]("eur-640")
     solved = through_optimize(n)

@@ -109,6 +109,7 @@ def test_a_hub_with_more_ports_than_one_link_takes_is_exact(monkeypatch):
     assert_same_optimum(through_reduction(n, {"shape": "flat"}), stock(n), prices=True)
 
 
+@pytest.mark.thorough
 def test_line_duals_come_back_when_all_duals_are_assigned():
     n = random_grid(4, tight=0.6)
     n.snapshot_weightings *= 3.0
@@ -218,6 +219,7 @@ def test_expand_works_after_saving_loading_and_solving_elsewhere(tmp_path, suffi
     assert_same_optimum(expand(pypsa.Network(path), n), stock(n), prices=True)
 
 
+@pytest.mark.thorough
 def test_a_limit_of_zero_survives_saving(tmp_path):
     n = chain([20], [900, 900])
     n.add("Bus", "island")

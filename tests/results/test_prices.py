@@ -26,6 +26,7 @@ def test_a_line_outside_the_voltage_law_hides_no_price():
     assert saving_at_the_prices(solved, full) > 1
 
 
+@pytest.mark.thorough
 def test_a_price_that_a_kept_branch_may_hide_is_not_guessed():
     n = with_a_detour()
     full = stock(n)
@@ -39,6 +40,7 @@ def test_a_price_that_a_kept_branch_may_hide_is_not_guessed():
     )
 
 
+@pytest.mark.thorough
 def test_a_dual_that_a_kept_branch_may_hide_is_not_guessed():
     n, duals = triangle(rating=500), {"assign_all_duals": True}
     n.add("Line", "twin", bus0="a", bus1="b", x=10.0, r=1.0, s_nom=20)

@@ -81,6 +81,7 @@ def test_investment_periods_with_a_growth_limit():
     assert kinds(n) == {"growth"}
 
 
+@pytest.mark.thorough
 def test_scenarios_with_a_risk_preference():
     n = triangle()
     n.add("Store", "cell", bus="c", e_nom_extendable=True, capital_cost=1, e_cyclic=True)
@@ -102,6 +103,7 @@ def test_a_callbacks_rows_and_costs_are_listed():
     assert "objective" in left_out
 
 
+@pytest.mark.thorough
 def test_modules_and_missing_numbers_without_lines():
     n = triangle()
     n.remove("Line", n.lines.index)
@@ -123,6 +125,7 @@ def test_reactances_that_cancel_leave_the_voltage_law_unchecked():
     assert "balance" in kinds(n)
 
 
+@pytest.mark.thorough
 def test_units_that_are_built_later_or_never_in_service_raise_no_alarm():
     n = triangle()
     n.set_snapshots(n.snapshots[:2])

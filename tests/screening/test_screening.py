@@ -147,6 +147,7 @@ def test_screening_by_solving_keeps_the_linear_optimum_with_few_limits(seed, tie
     assert_same_optimum(through_reduction(n, {"screening": "solve"}), stock(n))
 
 
+@pytest.mark.thorough
 def test_screening_by_a_solve_gives_way_to_the_default_where_pypsa_has_no_relaxation():
     n = triangle()
     n.generators.loc["cheap", ["committable", "p_nom_mod", "p_min_pu"]] = True, 50.0, 0.7

@@ -230,6 +230,7 @@ def test_the_papers_route_has_nan_for_the_prices_that_stock_pypsa_leaves_at_zero
     assert "no prices" in caplog.text
 
 
+@pytest.mark.thorough
 def test_a_relaxed_solve_with_our_unit_constraints_keeps_its_prices():
     n = random_grid(4, buses=12, snapshots=3, committable=True)
     with forced(interior=False, blocks=False, sifted=True):

@@ -35,6 +35,7 @@ def test_linearised_commitment_counts_through_any_door(door):
     assert verify(n).ok
 
 
+@pytest.mark.thorough
 def test_integers_with_losses_in_model_kwargs_go_to_stock_pypsa_with_all_solver_options(monkeypatch):
     seen, solve = {}, linopy.Model.solve
     n = triangle(rating=150)

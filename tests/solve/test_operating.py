@@ -109,6 +109,7 @@ def test_a_callback_gets_the_rows_once():
     assert n.objective == pytest.approx(ON_PAPER)
 
 
+@pytest.mark.thorough
 def test_windows_remember_how_long_a_unit_was_off():
     n = three_islands()
     n.remove("GlobalConstraint", "spin")

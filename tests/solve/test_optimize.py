@@ -263,6 +263,7 @@ def test_extra_functionality_that_rewrites_pypsas_rows_goes_to_stock_pypsa():
     assert solved.objective == pytest.approx(stock(n, extra_functionality=extra).objective)
 
 
+@pytest.mark.thorough
 def test_integers_with_losses_are_handed_to_stock_pypsa_with_a_log_line(caplog):
     n = triangle(rating=150)
     n.lines["r"], n.generators["committable"] = 50.0, True

@@ -200,6 +200,7 @@ def test_stretches_join_into_one_schedule_that_stock_pypsa_accepts(executor, tmp
     assert_same_run(rolled(study(12), **arguments), n)
 
 
+@pytest.mark.thorough
 def test_stretches_that_cannot_be_joined_give_the_sequential_run():
     n = triangle()
     n.set_snapshots(range(8))

@@ -90,6 +90,7 @@ def test_the_schedule_survives_really_removing_each_branch():
     assert worst == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.thorough
 def test_verify_names_the_worst_pair():
     n = grid(0)
     solved, outages = stock(n), lines_in_a_mesh(n)[:8]
@@ -131,6 +132,7 @@ def test_the_reduced_network_is_secure_under_stock_pypsa(seed):
         expand(reduced, n)
 
 
+@pytest.mark.thorough
 def test_extendable_branches_are_secured_by_stock_pypsa():
     n = grid(0)
     n.lines.loc["l22", ["s_nom_extendable", "capital_cost"]] = True, 2.0
