@@ -66,7 +66,7 @@ def unclear_additions(full: Network, before: Network, after: Network) -> list[st
         if (misplaced := ends.isin(helpers).any(axis=1)).any():
             raise WardError(
                 f"{component} {misplaced.idxmax()!r} is at a helper bus, which the full grid does not have. "
-                "Call ward_reduce after you have added it."
+                "Move the line with ward_reduce down, below the code that adds it."
             )
         sites = ends[~ends.index.isin(old.names(component))].iloc[:, 0]
         if any(len(buses) > 1 and buses.isin(sites).all() for buses in everywhere):
