@@ -249,7 +249,7 @@ def test_a_series_of_a_static_attribute_means_what_it_does_in_stock_pypsa(
             assert_same_optimum(route(n), full)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_undeclared_columns_that_pypsa_acts_on_are_never_ignored():
     n = triangle()
     n.lines["s_set"] = np.nan
@@ -323,7 +323,7 @@ def test_an_island_of_mixed_carriers_keeps_the_law_of_its_first_bus():
     both_routes(n, options={"shape": "mesh"})
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_snapshot_without_weight_has_no_prices_and_no_warning():
     n = study(0, ["storage"])
     n.snapshot_weightings.loc[n.snapshots[1], "objective"] = 0.0

@@ -62,7 +62,7 @@ def batch(executor, tmp_path):
     return functools.partial(optimize_batch, folder=tmp_path, executor=executor, workers=1, **RELAXED)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_results_equal_stock_pypsas_and_seed_the_next(batch, executor, scenarios, stock, tmp_path):
     table = batch(scenarios)
     assert table["objective"].to_dict() == stock
@@ -194,7 +194,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(scenarios, 
     assert table["objective"].to_dict() == stock
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_workers_warning_reaches_the_caller_and_comes_again_with_a_resumed_result(tmp_path):
     for resumed in (False, True):
         with pytest.warns(WardWarning, match="Scenario 'a': .* Did you mean 'linearized_unit_commitment'"):

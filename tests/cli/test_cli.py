@@ -62,7 +62,7 @@ def test_version_names_the_program(run):
     assert code == 0 and out.startswith("pypsa-ward ")
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_demo_shows_equal_costs_and_a_passed_check(run):
     code, out, err = run("demo", "--buses", 60, "--hours", 2, "--plot", "demo.png")
     assert (code, err) == (0, [])
@@ -79,7 +79,7 @@ def test_a_case_with_investment_periods_is_solved_over_them(run):
     assert (code, out["cost"]) == (0, pytest.approx(15 * 9200))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_reduce_solve_expand_verify_give_stock_pypsas_optimum(run, case, stock):
     code, out, err = run("reduce", case, "-o", "small.nc")
     assert (code, err) == (0, []) and "Ward reduction: buses 60 ->" in out
@@ -134,7 +134,7 @@ def test_a_failed_check_has_its_own_exit_code_and_a_secure_solve_passes_it(run, 
     )
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_an_infeasible_case_writes_nothing(run, case):
     network = read_case(case)
     network.loads_t.p_set *= 10

@@ -24,7 +24,7 @@ for path in sys.argv[1:]:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_small_file_that_would_fill_the_memory_is_refused_at_once(tmp_path):
     with netCDF4.Dataset(tmp_path / "tables.nc", "w") as file:
         file.createDimension("snapshots", 10**5)

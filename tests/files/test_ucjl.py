@@ -34,13 +34,14 @@ def test_a_paper_instance_has_the_size_that_the_paper_gives(shared):
 
 @pytest.mark.parametrize("name", ["case14-fixed-status", "case14-storage"])
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_a_sample_has_the_optimum_of_the_model_in_the_manual(shared, name):
     path = shared / "ucjl" / f"{name}.json.gz"
     network, _ = read_with_warnings(path)
     assert pypsa_cost(network) == pytest.approx(ucjl_cost(json.loads(gzip.decompress(path.read_bytes()))))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_whatever_varies_in_time_counts_in_half_hour_steps(instance, read_text):
     instance["Parameters"] |= {
         "Time horizon (h)": 1.5,
@@ -74,7 +75,7 @@ def test_whatever_varies_in_time_counts_in_half_hour_steps(instance, read_text):
     assert pypsa_cost(read_text(instance)) == pytest.approx(ucjl_cost(instance))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_unit_that_must_run_pays_its_start_and_keeps_its_limits(instance, read_text):
     instance["Generators"]["dear"] |= {"Must run?": True, "Startup limit (MW)": 16, "Ramp up limit (MW)": 5}
     instance["Buses"]["Genève"]["Load (MW)"] = [50, 110, 40]
@@ -208,14 +209,14 @@ def test_what_would_change_the_optimum_is_refused(instance, read_text, change, c
         read_text(instance | change)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_format_05_curtails_a_negative_load_at_the_penalty(instance, read_text):
     instance["Parameters"]["Version"] = "0.5"
     instance["Buses"] = {"Zürich": {"Load (MW)": [-30, -10, 0]}, "Genève": {"Load (MW)": [10, 10, 0]}}
     assert pypsa_cost(read_text(instance)) == pytest.approx(20 * 500)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_reserve_in_the_ramp_down_of_earlier_versions_is_named(instance, read_text):
     instance["Reserves"] = {"r": {"Type": "spinning", "Amount (MW)": 5}}
     instance["Generators"]["dear"] |= {"Ramp down limit (MW)": 5, "Reserve eligibility": ["r"]}
@@ -225,7 +226,7 @@ def test_the_reserve_in_the_ramp_down_of_earlier_versions_is_named(instance, rea
     assert pypsa_cost(read_text(instance)) == pytest.approx(ucjl_cost(instance))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_non_spinning_and_nested_reserves_have_the_optimum_of_the_model_in_the_manual(instance, read_text):
     instance["Reserves"] = {
         "fast": {"Type": "Spinning", "Amount (MW)": 8, "Parent": "slow"},
@@ -248,6 +249,7 @@ def test_pypsas_statistics_charge_a_curve_once(instance, read_text):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_starts_and_stops_keep_the_ramps_above_the_minimum(instance, read_text, seed):
     rng = random.Random(seed)
     instance["Parameters"]["Time horizon (h)"] = 5

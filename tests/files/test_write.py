@@ -61,13 +61,13 @@ def test_a_dual_with_a_further_dimension_becomes_one_series_for_each_label(tmp_p
     assert back.generators_t.mu_cap_dry_hot.to_numpy().all()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_file_of_a_batch_with_such_duals_has_no_scenarios(tmp_path):
     table = optimize_batch({"again": with_duals_by_season()}, tmp_path)
     assert pypsa.Network(table.file["again"]).carriers.index.tolist() == ["AC", "gas"]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_false_scenarios_of_such_a_dual_in_pypsas_own_file_do_no_harm(tmp_path):
     with_duals_by_season().export_to_netcdf(tmp_path / "case.nc")
     assert read_case(tmp_path / "case.nc").carriers.index.tolist() == ["AC", "gas"]

@@ -24,7 +24,7 @@ def network():
     return Recipe(3, tuple(PLAIN.split())).network()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_columns_rows_and_injections_equal_stock_pypsas_and_so_does_the_model_afterwards(network):
     study = read_study(network, last_resort=False)
     assert is_plain(study)
@@ -132,6 +132,7 @@ def test_a_limit_that_pypsa_drops_for_want_of_terms_gives_its_optimum_and_a_warn
     [("transmission_volume_expansion_limit", 1500.0), ("transmission_expansion_cost_limit", 700.0)],
 )
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_extendable_branches_and_their_limits_are_written_as_pypsa_does(kind, constant):
     n = triangle(rating=20.0)
     n.lines.loc["ab", ["s_nom_extendable", "s_nom_min", "capital_cost", "length"]] = True, 20.0, 12.0, 30.0

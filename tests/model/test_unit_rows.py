@@ -108,7 +108,7 @@ def test_tightened_units_of_every_kind_earn_what_they_do_in_stock_pypsa(seed):
     )
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_unit_that_is_free_to_run_still_obeys_a_users_row_on_its_status():
     n = one_bus(0)
     n.add("Generator", "hydro", bus="b", committable=True, p_nom=80, marginal_cost=1)
@@ -130,7 +130,7 @@ def test_a_network_without_lines_takes_the_fast_route_to_the_stock_optimum(seed)
     assert_same_optimum(solved, stock(n))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_rows_lift_the_bound_of_stock_pypsas_model_and_keep_its_optimum():
     n, bounds = one_bus(2), []
 
@@ -150,6 +150,7 @@ def test_the_rows_lift_the_bound_of_stock_pypsas_model_and_keep_its_optimum():
 
 @pytest.mark.parametrize("edit", ["rows", "tables", "grid"])
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_the_rows_do_not_undo_what_a_callback_has_loosened(edit):
     n = triangle(rating=500)
     n.add("Bus", "far", v_nom=380.0)
@@ -167,7 +168,7 @@ def test_the_rows_do_not_undo_what_a_callback_has_loosened(edit):
     assert both.objective == pytest.approx(stock(n, extra_functionality=loosen).objective)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_rows_come_after_a_callbacks_own_on_a_reduced_network():
     reduced = reduce_for_pypsa(random_grid(4, buses=20, committable=True, tight=0.6), shape="flat")
     reduced.optimize.create_model(reduced.snapshots[1:], include_objective_constant=False)
@@ -176,7 +177,7 @@ def test_the_rows_come_after_a_callbacks_own_on_a_reduced_network():
     assert any(name.startswith(TIGHTENING) for name in reduced.model.constraints)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_one_liner_keeps_its_optimum_with_them_and_a_linearised_model_gets_none():
     n = random_grid(4, buses=20, committable=True, tight=0.6)
     reduced = reduce_for_pypsa(n)
@@ -188,7 +189,7 @@ def test_the_one_liner_keeps_its_optimum_with_them_and_a_linearised_model_gets_n
     assert not note(n)["own_rows"]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_model_that_gets_no_rows_still_solves_with_its_infinite_bounds():
     """linopy drops those rows before a solve, and does not notice that a reader had them counted."""
     n = one_bus(0)

@@ -178,7 +178,7 @@ def test_the_trial_has_the_big_m_of_the_solve():
     assert solved.objective > stock(n).objective
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_later_window_is_tried_from_the_state_that_its_solve_had():
     n = one_source()
     n.add("Generator", "unit", bus="a", p_nom=90, marginal_cost=1.0, committable=True, start_up_cost=99.0)
@@ -196,7 +196,7 @@ def test_capacities_that_differ_by_scenario_raise_no_doubt():
     assert (row["stock"], row["differs"]) == ("optimal", [])
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_trial_before_a_reduction_ends_where_highs_would_circle_for_ever():
     parts = "shedding outages Generator Generator.marginal_cost_quadratic Line Line.s_nom_extendable"
     recipe = Recipe(9198, (*parts.split(), "costs edited"))

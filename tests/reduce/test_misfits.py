@@ -232,7 +232,7 @@ def test_an_edit_to_a_users_own_column_that_pypsa_reads_is_named(component, name
         expand(reduced, n)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_file_that_puts_a_scenario_with_other_reactances_first_is_named(tmp_path):
     n = triangle()
     n.set_scenarios({"wet": 0.5, "dry": 0.5})
@@ -269,7 +269,7 @@ def test_a_named_rating_or_a_kept_load_may_be_edited_on_both_networks(grid):
         expand(reduced, grid)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_types_single_precision_and_fewer_snapshots_are_no_edit(grid, tmp_path):
     n = grid.copy()
     voltage_levels(n, np.random.default_rng(0))
@@ -370,7 +370,7 @@ def test_a_phase_shifter_that_the_original_gained_after_the_reduction_is_named()
         expand(reduced, n)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_callbacks_series_for_one_scenario_gains_no_other():
     n = triangle()
     n.add("Generator", "g0", bus="a", p_nom=5)

@@ -198,7 +198,7 @@ def test_any_callback_gives_the_full_networks_optimum(grid, network, name):
         assert expand(network).objective == pytest.approx(full.objective, rel=1e-7)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_callback_sees_the_full_grid_under_every_name_and_its_notes_stay(grid, network):
     def quota_of(own):
         def add(n, snapshots):
@@ -248,7 +248,7 @@ def test_a_failing_callback_leaves_the_reduced_network_as_it_was(network):
     assert all(network.c[name].static.index.equals(index) for name, index in before.items())
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_constraints_between_create_model_and_solve_model_see_the_full_grid(grid, network):
     def script(n):
         model = n.optimize.create_model(include_objective_constant=True)
@@ -309,6 +309,7 @@ def test_a_model_is_freed_with_its_network():
 
 @pytest.mark.parametrize("study", ["rolling", "secure", "losses"])
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_windows_unannounced_outages_and_losses_run_on_the_full_grid(grid, network, study):
     def script(n):
         if study == "rolling":
@@ -464,7 +465,7 @@ def test_the_callback_still_tightens_a_commitment_that_goes_to_stock_pypsa():
     assert_same_optimum(network, stock(n))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_sentinels_change_nothing_in_a_saved_network(tmp_path):
     n = triangle()
     n.add("Bus", "low", v_nom=110.0)

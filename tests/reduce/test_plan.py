@@ -41,7 +41,7 @@ def test_a_stored_plan_is_exact_within_its_margin_without_screening_again(tmp_pa
     assert_exact(Plan.load(tmp_path / "plan.npz"), varied(n, 1, 0.05))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_plan_for_a_set_of_scenarios_is_exact_for_each():
     scenarios = [varied(base(), seed, 0.1) for seed in range(2)]
     scenarios[1].add("Generator", "new", bus="b29", p_nom=40, marginal_cost=2)

@@ -278,7 +278,7 @@ def test_shedding_is_recognised_by_its_price_alone_and_can_be_treated_as_ordinar
     assert len(reduce_for_pypsa(n, shedding="ordinary").generators) == len(n.generators)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
     n = chain([20, 30, 10], [900, 70, 900, 900])
     n.generators.loc["dear", ["p_init", "ramp_limit_up"]] = 0.0
@@ -291,7 +291,7 @@ def test_shedding_that_only_a_ramp_forces_is_reported_and_keep_cures_it():
     assert_same_optimum(through_reduction(n, {"keep": report.keep}), stock(n))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_where_a_users_row_forces_shedding_that_was_left_out_expand_names_the_cure():
     def ration(n, snapshots):
         n.model.add_constraints(
@@ -326,7 +326,7 @@ def test_dear_peaking_plants_are_not_taken_for_shedding():
     assert len(reduce_for_pypsa(n).generators) == len(n.generators)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_an_infeasible_network_stays_infeasible():
     n = random_grid(2)
     add_pocket(n)

@@ -77,6 +77,7 @@ def test_the_good_schedule_passes_with_nothing_left_out(good):
     ],
 )
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_a_stricter_input_breaks_just_its_rule(good, component, name, attribute, value, kind):
     n = without_model(good)
     n.c[component].static.loc[name, attribute] = value

@@ -38,12 +38,12 @@ def test_a_loose_linearised_solve_is_known_after_a_round_trip(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("glpsol"), reason="GLPK is not installed")
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_six_digits_are_enough():
     assert not passes(solved(with_investment(with_operation(triangle())), solver_name="glpk"))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_rolling_horizon_is_checked_across_its_windows():
     n = with_operation(triangle())
     n.optimize.optimize_with_rolling_horizon(horizon=4, overlap=1, log_to_console=False)
@@ -54,7 +54,7 @@ def test_a_rolling_horizon_is_checked_across_its_windows():
     assert kinds(n) >= {"storage balance", "ramp up"}
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_losses_on_some_snapshots():
     n = with_operation(triangle())
     solved(n, snapshots=n.snapshots[[1, 2, 4]], transmission_losses={"mode": "tangents", "segments": 3})

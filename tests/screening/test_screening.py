@@ -46,7 +46,7 @@ def limits(grid):
     capacitors=st.integers(0, 2),
     committable=st.booleans(),
 )
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_no_dropped_limit_can_be_broken_while_the_kept_ones_hold(seed, loops, capacitors, committable):
     n = random_grid(
         seed, buses=18, snapshots=2, loops=loops, capacitors=capacitors, committable=committable, tight=0.7

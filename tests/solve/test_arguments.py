@@ -63,7 +63,7 @@ def test_an_argument_that_is_not_on_the_allow_list_goes_to_stock_pypsa():
     assert (note(n)["reason"], n.objective) == ("argument", pytest.approx(9200))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_solver_options_that_refer_to_pypsas_own_model_get_that_model(tmp_path):
     n, relaxed = with_a_unit(), {"solver_options": {"solve_relaxation": True}}
     n.generators.loc["cheap", ["p_min_pu", "stand_by_cost"]] = 0.0, 1000.0
@@ -102,6 +102,7 @@ def test_a_scaled_solve_has_the_optimum_and_the_bound_in_the_users_units(scale):
 
 @pytest.mark.parametrize("solver", ["highs", *INSTALLED])
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_the_bound_of_an_objective_that_linopy_scaled_is_in_the_users_units(solver):
     if not INSTALLED.get(solver, True) or not hasattr(linopy.Objective, "scaling"):
         pytest.skip(f"{solver} is not installed, or linopy cannot scale")

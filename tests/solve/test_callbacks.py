@@ -52,6 +52,7 @@ def maximise(n, snapshots):
     [(free_the_lines, "edited_model"), (fix_a_flow, "edited_model"), (maximise, "model_feature")],
 )
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_what_the_fast_route_cannot_take_over_is_solved_as_pypsa_would(edit, reason):
     n, calls = triangle(), []
     full = stock(n, extra_functionality=edit)

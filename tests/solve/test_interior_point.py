@@ -125,7 +125,7 @@ def test_a_nearly_optimal_point_is_kept_if_the_next_method_runs_out_of_time(meth
     assert note(n)["bound"] <= stock(windy()).objective <= n.objective
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_small_grid_with_a_long_horizon_goes_to_the_solver_at_once():
     with thresholds(interior_columns=100, long_periods=10, long_integer_columns=100):
         n = windy()
@@ -150,7 +150,7 @@ def test_highs_gets_its_interior_point_for_large_grids_unless_the_user_chose(
     assert with_the_better_method(chosen, columns, periods, Thresholds()).options.get("solver") == expected
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_stores_behind_links_with_a_callbacks_rule_between_their_capacities():
     def one_device(n, snapshots):
         size, names = n.model["Link-p_nom"], n.links.index
@@ -165,7 +165,7 @@ def test_stores_behind_links_with_a_callbacks_rule_between_their_capacities():
     assert_same_optimum(solved, stock(n, extra_functionality=one_device))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_each_round_of_an_iterative_expansion_starts_on_the_last_path(caplog):
     n = Recipe(1, ("storage",)).network()
     n.lines = n.lines.assign(s_nom_extendable=True, s_nom_min=0.7 * n.lines.s_nom, capital_cost=10.0)

@@ -135,7 +135,7 @@ def test_each_cure_for_circling_gets_a_short_try_before_any_long_one(monkeypatch
     assert len(steps) >= 3 and max(steps) < 500
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_highs_does_not_circle_a_quadratic_optimum_for_ever():
     parts = "storage weightings voltage_levels dc_grid emission_cap energy_limits quadratic shedding"
     n = Recipe(229, tuple(parts.split())).network()

@@ -30,6 +30,7 @@ def lossy(*parts):
 @pytest.mark.parametrize("losses", [TANGENTS, SECANTS], ids=["tangents", "secants"])
 @pytest.mark.parametrize("method", ["interior_sparse", "whole_lp"])
 @pytest.mark.thorough
+@pytest.mark.slow_beyond_one
 def test_losses_give_the_stock_objective_losses_flows_and_prices(losses, method):
     n = lossy("extendable lines")
     with forced(interior=method == "interior_sparse", blocks=False):
@@ -50,6 +51,7 @@ def test_losses_give_the_stock_objective_losses_flows_and_prices(losses, method)
 @pytest.mark.parametrize(
     "arguments", [{}, {"assign_all_duals": True}, {"extra_functionality": lambda *_: None}]
 )
+@pytest.mark.slow_beyond_one
 def test_each_way_to_build_the_model_leaves_the_stock_solution_and_duals_in_it(arguments):
     n = lossy()
     solved, full = (way(n, transmission_losses=SECANTS, **arguments) for way in (through_optimize, stock))
@@ -63,7 +65,7 @@ def test_each_way_to_build_the_model_leaves_the_stock_solution_and_duals_in_it(a
         assert float(ours) == pytest.approx(float(theirs), rel=1e-3, abs=1e-6)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_linearised_units_behind_a_lossy_line_may_produce_more_than_it_delivers():
     n = triangle(rating=150)
     n.add("Bus", "far", v_nom=n.buses.v_nom.iloc[0])
@@ -76,7 +78,7 @@ def test_linearised_units_behind_a_lossy_line_may_produce_more_than_it_delivers(
     assert_same_optimum(solved, stock(n, **arguments))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_line_without_a_circuit_loses_nothing():
     n = lossy("empty_lines")
     n.lines["r"] = n.lines.x

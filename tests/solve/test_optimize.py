@@ -219,7 +219,7 @@ def test_a_search_that_is_stalled_hands_a_neighbourhood_to_highs(caplog, by_unit
     assert_same_optimum(solved, stock(n))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_window_of_snapshots_leaves_the_others_alone():
     n = random_grid(1, snapshots=6, committable=True)
     full = n.copy()
@@ -231,7 +231,7 @@ def test_a_window_of_snapshots_leaves_the_others_alone():
         assert_same_series(n, full, "Line", "p0")
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_extra_functionality_may_refer_to_any_line_and_to_the_loads():
     def extra(n, snapshots):
         m = n.model

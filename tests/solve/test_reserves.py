@@ -96,7 +96,7 @@ def test_by_default_only_units_on_the_electrical_grid_are_eligible():
     assert n.generators["reserve_cost_up"].dropna().index.tolist() == ["cheap", "dear"]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_links_and_stores_agree_with_plain_rows():
     n, plain = coupled(), coupled()
     providers = {"links": ["turbine", "charger", "discharger"], "stores": "flywheel", "cost": 1}

@@ -139,7 +139,7 @@ def test_extendable_branches_are_secured_by_stock_pypsa():
     assert_same_optimum(through_optimize(n, branch_outages="all"), secure(n, lines_in_a_mesh(n)))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_scigrid_equals_pypsas_security_constrained_optimum(shared):
     n = pypsa.Network(shared / "pypsa" / "scigrid-de.nc")
     n.set_snapshots(n.snapshots[:1])
