@@ -19,7 +19,7 @@ _NEARLY = 1e-3  # the gap from which a point is worth keeping
 _MOST_STEPS = 300
 _PATIENCE = 15  # steps without progress
 _LAST_PATIENCE = 4  # the same once there is a point as good as the optimum
-_STEP = "Interior step %d: %d limits, violation %.1e, gap %.1e, complementarity %.1e, %.1f s"
+_STEP = "Interior step %d: %d constraints, violation %.1e, gap %.1e, complementarity %.1e, %.1f s"
 
 
 @dataclass(frozen=True)

@@ -150,7 +150,9 @@ class SiftingSession:
             self._bound = max(self._bound, bound)
             facts = self._in_master.sum(), len(gain), wanted.sum(), state.violated.sum(), bound
             self._settings.log(
-                logging.DEBUG, "Sifting: %d of %d units, %d wanted, %d limits violated, bound %.10g", *facts
+                logging.DEBUG,
+                "Sifting: %d of %d units, %d wanted, %d constraints violated, bound %.10g",
+                *facts,
             )
             resting = ~self._in_master & ~wanted
             vertex.duals[resting[form.row_owner]] = best.duals[resting[form.row_owner]]
